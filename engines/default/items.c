@@ -1,0 +1,141 @@
+/* Items in the index. A flush only notes each shard's last revision; the items that it killed are
+ * freed when they are next met, like those that have expired. */
+#include "items.h"
+
+static void flush_now(pc_engine *engine) {
+    for (unsigned i = 0; i < engine->shard_count; i++)
+        engine->shards[i].flushed_revision = tally_get(&engine->shards[i].revision);
+    engine->flushes++;
+    engine->flush_at = 0; /* last: until then, other threads wait for the lock before they store */
+}
+
+static bool flush_is_due(const pc_engine *engine, pc_time now) {
+    pc_time when = atomic_load_explicit(&engine->flush_at, memory_order_acquire);
+    return when != 0 && when <= now;
+}
+
+pc_time items_now(pc_engine *engine) {
+    pc_time now = engine->host->now(engine->host);
+    if (flush_is_due(engine, now)) {
+        lock_acquire(&engine->flush_lock);
+        if (flush_is_due(engine, now))
+            flush_now(engine);
+        lock_release(&engine->flush_lock);
+    }
+    return now;
+}
+
+void items_flush(pc_engine *engine, pc_time when) {
+    pc_time now = items_now(engine);
+    lock_acquire(&engine->flush_lock);
+    engine->flush_at = when > now ? when : now;
+    if (when <= now)
+        flush_now(engine);
+    lock_release(&engine->flush_lock);
+}
+
+uint64_t items_hash_of(const void *engine, const struct chunk *chunk) {
+    if (chunk->bits & CHUNK_HAS_BLOB)
+        return chunk_blob_link(chunk).hash;
+    return hash_key(&((const pc_engine *)engine)->hasher, chunk->data, chunk->key_size);
+}
+
+static bool has_key(const struct chunk *chunk, const pc_item *item) {
+    if (chunk->bits & CHUNK_HAS_BLOB) {
+        const struct blob *blob = chunk_blob_link(chunk).blob;
+        return blob->key_size == item->key_size && !memcmp(blob->data, item->key, item->key_size);
+    }
+    return chunk->key_size == item->key_size && !memcmp(chunk->data, item->key, item->key_size);
+}
+
+static void find_key(struct place *place, const pc_item *item) {
+    const struct index *index = &place->shard->index;
+    uint8_t tag = index_tag(place->hash);
+    for (struct bucket *bucket = place->bucket; bucket; bucket = index_overflow(index, bucket))
+        for (unsigned match = bucket_match(bucket, tag); match; match &= match - 1) {
+            struct slot slot = {bucket, (unsigned)__builtin_ctz(match)};
+            if (has_key(slot_chunk(index, slot), item)) {
+                place->slot = slot;
+                place->chunk = slot_chunk(index, slot);
+                return;
+            }
+        }
+}
+
+static struct place lock_bucket(pc_engine *engine, uint64_t hash) {
+    struct shard *shard = shard_of(engine, hash);
+    return (struct place){.hash = hash, .shard = shard, .bucket = index_lock(&shard->index, hash)};
+}
+
+struct place place_lock(pc_engine *engine, const pc_item *item, uint64_t hash, pc_time now) {
+    struct place place = lock_bucket(engine, hash);
+    find_key(&place, item);
+    if (place.chunk && chunk_is_dead(place.shard, place.chunk, now)) {
+        bool flushed = item_flushed(place.shard, place.chunk->revision);
+        place_count(engine, &place, flushed ? EVENT_GET_FLUSHED : EVENT_GET_EXPIRED);
+        place_drop(engine, &place);
+    }
+    return place;
+}
+
+struct place place_lock_chunk(pc_engine *engine, struct chunk *chunk, uint64_t hash) {
+    struct place place = lock_bucket(engine, hash);
+    place.slot = index_find_chunk(&place.shard->index, place.bucket, hash, chunk);
+    place.chunk = place.slot.bucket ? chunk : NULL;
+    return place;
+}
+
+/* The chunk has left the index. */
+static void free_item(pc_engine *engine, struct shard *shard, struct chunk *chunk) {
+    struct class_counts *counts = &shard->counts[class_of(engine, chunk)];
+    tally_subtract(&counts->items, 1);
+    tally_subtract(&counts->bytes, chunk_item_size(chunk));
+    if (engine->plain_lru)
+        lru_remove(&engine->lru, chunk);
+    if (chunk->bits & CHUNK_HAS_BLOB) {
+        struct blob_link link = chunk_blob_link(chunk);
+        blobs_uncharge(&engine->blobs, link.size);
+        blob_release(&engine->blobs, link.blob);
+    }
+    slabs_free(&shard->slabs, chunk);
+}
+
+static void advance_clock(pc_engine *engine, struct shard *shard, uint64_t size) {
+    uint64_t tick = tally_get(&engine->pages.limit) / TICKS_PER_TURNOVER;
+    if (tally_add(&shard->stored_bytes, size) < tick)
+        return;
+    uint64_t stored = atomic_exchange(&shard->stored_bytes, 0);
+    tally_add(&engine->policy.clock, stored / tick);
+    tally_add(&shard->stored_bytes, stored % tick);
+}
+
+void place_link(pc_engine *engine, struct place *place, struct chunk *chunk) {
+    struct shard *shard = place->shard;
+    struct class_counts *counts = &shard->counts[class_of(engine, chunk)];
+    tally_add(&counts->items, 1);
+    tally_add(&counts->bytes, chunk_item_size(chunk));
+    advance_clock(engine, shard, chunk_item_size(chunk));
+    chunk->stamp = policy_stamp(&engine->policy);
+    if (engine->plain_lru)
+        lru_add(&engine->lru, chunk);
+    if (place->chunk) {
+        index_replace(&shard->index, place->slot, chunk);
+        free_item(engine, shard, place->chunk);
+    } else {
+        index_insert(&shard->index, place->bucket, place->hash, chunk);
+    }
+    place->chunk = chunk;
+}
+
+void place_drop(pc_engine *engine, struct place *place) {
+    index_remove(&place->shard->index, place->bucket, place->slot);
+    free_item(engine, place->shard, place->chunk);
+    place->chunk = NULL;
+}
+
+void items_describe(const pc_engine *engine, const struct chunk *chunk, pc_item *item) {
+    chunk_read_header(chunk, &item->header);
+    item->header.group = class_of(engine, chunk);
+    item->value_size =
+        chunk->bits & CHUNK_HAS_BLOB ? chunk_blob_link(chunk).blob->value_size : chunk->value_size;
+}

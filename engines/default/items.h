@@ -1,0 +1,61 @@
+/* Items in the index: finding, linking and dropping them, and whether they are still alive. */
+#ifndef DEFAULT_ITEMS_H
+#define DEFAULT_ITEMS_H
+
+#include "state.h"
+
+/* A key's place in the index. Its bucket is locked. */
+struct place {
+    uint64_t hash;
+    struct shard *shard;
+    struct bucket *bucket;
+    struct slot slot;
+    struct chunk *chunk; /* NULL if the key is absent */
+};
+
+/* The time, once any flush that is due has been carried out. */
+pc_time items_now(pc_engine *engine);
+void items_flush(pc_engine *engine, pc_time when);
+
+/* Locks a key's place. A dead item found there is dropped. */
+struct place place_lock(pc_engine *engine, const pc_item *item, uint64_t hash, pc_time now);
+/* Locks the place of a chunk that was seen without a lock. `chunk` is NULL if it has left. */
+struct place place_lock_chunk(pc_engine *engine, struct chunk *chunk, uint64_t hash);
+
+static inline void place_unlock(const struct place *place) {
+    lock_release(&place->bucket->lock);
+}
+
+/* Puts a filled chunk in the place, and frees the one that was there. */
+void place_link(pc_engine *engine, struct place *place, struct chunk *chunk);
+void place_drop(pc_engine *engine, struct place *place);
+
+/* Fills an item's header and value_size from a chunk that cannot change meanwhile. */
+void items_describe(const pc_engine *engine, const struct chunk *chunk, pc_item *item);
+
+uint64_t items_hash_of(const void *engine, const struct chunk *chunk);
+
+static inline void place_count(const pc_engine *engine, const struct place *place,
+                               enum class_event event) {
+    tally_add(&place->shard->counts[class_of(engine, place->chunk)].events[event], 1);
+}
+
+static inline bool item_flushed(const struct shard *shard, uint64_t revision) {
+    return revision <= atomic_load_explicit(&shard->flushed_revision, memory_order_acquire);
+}
+
+static inline bool chunk_is_dead(const struct shard *shard, const struct chunk *chunk,
+                                 pc_time now) {
+    uint32_t expiry = chunk_expiry(chunk);
+    return (expiry != PC_NEVER && expiry <= now) || item_flushed(shard, chunk->revision);
+}
+
+/* Notes a use of a locked chunk. */
+static inline void items_renew(pc_engine *engine, struct chunk *chunk, pc_time now) {
+    chunk->last_use = (uint32_t)now;
+    chunk->stamp = policy_stamp(&engine->policy);
+    if (engine->plain_lru)
+        lru_renew(&engine->lru, chunk);
+}
+
+#endif

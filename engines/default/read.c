@@ -1,0 +1,217 @@
+/* Look-ups and the listing.
+ *
+ * A small item is copied out without a lock or a reference count, so readers of a hot key write to
+ * no shared memory, and no reader ever pins a page. Anything unusual takes the bucket's lock. */
+#include "calls.h"
+#include "items.h"
+
+enum { BATCH = 64, CACHE_LINE = 64, PREFETCHED_LINES = 3 };
+
+struct lookup {
+    pc_engine *engine;
+    pc_read *read;
+    pc_time now;
+};
+
+static void note_hit(const struct lookup *lookup, struct chunk *chunk) {
+    if ((chunk->bits & CHUNK_FREQUENCY) < CHUNK_FREQUENCY)
+        chunk->bits++;
+    chunk->bits |= CHUNK_FETCHED;
+    items_renew(lookup->engine, chunk, lookup->now);
+}
+
+/* For a hot item this is true about once a second. */
+static bool hit_changes(const struct lookup *lookup, const struct chunk *chunk) {
+    const unsigned settled = CHUNK_FREQUENCY | CHUNK_FETCHED;
+    return (chunk->bits & settled) != settled || chunk->last_use != (uint32_t)lookup->now ||
+           chunk->stamp != policy_stamp(&lookup->engine->policy) || lookup->engine->plain_lru;
+}
+
+static void use_room(pc_read *read, pc_item *item) {
+    item->value = read->room;
+    read->room += item->value_size;
+    read->room_size -= item->value_size;
+}
+
+static pc_status take_value(pc_read *read, struct chunk *chunk, pc_item *item) {
+    struct blob *blob;
+    if (chunk->bits & CHUNK_HAS_BLOB) {
+        blob = chunk_blob_link(chunk).blob;
+        atomic_fetch_add_explicit(&blob->references, 1, memory_order_relaxed);
+    } else if (item->value_size < read->room_size) {
+        memcpy(read->room, chunk_value(chunk), item->value_size);
+        use_room(read, item);
+        return PC_OK;
+    } else {
+        blob = blob_create("", 0, item->value_size);
+        if (!blob)
+            return PC_NO_MEMORY;
+        memcpy(blob_value(blob), chunk_value(chunk), item->value_size);
+    }
+    item->value = blob_value(blob);
+    item->handle = blob;
+    return PC_OK;
+}
+
+static pc_status get_locked(const struct lookup *lookup, pc_item *item, uint64_t hash) {
+    struct place place = place_lock(lookup->engine, item, hash, lookup->now);
+    pc_status status = place.chunk ? PC_OK : PC_NOT_FOUND;
+    if (place.chunk) {
+        items_describe(lookup->engine, place.chunk, item);
+        if (!(lookup->read->flags & PC_NO_VALUE))
+            status = take_value(lookup->read, place.chunk, item);
+        if (!(lookup->read->flags & PC_PEEK))
+            note_hit(lookup, place.chunk);
+    }
+    place_unlock(&place);
+    return status;
+}
+
+/* What an unlocked search of a bucket came to. */
+enum glance { GLANCE_HIT, GLANCE_MISS, GLANCE_UNSURE };
+
+static enum glance find_unlocked(const struct index *index, struct bucket *first, uint32_t version,
+                                 const pc_item *item, uint64_t hash, struct chunk **found) {
+    for (struct bucket *bucket = first; bucket; bucket = index_overflow(index, bucket)) {
+        for (unsigned match = bucket_match(bucket, index_tag(hash)); match; match &= match - 1) {
+            struct chunk *chunk =
+                slot_chunk(index, (struct slot){bucket, (unsigned)__builtin_ctz(match)});
+            /* A position is read in two parts, and could be torn. */
+            if (!lock_unchanged(&first->lock, version) || chunk->bits & CHUNK_HAS_BLOB)
+                return GLANCE_UNSURE;
+            if (chunk->key_size == item->key_size &&
+                memcmp(chunk->data, item->key, item->key_size) == 0) {
+                *found = chunk;
+                return GLANCE_HIT;
+            }
+        }
+        if (!lock_unchanged(&first->lock, version))
+            return GLANCE_UNSURE;
+    }
+    return lock_unchanged(&first->lock, version) ? GLANCE_MISS : GLANCE_UNSURE;
+}
+
+static enum glance get_unlocked(const struct lookup *lookup, pc_item *item, uint64_t hash) {
+    const struct shard *shard = shard_of(lookup->engine, hash);
+    pc_read *read = lookup->read;
+    struct bucket *bucket = index_bucket(&shard->index, hash);
+    uint32_t version = lock_observe(&bucket->lock);
+    if (bucket != index_bucket(&shard->index, hash))
+        return GLANCE_UNSURE;
+    struct chunk *chunk;
+    enum glance glance = find_unlocked(&shard->index, bucket, version, item, hash, &chunk);
+    if (glance != GLANCE_HIT)
+        return glance;
+
+    chunk_read_header(chunk, &item->header);
+    item->header.group = class_of(lookup->engine, chunk);
+    /* Volatile, so that the size that is checked is the size that is copied. */
+    item->value_size = *(volatile uint16_t *)&chunk->value_size;
+    bool wants_value = !(read->flags & PC_NO_VALUE);
+    if (pc_expired(&item->header, lookup->now) || item_flushed(shard, item->header.revision) ||
+        (wants_value && item->value_size >= read->room_size))
+        return GLANCE_UNSURE;
+    if (wants_value)
+        memcpy(read->room, chunk_value(chunk), item->value_size);
+
+    if (!(read->flags & PC_PEEK) && hit_changes(lookup, chunk)) {
+        if (!lock_upgrade(&bucket->lock, version))
+            return GLANCE_UNSURE;
+        note_hit(lookup, chunk);
+        lock_release(&bucket->lock);
+    } else if (!lock_unchanged(&bucket->lock, version)) {
+        return GLANCE_UNSURE;
+    }
+    if (wants_value)
+        use_room(read, item);
+    return GLANCE_HIT;
+}
+
+static void prefetch_chunk(const pc_engine *engine, uint64_t hash) {
+    const struct index *index = &shard_of(engine, hash)->index;
+    struct bucket *bucket = index_bucket(index, hash);
+    unsigned match = bucket_match(bucket, index_tag(hash));
+    if (!match) {
+        __builtin_prefetch(index_overflow(index, bucket));
+        return;
+    }
+    char *start = (char *)slot_chunk(index, (struct slot){bucket, (unsigned)__builtin_ctz(match)});
+    for (size_t line = 0; line < PREFETCHED_LINES; line++)
+        __builtin_prefetch(start + line * CACHE_LINE);
+}
+
+/* A look-up waits for memory twice: for its bucket, then for its chunk. Going through the batch
+ * once for each lets all of those waits overlap. */
+static void get_batch(const struct lookup *lookup, pc_item *const items[], size_t count) {
+    pc_engine *engine = lookup->engine;
+    uint64_t hashes[BATCH];
+    for (size_t i = 0; i < count; i++) {
+        hashes[i] = hash_key(&engine->hasher, items[i]->key, items[i]->key_size);
+        __builtin_prefetch(index_bucket(&shard_of(engine, hashes[i])->index, hashes[i]));
+    }
+    unlocked_begin();
+    for (size_t i = 0; i < count; i++)
+        prefetch_chunk(engine, hashes[i]);
+    unlocked_end();
+    for (size_t i = 0; i < count; i++) {
+        unlocked_begin();
+        enum glance glance = get_unlocked(lookup, items[i], hashes[i]);
+        unlocked_end();
+        items[i]->status = glance == GLANCE_HIT    ? PC_OK
+                           : glance == GLANCE_MISS ? PC_NOT_FOUND
+                                                   : get_locked(lookup, items[i], hashes[i]);
+        if (items[i]->status == PC_NOT_FOUND && !(lookup->read->flags & PC_PEEK))
+            policy_note_miss(&engine->policy, hashes[i]);
+    }
+}
+
+pc_status default_get(pc_engine *engine, pc_item *const items[], size_t count, pc_read *read) {
+    if (read->flags & ~(PC_PEEK | PC_NO_VALUE))
+        return PC_UNSUPPORTED;
+    const struct lookup lookup = {engine, read, items_now(engine)};
+    for (size_t done = 0; done < count; done += BATCH)
+        get_batch(&lookup, items + done, count - done < BATCH ? count - done : BATCH);
+    return PC_OK;
+}
+
+void default_release(pc_engine *engine, pc_item *item) {
+    blob_release(&engine->blobs, item->handle);
+}
+
+static void visit_chunk(const pc_engine *engine, const struct chunk *chunk, pc_visit *visit,
+                        void *context) {
+    pc_item item = {.size = sizeof item, .key = chunk->data, .key_size = chunk->key_size};
+    if (chunk->bits & CHUNK_HAS_BLOB) {
+        item.key = chunk_blob_link(chunk).blob->data;
+        item.key_size = chunk_blob_link(chunk).blob->key_size;
+    }
+    items_describe(engine, chunk, &item);
+    visit(context, &item);
+}
+
+/* The cursor is a bucket's number, then its shard's. */
+pc_status default_list(pc_engine *engine, uint64_t *cursor, pc_visit *visit, void *context) {
+    enum { BUCKETS_PER_STEP = 8 };
+    pc_time now = items_now(engine);
+    uint64_t shard_number = *cursor % SHARDS_MAX;
+    uint64_t number = *cursor / SHARDS_MAX;
+    const struct shard *shard = &engine->shards[shard_number];
+    const struct index *index = &shard->index;
+    for (uint64_t end = number + BUCKETS_PER_STEP; number < end; number++) {
+        if (number >= index->bucket_count) {
+            *cursor = (shard_number + 1) % engine->shard_count;
+            return PC_OK;
+        }
+        struct bucket *first = index_bucket_at(index, number);
+        lock_acquire(&first->lock);
+        for (struct bucket *bucket = first; bucket; bucket = index_overflow(index, bucket))
+            for (unsigned position = bucket_fill(bucket); position-- > 0;) {
+                const struct chunk *chunk = slot_chunk(index, (struct slot){bucket, position});
+                if (!chunk_is_dead(shard, chunk, now))
+                    visit_chunk(engine, chunk, visit, context);
+            }
+        lock_release(&first->lock);
+    }
+    *cursor = number * SHARDS_MAX + shard_number;
+    return PC_OK;
+}
