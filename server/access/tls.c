@@ -1,0 +1,126 @@
+/* TLS contexts. */
+#include "tls.h"
+
+#include "base/log.h"
+
+#include <openssl/err.h>
+#include <pthread.h>
+#include <stdlib.h>
+
+struct tls {
+    const struct tls_settings *settings;
+    pthread_mutex_t lock;
+    SSL_CTX *context; /* each connection holds a reference to the one that it began with */
+};
+
+const char *tls_reason(void) {
+    unsigned long error = ERR_get_error();
+    const char *reason =
+        ERR_SYSTEM_ERROR(error) ? strerror(ERR_GET_REASON(error)) : ERR_reason_error_string(error);
+    ERR_clear_error();
+    return reason ? reason : "the connection was closed";
+}
+
+static bool check(bool succeeded, const char *what, const char *name) {
+    return succeeded || complain("cannot use %s %s: %s", what, name, tls_reason());
+}
+
+static bool use_certificate(SSL_CTX *context, const struct tls_settings *settings) {
+    const char *key = settings->key ? settings->key : settings->chain_cert;
+    int format = settings->key_format == SSL_FILETYPE_ASN1 ? SSL_FILETYPE_ASN1 : SSL_FILETYPE_PEM;
+    /* An empty pass phrase, so that OpenSSL never waits for one on the terminal. */
+    SSL_CTX_set_default_passwd_cb_userdata(context, "");
+    return check(SSL_CTX_use_certificate_chain_file(context, settings->chain_cert) == 1,
+                 "the certificate", settings->chain_cert) &&
+           check(SSL_CTX_use_PrivateKey_file(context, key, format) == 1 &&
+                     SSL_CTX_check_private_key(context) == 1,
+                 "the private key", key);
+}
+
+static SSL_CTX *create_context(const SSL_METHOD *method, const struct tls_settings *settings) {
+    SSL_CTX *context = SSL_CTX_new(method);
+    int oldest = settings->min_version == 3 ? TLS1_3_VERSION : TLS1_2_VERSION;
+    if (check(context && SSL_CTX_set_min_proto_version(context, oldest), "TLS", "at all") &&
+        (!settings->chain_cert || use_certificate(context, settings)) &&
+        (!settings->ca_cert || check(SSL_CTX_load_verify_file(context, settings->ca_cert) == 1,
+                                     "the authorities in", settings->ca_cert)) &&
+        (!settings->ciphers || check(SSL_CTX_set_cipher_list(context, settings->ciphers) == 1,
+                                     "the ciphers", settings->ciphers))) {
+        /* Many clients just close. Our requests carry their lengths, so none is cut unnoticed. */
+        SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION | SSL_OP_IGNORE_UNEXPECTED_EOF);
+        return context;
+    }
+    SSL_CTX_free(context);
+    return NULL;
+}
+
+static SSL_CTX *server_context(const struct tls_settings *settings) {
+    static const int verify_modes[] = {
+        SSL_VERIFY_NONE, SSL_VERIFY_PEER, SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT,
+        SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT | SSL_VERIFY_CLIENT_ONCE};
+    static const unsigned char name[] = "plugcached";
+    SSL_CTX *context = create_context(TLS_server_method(), settings);
+    if (!context)
+        return NULL;
+    SSL_CTX_set_verify(context, verify_modes[settings->verify_mode], NULL);
+    if (settings->ca_cert)
+        SSL_CTX_set_client_CA_list(context, SSL_load_client_CA_file(settings->ca_cert));
+    SSL_CTX_set_mode(context, SSL_MODE_ENABLE_PARTIAL_WRITE | SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER |
+                                  SSL_MODE_RELEASE_BUFFERS);
+    SSL_CTX_set_session_id_context(context, name, sizeof name - 1);
+    if (!settings->session_cache) {
+        SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
+        SSL_CTX_set_options(context, SSL_OP_NO_TICKET);
+        SSL_CTX_set_num_tickets(context, 0);
+    }
+    return context;
+}
+
+SSL_CTX *tls_client_context(const struct tls_settings *settings) {
+    SSL_CTX *context = create_context(TLS_client_method(), settings);
+    if (!context)
+        return NULL;
+    SSL_CTX_set_verify(context, SSL_VERIFY_PEER, NULL);
+    if (!settings->ca_cert)
+        SSL_CTX_set_default_verify_paths(context);
+    return context;
+}
+
+bool tls_reload(struct tls *tls) {
+    SSL_CTX *context = server_context(tls->settings);
+    if (!context)
+        return false;
+    pthread_mutex_lock(&tls->lock);
+    SSL_CTX_free(tls->context);
+    tls->context = context;
+    pthread_mutex_unlock(&tls->lock);
+    return true;
+}
+
+struct tls *tls_load(const struct tls_settings *settings) {
+    struct tls *tls = malloc(sizeof *tls);
+    if (!tls) {
+        complain("out of memory");
+        return NULL;
+    }
+    *tls = (struct tls){.settings = settings, .lock = PTHREAD_MUTEX_INITIALIZER};
+    if (tls_reload(tls))
+        return tls;
+    free(tls);
+    return NULL;
+}
+
+void tls_free(struct tls *tls) {
+    if (tls)
+        SSL_CTX_free(tls->context);
+    free(tls);
+}
+
+SSL *tls_accept(struct tls *tls) {
+    pthread_mutex_lock(&tls->lock);
+    SSL *ssl = SSL_new(tls->context);
+    pthread_mutex_unlock(&tls->lock);
+    if (ssl)
+        SSL_set_accept_state(ssl);
+    return ssl;
+}

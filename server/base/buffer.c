@@ -1,0 +1,60 @@
+/* Bytes in memory that grows. */
+#include "buffer.h"
+
+#include <errno.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+bool buffer_grow(struct buffer *buffer, size_t more) {
+    enum { SMALLEST = 128 };
+    size_t needed = buffer->size + more + 1;
+    size_t capacity = buffer->capacity + buffer->capacity / 2 + SMALLEST;
+    if (capacity < needed)
+        capacity = needed;
+    char *bytes = realloc(buffer->bytes, capacity);
+    if (!bytes) {
+        buffer->failed = true;
+        return false;
+    }
+    buffer->bytes = bytes;
+    buffer->capacity = capacity;
+    return true;
+}
+
+void buffer_free(struct buffer *buffer) {
+    free(buffer->bytes);
+    *buffer = (struct buffer){0};
+}
+
+void buffer_printf(struct buffer *buffer, const char *format, ...) {
+    va_list arguments;
+    va_start(arguments, format);
+    int length = vsnprintf(NULL, 0, format, arguments);
+    va_end(arguments);
+    char *room = length < 0 ? NULL : buffer_reserve(buffer, (size_t)length);
+    if (!room)
+        return;
+    va_start(arguments, format);
+    buffer_commit(buffer, room + vsnprintf(room, (size_t)length + 1, format, arguments));
+    va_end(arguments);
+}
+
+void buffer_drop_front(struct buffer *buffer, size_t size) {
+    buffer->size -= size;
+    if (size && buffer->size)
+        memmove(buffer->bytes, buffer->bytes + size, buffer->size);
+}
+
+bool buffer_read_file(struct buffer *buffer, const char *path, size_t limit) {
+    FILE *file = fopen(path, "rbe");
+    if (!file)
+        return false;
+    char piece[4096];
+    for (size_t size; buffer->size <= limit && (size = fread(piece, 1, sizeof piece, file)) > 0;)
+        buffer_append(buffer, piece, size);
+    int error = ferror(file) ? errno : buffer->failed ? ENOMEM : buffer->size > limit ? EFBIG : 0;
+    fclose(file);
+    errno = error;
+    return error == 0;
+}

@@ -1,0 +1,69 @@
+/* What the command line chose. Nothing changes it once the server has started. */
+#ifndef BASE_SETTINGS_H
+#define BASE_SETTINGS_H
+
+#include "buffer.h"
+
+/* The memcached release whose protocol we speak. Clients parse it. */
+#define PROTOCOL_VERSION "1.6.38"
+
+enum binding { BINDING_AUTO, BINDING_ASCII, BINDING_BINARY };
+
+struct tls_settings {
+    bool enabled;
+    bool session_cache;
+    const char *chain_cert, *key, *ca_cert, *ciphers;
+    uint64_t key_format; /* 1 for PEM, 2 for DER */
+    uint64_t verify_mode;
+    uint64_t min_version; /* 2 for TLS 1.2, 3 for 1.3 */
+};
+
+struct settings {
+    /* Where to listen. */
+    struct buffer addresses; /* every -l, parted by commas */
+    uint64_t port, udp_port;
+    const char *socket_path;
+    uint64_t socket_mask;
+    uint64_t backlog;
+    uint64_t binding;
+    const char *http_address;
+    const char *http_hosts;
+
+    /* Connections. */
+    uint64_t threads;
+    uint64_t max_connections;
+    bool maxconns_fast;
+    uint64_t requests_per_turn;
+    uint64_t idle_timeout;
+    uint64_t buffer_limit;
+
+    /* Storage. */
+    const char *engine;
+    struct buffer engine_options; /* every -O, parted by commas */
+    const char *growth_factor, *min_size, *slab_sizes;
+    uint64_t memory_limit;
+    uint64_t item_max;
+    uint64_t key_max;
+    bool evict;
+
+    /* Commands. */
+    bool cas_enabled, flush_enabled, dump_enabled, shutdown_enabled, track_sizes;
+    const char *prefix_delimiter;
+
+    /* Access. */
+    const char *auth_file;
+    bool sasl;
+    struct tls_settings tls;
+
+    /* Replication. */
+    const char *replica_of, *replica_auth_file;
+    bool replica_tls, allow_replicas;
+    uint64_t replication_log_size;
+
+    /* The process. */
+    const char *user, *pid_file;
+    bool daemon, core_dumps, lock_memory;
+    uint64_t verbosity;
+};
+
+#endif

@@ -1,0 +1,113 @@
+/* Counters: incr, decr and the meta arithmetic command. */
+#include "base/number.h"
+#include "steps.h"
+
+/* The engine's own arithmetic, which does the plain case or nothing. */
+static pc_status count_in_engine(struct caller *caller, const struct order *order,
+                                 struct result *result) {
+    const struct storage *storage = &caller->cache->storage;
+    if (!storage->functions->arithmetic || order->cas != 0 || order->new_cas != 0 ||
+        order->options & ORDER_TOUCH)
+        return PC_UNSUPPORTED;
+    pc_write write = write_if_visible();
+    write.flags = order->options & ORDER_DECREMENT ? PC_DECREMENT : 0;
+    pc_status status = storage->functions->arithmetic(storage->engine, &result->item, &write,
+                                                      order->delta, &result->count);
+    result->expiry_before = result->item.header.expiry;
+    /* memcached takes more for a number than engines must, and creating is our work. */
+    if (status == PC_NOT_NUMBER || (status == PC_NOT_FOUND && order->options & ORDER_CREATE))
+        return PC_UNSUPPORTED;
+    return finish_write(caller, &result->item, &write, status);
+}
+
+static pc_status create(struct caller *caller, const struct order *order,
+                        const struct sighting *seen, struct result *result) {
+    char digits[DECIMAL_MAX];
+    pc_item *item = &result->item;
+    item->value = digits;
+    item->value_size = (uint32_t)(put_decimal(digits, order->initial) - digits);
+    item->header =
+        (pc_header){.cas = order->new_cas, .expiry = created_expiry(caller->cache, order)};
+    pc_status status = step_store(caller, item, seen->unchanged);
+    item->value = NULL;
+    result->count = order->initial;
+    result->expiry_before = PC_NEVER;
+    result->created = status == PC_OK;
+    if (status == PC_OK)
+        count_one(caller->counters, COUNT_TOTAL_ITEMS);
+    return status;
+}
+
+static pc_status recount(struct caller *caller, const struct order *order, struct sighting *seen,
+                         struct result *result) {
+    const struct cache *cache = caller->cache;
+    pc_item *item = &result->item;
+    uint64_t count;
+    item->header = seen->item.header;
+    item->header.cas = order->new_cas;
+    result->expiry_before = item->header.expiry;
+    if (order->options & ORDER_TOUCH)
+        item->header.expiry = clock_expiry(&cache->clock, order->exptime);
+    if (!parse_unsigned(item_value(&seen->item), &count))
+        return PC_NOT_NUMBER;
+    result->count = !(order->options & ORDER_DECREMENT) ? count + order->delta
+                    : count > order->delta              ? count - order->delta
+                                                        : 0;
+    /* A shorter count keeps the old length, padded with spaces. A longer one is a new item. */
+    char digits[DECIMAL_MAX];
+    struct buffer padding = {0};
+    struct span text = span_between(digits, put_decimal(digits, result->count));
+    bool grows = text.size > seen->item.value_size;
+    if (grows) {
+        item->header.marks = 0;
+        item->header.fetched = false;
+    }
+    if (text.size < seen->item.value_size)
+        buffer_printf(&padding, "%*s", (int)(seen->item.value_size - text.size), "");
+    pc_status status = padding.failed
+                           ? PC_NO_MEMORY
+                           : storage_store_joined(&cache->storage, item, text,
+                                                  buffer_span(&padding), &seen->unchanged);
+    buffer_free(&padding);
+    if (status == PC_OK && grows)
+        count_one(caller->counters, COUNT_TOTAL_ITEMS);
+    return finish_write(caller, item, &seen->unchanged, status);
+}
+
+static pc_status look_and_count(struct caller *caller, const struct order *order,
+                                struct result *result) {
+    for (;;) {
+        struct sighting seen = step_look(caller, order->key, PC_PEEK);
+        pc_status status = seen.status;
+        if (status == PC_NOT_FOUND && order->options & ORDER_CREATE && !is_held(&seen.item)) {
+            status = create(caller, order, &seen, result);
+        } else if (status != PC_OK) {
+            note_absent(caller, order->key);
+            return status;
+        } else if (order->cas != 0 && seen.item.value_size > 0 &&
+                   !cas_matches(caller->cache, order, &seen.item)) {
+            cache_release(caller->cache, &seen.item);
+            return PC_EXISTS;
+        } else {
+            status = recount(caller, order, &seen, result);
+            cache_release(caller->cache, &seen.item);
+        }
+        if (!lost_race(status))
+            return status;
+    }
+}
+
+void cache_arithmetic(struct caller *caller, const struct order *order, struct result *result) {
+    bool decrement = order->options & ORDER_DECREMENT;
+    result->item = item_for(order->key);
+    pc_status status = count_in_engine(caller, order, result);
+    if (status == PC_UNSUPPORTED)
+        status = look_and_count(caller, order, result);
+    result->outcome = outcome_of(status);
+    hide_cas(caller->cache, &result->item);
+    if (status == PC_NOT_FOUND)
+        count_one(caller->counters, decrement ? COUNT_DECR_MISSES : COUNT_INCR_MISSES);
+    else if (status == PC_OK && !result->created)
+        count_in_group(caller->counters, decrement ? COUNT_DECR_HITS : COUNT_INCR_HITS,
+                       result->item.header.group);
+}

@@ -1,0 +1,99 @@
+/* Starting and stopping the cache, and the services that it gives the engine. */
+#include "steps.h"
+
+#include <stdlib.h>
+
+static pc_time host_now(const pc_host *host) {
+    return cache_now((const struct cache *)host);
+}
+
+PC_PRINTF(3, 4)
+static void host_log(const pc_host *host, pc_log_level level, const char *format, ...) {
+    va_list arguments;
+    va_start(arguments, format);
+    log_list(((const struct cache *)host)->logger, level, format, arguments);
+    va_end(arguments);
+}
+
+static void host_settle(const pc_host *host, pc_ticket ticket, pc_status status) {
+    tickets_settle(&((struct cache *)host)->tickets, ticket, status == PC_OK);
+}
+
+static bool start_engine(struct cache *cache) {
+    const struct settings *settings = cache->settings;
+    const pc_config config = {.size = sizeof config,
+                              .threads = (uint32_t)settings->threads,
+                              .memory_limit = settings->memory_limit,
+                              .key_max = (uint32_t)settings->key_max,
+                              .value_max = (uint32_t)settings->item_max,
+                              .evict = settings->evict,
+                              .settings = cache->plugin->settings};
+    return cache->storage.functions->initialize(&cache->host, &config, &cache->storage.engine) ==
+               PC_OK ||
+           complain("engine %s did not start", cache->plugin->info->name);
+}
+
+bool cache_open(struct cache *cache, const struct settings *settings, const struct plugin *plugin,
+                struct logger *logger) {
+    const pc_memory_functions *memory = plugin_extension(plugin, "memory", 1);
+    *cache = (struct cache){
+        .host = {.size = sizeof(pc_host), .now = host_now, .log = host_log, .settle = host_settle},
+        .storage = {.functions = &plugin->functions},
+        .settings = settings,
+        .plugin = plugin,
+        .logger = logger,
+        .list = plugin_extension(plugin, "list", 1),
+        .backup = plugin_extension(plugin, "backup", 1),
+        .memory = memory ? *memory : (pc_memory_functions){0},
+        .is_replica = settings->replica_of != NULL,
+        .memory_limit = settings->memory_limit,
+        .tickets = TICKETS_INITIALIZER,
+        .counters = {.lock = PTHREAD_MUTEX_INITIALIZER}};
+    clock_start(&cache->clock);
+    prefixes_init(&cache->prefixes, settings->prefix_delimiter);
+    if ((settings->allow_replicas || settings->replica_of) && !cache->list)
+        return complain("engine %s cannot list its keys, which replication needs",
+                        plugin->info->name);
+    if (settings->allow_replicas) {
+        cache->changes = changes_create(settings->replication_log_size);
+        if (!cache->changes)
+            return complain("out of memory for the replication log");
+    }
+    if (start_engine(cache))
+        return true;
+    changes_destroy(cache->changes);
+    return false;
+}
+
+void cache_close(struct cache *cache) {
+    cache->storage.functions->destroy(cache->storage.engine);
+    changes_destroy(cache->changes);
+    prefixes_clear(&cache->prefixes);
+    counters_free_all(&cache->counters);
+}
+
+bool caller_init(struct caller *caller, struct cache *cache) {
+    enum { ROOM = 256 << 10 };
+    *caller = (struct caller){.cache = cache,
+                              .counters = counters_add(&cache->counters),
+                              .room = malloc(ROOM),
+                              .room_size = ROOM};
+    return caller->counters && caller->room;
+}
+
+void caller_destroy(struct caller *caller) {
+    free(caller->room);
+    caller->room = NULL;
+}
+
+struct sighting step_look(struct caller *caller, struct span key, uint32_t flags) {
+    struct sighting seen = {.item = item_for(key)};
+    pc_read read = {.flags = flags, .room = caller->room, .room_size = caller->room_size};
+    seen.status = storage_get(&caller->cache->storage, &seen.item, read);
+    seen.unchanged = write_if_still(seen.status == PC_OK ? &seen.item.header : NULL);
+    if (seen.status == PC_OK && is_held(&seen.item)) {
+        cache_release(caller->cache, &seen.item);
+        seen.status = PC_NOT_FOUND;
+    }
+    return seen;
+}

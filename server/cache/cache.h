@@ -1,0 +1,117 @@
+/* The cache: what each command means, written once for every protocol and every engine. It is the
+ * only caller of the engine, and it formats no reply.
+ *
+ * A command that the engine has no primitive for is a get, a decision, and a write on the
+ * condition that nothing has changed. If something has, it starts again; no lock is taken. */
+#ifndef CACHE_CACHE_H
+#define CACHE_CACHE_H
+
+#include "base/clock.h"
+#include "base/counters.h"
+#include "base/log.h"
+#include "base/settings.h"
+#include "changes.h"
+#include "order.h"
+#include "plugin.h"
+#include "prefixes.h"
+#include "storage.h"
+#include "tickets.h"
+
+struct cache {
+    pc_host host; /* first, so that the engine's callbacks can find the rest */
+    struct storage storage;
+    const struct settings *settings;
+    const struct plugin *plugin;
+    struct logger *logger;
+    const pc_list_functions *list; /* these two may be NULL */
+    const pc_backup_functions *backup;
+    pc_memory_functions memory;
+    struct clock clock;
+    struct changes *changes; /* NULL unless replicas are allowed */
+    _Atomic bool is_replica;
+    _Atomic uint64_t memory_limit;
+    _Atomic pc_time last_flush;
+    struct prefixes prefixes;
+    struct tickets tickets;
+    struct counter_registry counters;
+};
+
+/* One thread's use of the cache. */
+struct caller {
+    struct cache *cache;
+    struct counters *counters;
+    char *room; /* where small values are copied; each call may overwrite the last one's */
+    size_t room_size;
+    pc_ticket ticket; /* the highest that its writes got; the reply must wait for it */
+};
+
+/* cache.c. On failure cache_open has said why, and there is nothing to close. */
+bool cache_open(struct cache *cache, const struct settings *settings, const struct plugin *plugin,
+                struct logger *logger);
+void cache_close(struct cache *cache);
+bool caller_init(struct caller *caller, struct cache *cache);
+void caller_destroy(struct caller *caller);
+
+static inline pc_time cache_now(const struct cache *cache) {
+    return clock_now(&cache->clock);
+}
+
+static inline void cache_release(const struct cache *cache, pc_item *item) {
+    storage_release(&cache->storage, item);
+}
+
+/* fetch.c */
+
+/* Looks up a batch of keys and counts nothing. Call cache_count_lookup for each that is used. */
+void cache_lookup(struct caller *caller, pc_item *const items[], size_t count);
+enum outcome cache_count_lookup(struct caller *caller, const pc_item *item, uint32_t options);
+/* Whether the item's next meta get wins the recache, which takes cache_claim. */
+bool cache_awaits_winner(const pc_item *item);
+/* As cache_fetch, but the values of the last cache_lookup stay as they are. */
+void cache_claim(struct caller *caller, const struct order *order, struct result *result);
+/* One key, with any of touch, create and recache. */
+void cache_fetch(struct caller *caller, const struct order *order, struct result *result);
+/* One key, neither used nor counted. */
+enum outcome cache_peek(struct caller *caller, pc_item *item, uint32_t flags);
+
+/* store.c */
+
+/* The size that memcached would give the item, which is what -I limits. */
+uint64_t cache_item_size(const struct cache *cache, uint64_t key_size, uint64_t value_size,
+                         uint32_t flags);
+bool cache_fits(const struct cache *cache, const struct order *order, uint64_t value_size);
+/* Room in the engine for a value that is still arriving. False if it has none to lend. */
+bool cache_allocate(struct caller *caller, pc_item *item);
+/* result->item has the value, and perhaps a handle from cache_allocate, which stays the caller's.
+ */
+void cache_store(struct caller *caller, const struct order *order, struct result *result);
+/* A store was refused, as OUTCOME_TOO_LARGE or OUTCOME_NO_MEMORY, before its value was read. */
+void cache_refuse_store(struct caller *caller, const struct order *order, enum outcome outcome);
+
+/* delete.c */
+void cache_delete(struct caller *caller, const struct order *order, struct result *result);
+enum outcome cache_flush(struct caller *caller, int64_t exptime);
+/* The same at a time of our own clock, uncounted, and whatever -F says. */
+enum outcome cache_flush_at(struct caller *caller, pc_time when);
+
+/* arithmetic.c */
+void cache_arithmetic(struct caller *caller, const struct order *order, struct result *result);
+
+/* upkeep.c */
+
+/* One step of the key listing. Held keys are left out unless `with_held`. */
+enum outcome cache_list(struct cache *cache, uint64_t *cursor, bool with_held, pc_visit *visit,
+                        void *context);
+pc_status cache_set_limit(struct cache *cache, uint64_t bytes);
+pc_status cache_give_up_page(struct cache *cache, uint32_t group);
+pc_status cache_backup(struct cache *cache);
+/* Frees dead items for a fraction of a millisecond. Returns whether there may be more. */
+bool cache_reclaim(struct cache *cache);
+
+/* report.c: the engine's statistics, with the server's own counts for each slab class. */
+void cache_report(struct cache *cache, const char *group, pc_emit *emit, void *context);
+/* One number from such a group, or 0. */
+uint64_t cache_statistic(struct cache *cache, const char *group, const char *name);
+void cache_reset_statistics(struct cache *cache);
+
+#endif

@@ -1,0 +1,98 @@
+/* Deleting: one key, for good or in one of the softer ways, or all of them. */
+#include "steps.h"
+
+/* What takes the item's place: a stale or an empty copy, or the hold on its key. */
+static pc_item remnant_of(const struct cache *cache, const struct order *order,
+                          const pc_item *old) {
+    pc_item remnant = item_for(order->key);
+    pc_time expiry = clock_expiry(&cache->clock, order->exptime);
+    remnant.value = "";
+    if (!(order->options & (ORDER_INVALIDATE | ORDER_EMPTY))) {
+        remnant.header = (pc_header){.expiry = expiry, .marks = MARK_HELD};
+        return remnant;
+    }
+    remnant.header = old->header;
+    remnant.header.cas = order->new_cas;
+    if (order->options & ORDER_EMPTY) {
+        remnant.header.flags = order->flags;
+        remnant.header.marks &= MARK_BASE64_KEY;
+    } else {
+        remnant.value = old->value;
+        remnant.value_size = old->value_size;
+    }
+    if (order->options & ORDER_INVALIDATE) {
+        remnant.header.marks = (uint8_t)((remnant.header.marks | MARK_STALE) & ~MARK_WON);
+        if (order->options & ORDER_TOUCH)
+            remnant.header.expiry = expiry;
+    }
+    return remnant;
+}
+
+static bool leaves_remnant(const struct order *order) {
+    return order->options & (ORDER_INVALIDATE | ORDER_EMPTY) ||
+           (order->exptime > 0 && !(order->options & ORDER_META));
+}
+
+static pc_status look_and_delete(struct caller *caller, const struct order *order, pc_item *item) {
+    for (;;) {
+        struct sighting seen = step_look(
+            caller, order->key, PC_PEEK | (order->options & ORDER_INVALIDATE ? 0 : PC_NO_VALUE));
+        pc_status status = seen.status;
+        if (status == PC_NOT_FOUND)
+            note_absent(caller, order->key);
+        if (status != PC_OK)
+            return status;
+        item->header = seen.item.header;
+        if (order->options & ORDER_COMPARE && !cas_matches(caller->cache, order, &seen.item)) {
+            cache_release(caller->cache, &seen.item);
+            return PC_EXISTS;
+        }
+        if (leaves_remnant(order)) {
+            pc_item remnant = remnant_of(caller->cache, order, &seen.item);
+            status = step_store(caller, &remnant, seen.unchanged);
+        } else {
+            status = step_remove(caller, item, seen.unchanged);
+        }
+        cache_release(caller->cache, &seen.item);
+        if (!lost_race(status))
+            return status;
+    }
+}
+
+void cache_delete(struct caller *caller, const struct order *order, struct result *result) {
+    pc_item *item = &result->item;
+    *item = item_for(order->key);
+    pc_status status = order->options & ORDER_COMPARE || leaves_remnant(order)
+                           ? look_and_delete(caller, order, item)
+                           : step_remove(caller, item, write_if_visible());
+    result->outcome = outcome_of(status);
+    if (lost_race(status))
+        count_one(caller->counters, COUNT_DELETE_MISSES);
+    else if (status == PC_OK && !(order->options & ORDER_INVALIDATE))
+        count_in_group(caller->counters, COUNT_DELETE_HITS, item->header.group);
+    if (prefixes_enabled(&caller->cache->prefixes) && !(order->options & ORDER_META))
+        prefixes_count(&caller->cache->prefixes, order->key, PREFIX_DELETE);
+}
+
+enum outcome cache_flush_at(struct caller *caller, pc_time when) {
+    struct cache *cache = caller->cache;
+    pc_write write = write_if(PC_ALWAYS);
+    pc_status status = cache->storage.functions->flush(cache->storage.engine, when, &write);
+    if (write.ticket > caller->ticket)
+        caller->ticket = write.ticket;
+    if (status == PC_OK) {
+        cache->last_flush = when;
+        if (cache->changes)
+            changes_note_flush(cache->changes, when > cache_now(cache) ? when : 0);
+    }
+    return outcome_of(status);
+}
+
+enum outcome cache_flush(struct caller *caller, int64_t exptime) {
+    const struct cache *cache = caller->cache;
+    count_one(caller->counters, COUNT_CMD_FLUSH);
+    if (!cache->settings->flush_enabled)
+        return OUTCOME_FLUSH_DISABLED;
+    return cache_flush_at(caller,
+                          exptime > 0 ? clock_expiry(&cache->clock, exptime) : cache_now(cache));
+}

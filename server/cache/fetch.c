@@ -1,0 +1,123 @@
+/* Reading: get, touch, get-and-touch, and the meta get with its recache token. */
+#include "steps.h"
+
+void cache_lookup(struct caller *caller, pc_item *const items[], size_t count) {
+    const struct cache *cache = caller->cache;
+    pc_read read = {.size = sizeof read, .room = caller->room, .room_size = caller->room_size};
+    pc_status status = cache->storage.functions->get(cache->storage.engine, items, count, &read);
+    for (size_t i = 0; i < count; i++) {
+        pc_item *item = items[i];
+        if (status != PC_OK) {
+            item->status = status;
+        } else if (item->status == PC_OK && is_held(item)) {
+            cache_release(cache, item);
+            item->status = PC_NOT_FOUND;
+        }
+        hide_cas(cache, item);
+    }
+}
+
+enum outcome cache_count_lookup(struct caller *caller, const pc_item *item, uint32_t options) {
+    struct counters *counters = caller->counters;
+    bool hit = item->status == PC_OK;
+    bool touched = options & ORDER_TOUCH && (hit || !(options & ORDER_META));
+    count_one(counters, touched ? COUNT_CMD_TOUCH : COUNT_CMD_GET);
+    if (hit)
+        count_in_group(counters, touched ? COUNT_TOUCH_HITS : COUNT_GET_HITS, item->header.group);
+    else
+        count_one(counters, touched ? COUNT_TOUCH_MISSES : COUNT_GET_MISSES);
+    if (prefixes_enabled(&caller->cache->prefixes) && !(options & (ORDER_META | ORDER_NO_VALUE)))
+        prefixes_count(&caller->cache->prefixes, item_key(item), hit ? PREFIX_HIT : PREFIX_MISS);
+    return outcome_of(item->status);
+}
+
+bool cache_awaits_winner(const pc_item *item) {
+    return item->status == PC_OK && (item->header.marks & (MARK_STALE | MARK_WON)) == MARK_STALE;
+}
+
+static bool wins(const struct cache *cache, const struct order *order, const pc_item *item,
+                 pc_time new_expiry) {
+    if (!(order->options & ORDER_MAY_WIN) || item->header.marks & MARK_WON)
+        return false;
+    pc_time expiry = order->options & ORDER_RECACHE_LAST ? new_expiry : item->header.expiry;
+    return item->header.marks & MARK_STALE ||
+           (order->options & ORDER_RECACHE && expiry != PC_NEVER &&
+            expiry < clock_expiry(&cache->clock, order->recache_exptime));
+}
+
+/* Of the clients that race for the token, the one whose write goes ahead has won. */
+static pc_status update_found(struct caller *caller, const struct order *order,
+                              struct sighting *seen, struct result *result) {
+    const struct cache *cache = caller->cache;
+    pc_item changed = item_for(order->key);
+    changed.header = seen->item.header;
+    if (order->options & ORDER_TOUCH)
+        changed.header.expiry = clock_expiry(&cache->clock, order->exptime);
+    result->won = wins(cache, order, &seen->item, changed.header.expiry);
+    if (result->won)
+        changed.header.marks |= MARK_WON;
+    else if (changed.header.expiry == seen->item.header.expiry)
+        return PC_OK;
+    pc_write *write = &seen->unchanged;
+    write->flags = PC_SET_EXPIRY | PC_SET_MARKS | (order->options & ORDER_PEEK ? PC_PEEK : 0);
+    return finish_write(caller, &changed, write, storage_touch(&cache->storage, &changed, write));
+}
+
+static pc_status create_empty(struct caller *caller, const struct order *order,
+                              struct sighting *seen, struct result *result) {
+    pc_item *item = &seen->item;
+    *item = item_for(order->key);
+    item->value = "";
+    item->header = (pc_header){.cas = order->new_cas,
+                               .expiry = created_expiry(caller->cache, order),
+                               .marks = MARK_WON | key_marks(order),
+                               .fetched = !(order->options & ORDER_PEEK)};
+    pc_status status = step_store(caller, item, seen->unchanged);
+    if (status == PC_OK) {
+        count_one(caller->counters, COUNT_TOTAL_ITEMS);
+        result->created = result->won = true;
+        item->header.expiry = PC_NEVER;
+        item->header.marks &= (uint8_t)~MARK_WON;
+        item->header.fetched = false;
+    }
+    return status;
+}
+
+void cache_fetch(struct caller *caller, const struct order *order, struct result *result) {
+    uint32_t flags = (order->options & ORDER_PEEK ? PC_PEEK : 0) |
+                     (order->options & ORDER_NO_VALUE ? PC_NO_VALUE : 0);
+    struct sighting seen;
+    pc_status status;
+    for (bool again = true; again;) {
+        seen = step_look(caller, order->key, flags);
+        status = seen.status;
+        again = false;
+        if (status == PC_OK)
+            again = lost_race(status = update_found(caller, order, &seen, result));
+        else if (status == PC_NOT_FOUND && order->options & ORDER_CREATE)
+            again = lost_race(status = create_empty(caller, order, &seen, result));
+        else if (status == PC_NOT_FOUND && order->options & ORDER_TOUCH)
+            note_absent(caller, order->key);
+        if (status != PC_OK)
+            cache_release(caller->cache, &seen.item);
+    }
+    result->item = seen.item;
+    result->item.status = status;
+    result->expiry_before = seen.item.header.expiry;
+    hide_cas(caller->cache, &result->item);
+    result->outcome = cache_count_lookup(caller, &result->item, order->options);
+}
+
+void cache_claim(struct caller *caller, const struct order *order, struct result *result) {
+    size_t room_size = caller->room_size;
+    caller->room_size = 0;
+    cache_fetch(caller, order, result);
+    caller->room_size = room_size;
+}
+
+enum outcome cache_peek(struct caller *caller, pc_item *item, uint32_t flags) {
+    struct sighting seen = step_look(caller, item_key(item), PC_PEEK | flags);
+    *item = seen.item;
+    hide_cas(caller->cache, item);
+    return outcome_of(seen.status);
+}

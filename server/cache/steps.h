@@ -1,0 +1,97 @@
+/* The steps that the cache's commands are made of. For this folder only. */
+#ifndef CACHE_STEPS_H
+#define CACHE_STEPS_H
+
+#include "cache.h"
+
+static inline enum outcome outcome_of(pc_status status) {
+    switch (status) {
+    case PC_OK:
+        return OUTCOME_DONE;
+    case PC_NOT_FOUND:
+        return OUTCOME_NOT_FOUND;
+    case PC_EXISTS:
+        return OUTCOME_EXISTS;
+    case PC_NOT_NUMBER:
+        return OUTCOME_NOT_NUMBER;
+    case PC_TOO_LARGE:
+        return OUTCOME_TOO_LARGE;
+    case PC_NO_MEMORY:
+        return OUTCOME_NO_MEMORY;
+    default:
+        return OUTCOME_IO_ERROR;
+    }
+}
+
+static inline bool is_held(const pc_item *item) {
+    return item->header.marks & MARK_HELD;
+}
+
+/* With -C clients see a CAS of 0, and none matches. */
+static inline bool cas_matches(const struct cache *cache, const struct order *order,
+                               const pc_item *item) {
+    return order->cas == (cache->settings->cas_enabled ? item->header.cas : 0);
+}
+
+static inline void hide_cas(const struct cache *cache, pc_item *item) {
+    if (!cache->settings->cas_enabled)
+        item->header.cas = 0;
+}
+
+static inline uint8_t key_marks(const struct order *order) {
+    return order->options & ORDER_BASE64_KEY ? MARK_BASE64_KEY : 0;
+}
+
+/* Every write ends here. Replicas are told even of a write that found nothing: they may still
+ * have a key that was evicted here. */
+static inline pc_status finish_write(struct caller *caller, const pc_item *item,
+                                     const pc_write *write, pc_status status) {
+    if (write->ticket > caller->ticket)
+        caller->ticket = write->ticket;
+    if (caller->cache->changes && status != PC_EXISTS)
+        changes_note(caller->cache->changes, item_key(item));
+    return status;
+}
+
+static inline pc_status step_store(struct caller *caller, pc_item *item, pc_write write) {
+    const struct storage *storage = &caller->cache->storage;
+    return finish_write(caller, item, &write,
+                        storage->functions->store(storage->engine, item, &write));
+}
+
+static inline pc_status step_remove(struct caller *caller, pc_item *item, pc_write write) {
+    const struct storage *storage = &caller->cache->storage;
+    return finish_write(caller, item, &write,
+                        storage->functions->remove(storage->engine, item, &write));
+}
+
+/* A key as it was when a command looked. A held key is absent to the command, yet a write must
+ * still expect it. */
+struct sighting {
+    pc_item item;
+    pc_status status; /* PC_NOT_FOUND if held */
+    pc_write unchanged;
+};
+
+struct sighting step_look(struct caller *caller, struct span key, uint32_t flags);
+
+/* A write for a key that is present and not held. */
+static inline pc_write write_if_visible(void) {
+    pc_write write = write_if(PC_IF_PRESENT);
+    write.expected.marks = MARK_HELD;
+    return write;
+}
+
+/* For a command that changes nothing because the key is absent. */
+static inline void note_absent(struct caller *caller, struct span key) {
+    if (caller->cache->changes)
+        changes_note(caller->cache->changes, key);
+}
+
+/* The expiry of an item that ORDER_CREATE makes. */
+static inline pc_time created_expiry(const struct cache *cache, const struct order *order) {
+    return clock_expiry(&cache->clock,
+                        order->options & ORDER_TOUCH_LAST ? order->exptime : order->create_exptime);
+}
+
+#endif

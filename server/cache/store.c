@@ -1,0 +1,143 @@
+/* Writing a value: set, add, replace, compare-and-swap, append and prepend. */
+#include "steps.h"
+
+uint64_t cache_item_size(const struct cache *cache, uint64_t key_size, uint64_t value_size,
+                         uint32_t flags) {
+    enum { MEMCACHED_OVERHEAD = 51 };
+    return MEMCACHED_OVERHEAD + key_size + value_size + (flags ? sizeof flags : 0) +
+           (cache->settings->cas_enabled ? sizeof(uint64_t) : 0);
+}
+
+static bool fits(const struct cache *cache, size_t key_size, uint64_t value_size, uint32_t flags) {
+    return cache_item_size(cache, key_size, value_size, flags) <= cache->settings->item_max &&
+           storage_size_ok(&cache->storage, (uint32_t)key_size, (uint32_t)value_size);
+}
+
+bool cache_fits(const struct cache *cache, const struct order *order, uint64_t value_size) {
+    return fits(cache, order->key.size, value_size, order->flags);
+}
+
+bool cache_allocate(struct caller *caller, pc_item *item) {
+    const struct storage *storage = &caller->cache->storage;
+    return storage->functions->allocate &&
+           storage->functions->allocate(storage->engine, item) == PC_OK;
+}
+
+void cache_refuse_store(struct caller *caller, const struct order *order, enum outcome outcome) {
+    bool too_large = outcome == OUTCOME_TOO_LARGE;
+    if (!(order->options & ORDER_BINARY))
+        count_one(caller->counters, too_large ? COUNT_STORE_TOO_LARGE : COUNT_STORE_NO_MEMORY);
+    /* The client meant to replace the old value, so serving that would be wrong. */
+    if ((order->mode == STORE_SET && !(order->options & ORDER_COMPARE)) ||
+        (too_large && order->options & ORDER_DROP_IF_HUGE)) {
+        pc_item item = item_for(order->key);
+        step_remove(caller, &item, write_if_visible());
+    }
+}
+
+static enum outcome unless_refused(pc_status status) {
+    return lost_race(status) ? OUTCOME_NOT_STORED : outcome_of(status);
+}
+
+static enum outcome compare_and_store(struct caller *caller, const struct order *order,
+                                      pc_item *item) {
+    const pc_header fresh = item->header;
+    for (;;) {
+        struct sighting seen = step_look(caller, order->key, PC_PEEK | PC_NO_VALUE);
+        const pc_header *old = &seen.item.header;
+        cache_release(caller->cache, &seen.item);
+        if (seen.status == PC_NOT_FOUND) {
+            count_one(caller->counters, COUNT_CAS_MISSES);
+            note_absent(caller, order->key);
+        }
+        if (seen.status != PC_OK)
+            return outcome_of(seen.status);
+
+        bool cas_enabled = caller->cache->settings->cas_enabled;
+        item->header = fresh;
+        if (cas_enabled && order->options & ORDER_INVALIDATE && order->cas < old->cas) {
+            /* An outdated value is better than none, but must not pass for a fresh one. */
+            item->header.expiry = old->expiry;
+            item->header.marks |= MARK_STALE | (old->marks & MARK_WON);
+        } else if (!cas_enabled || order->cas != old->cas) {
+            count_in_group(caller->counters, COUNT_CAS_BADVAL, old->group);
+            return OUTCOME_EXISTS;
+        }
+        pc_status status = step_store(caller, item, seen.unchanged);
+        if (status == PC_OK)
+            count_in_group(caller->counters, COUNT_CAS_HITS, old->group);
+        if (!lost_race(status))
+            return outcome_of(status);
+    }
+}
+
+static pc_status store_joined(struct caller *caller, const struct order *order,
+                              struct sighting *seen, struct span addition, pc_item *item) {
+    struct span old = item_value(&seen->item);
+    bool append = order->mode == STORE_APPEND;
+    item->header = (pc_header){.cas = order->new_cas,
+                               .expiry = seen->item.header.expiry,
+                               .flags = seen->item.header.flags};
+    if (!fits(caller->cache, order->key.size, old.size + addition.size, item->header.flags))
+        return PC_TOO_LARGE;
+    return finish_write(caller, item, &seen->unchanged,
+                        storage_store_joined(&caller->cache->storage, item, append ? old : addition,
+                                             append ? addition : old, &seen->unchanged));
+}
+
+static enum outcome join(struct caller *caller, const struct order *order, pc_item *item) {
+    const pc_item given = *item;
+    for (;;) {
+        struct sighting seen = step_look(caller, order->key, PC_PEEK);
+        pc_status status = seen.status;
+        *item = given;
+        if (status == PC_NOT_FOUND && order->options & ORDER_CREATE && !is_held(&seen.item)) {
+            item->header.expiry = clock_expiry(&caller->cache->clock, order->create_exptime);
+            status = step_store(caller, item, seen.unchanged);
+        } else if (status != PC_OK) {
+            note_absent(caller, order->key);
+            return unless_refused(status);
+        } else if (order->cas != 0 && !cas_matches(caller->cache, order, &seen.item)) {
+            cache_release(caller->cache, &seen.item);
+            return OUTCOME_EXISTS;
+        } else {
+            status = store_joined(caller, order, &seen, item_value(&given), item);
+            cache_release(caller->cache, &seen.item);
+        }
+        if (status == PC_TOO_LARGE || status == PC_NO_MEMORY)
+            return OUTCOME_NOT_STORED;
+        if (!lost_race(status))
+            return outcome_of(status);
+    }
+}
+
+static enum outcome store_by_mode(struct caller *caller, const struct order *order, pc_item *item) {
+    if (order->mode == STORE_APPEND || order->mode == STORE_PREPEND)
+        return join(caller, order, item);
+    if (order->mode == STORE_ADD)
+        return unless_refused(step_store(caller, item, write_if(PC_IF_ABSENT)));
+    if (order->options & ORDER_COMPARE)
+        return compare_and_store(caller, order, item);
+    return unless_refused(step_store(
+        caller, item, order->mode == STORE_REPLACE ? write_if_visible() : write_if(PC_ALWAYS)));
+}
+
+void cache_store(struct caller *caller, const struct order *order, struct result *result) {
+    struct cache *cache = caller->cache;
+    pc_item *item = &result->item;
+    item->header = (pc_header){.cas = order->new_cas,
+                               .expiry = clock_expiry(&cache->clock, order->exptime),
+                               .flags = order->flags,
+                               .marks = key_marks(order)};
+    result->outcome = store_by_mode(caller, order, item);
+    hide_cas(cache, item);
+    if (prefixes_enabled(&cache->prefixes) && !(order->options & ORDER_META))
+        prefixes_count(&cache->prefixes, order->key, PREFIX_SET);
+    if (result->outcome == OUTCOME_TOO_LARGE || result->outcome == OUTCOME_NO_MEMORY) {
+        cache_refuse_store(caller, order, result->outcome);
+        return;
+    }
+    count_in_group(caller->counters, COUNT_CMD_SET, item->header.group);
+    if (result->outcome == OUTCOME_DONE)
+        count_one(caller->counters, COUNT_TOTAL_ITEMS);
+}

@@ -1,0 +1,65 @@
+/* plugcached: reads the options, loads the engine, and serves. */
+#include "options/options.h"
+#include "server.h"
+
+#include <stdlib.h>
+
+static void note_no_effect(const struct settings *settings, struct span option) {
+    if (settings->verbosity > 0)
+        complain("note: %.*s has no effect here, and is ignored", (int)option.size, option.bytes);
+}
+
+/* memcached's slab flags go to any engine that has options of these names. */
+static bool pass_slab_flags(struct plugin *plugin, const struct settings *settings) {
+    const struct {
+        const char *flag, *option, *value;
+    } flags[] = {{"-f", "growth_factor", settings->growth_factor},
+                 {"-n", "min_size", settings->min_size},
+                 {"-o slab_sizes", "sizes", settings->slab_sizes}};
+    for (size_t i = 0; i < LENGTH_OF(flags); i++) {
+        if (!flags[i].value)
+            continue;
+        if (!plugin_has_option(plugin, flags[i].option))
+            note_no_effect(settings, span_of(flags[i].flag));
+        else if (!plugin_set_option(plugin, span_of(flags[i].option), span_of(flags[i].value)))
+            return false;
+    }
+    return true;
+}
+
+static bool serve(const struct command_line *line, struct plugin *plugin) {
+    const struct settings *settings = &line->settings;
+    for (struct span notes = buffer_span(&line->notes); notes.size > 0;)
+        note_no_effect(settings, span_cut(&notes, '\n'));
+    return pass_slab_flags(plugin, settings) &&
+           plugin_set_options(plugin, buffer_span(&settings->engine_options)) &&
+           server_run(settings, plugin);
+}
+
+static bool act(const struct command_line *line) {
+    if (line->action == ACTION_VERSION)
+        return puts("plugcached " PACKAGE_VERSION " (memcached protocol " PROTOCOL_VERSION ")") >=
+               0;
+    if (line->action == ACTION_LICENSE)
+        return puts("plugcached is under the BSD-3-Clause licence; its file LICENSE has the text.\n"
+                    "The tokyocabinet engine, and nothing else, links an LGPL library.") >= 0;
+    if (line->action == ACTION_HELP)
+        options_print_help(stdout);
+    struct plugin plugin;
+    if (!plugin_open(&plugin, line->settings.engine))
+        return false;
+    bool done = true;
+    if (line->action == ACTION_HELP)
+        plugin_print_options(&plugin, stdout);
+    else
+        done = serve(line, &plugin);
+    plugin_close(&plugin);
+    return done;
+}
+
+int main(int argc, char **argv) {
+    struct command_line line;
+    bool done = options_parse(&line, argc, argv) && act(&line);
+    options_free(&line);
+    return done ? EXIT_SUCCESS : EXIT_FAILURE;
+}

@@ -1,0 +1,239 @@
+/* One turn of serving a connection. */
+#include "connection.h"
+
+#include <stdlib.h>
+
+struct desk *desk_create(struct service *service) {
+    struct desk *desk = calloc(1, sizeof *desk);
+    if (desk && (desk->workspace = workspace_create(service)))
+        return desk;
+    free(desk);
+    return NULL;
+}
+
+void desk_destroy(struct desk *desk) {
+    if (!desk)
+        return;
+    reply_free(&desk->reply, desk->workspace->service->cache);
+    workspace_destroy(desk->workspace);
+    free(desk);
+}
+
+struct connection *connection_create(struct transport transport, const struct service *service) {
+    struct connection *connection = calloc(1, sizeof *connection);
+    if (!connection)
+        return NULL;
+    connection->transport = transport;
+    connection->last_request = (uint32_t)cache_now(service->cache);
+    session_init(&connection->session, service, transport.fd);
+    return connection;
+}
+
+static void drop_reply(struct connection *connection, const struct service *service) {
+    if (connection->reply)
+        reply_free(connection->reply, service->cache);
+    free(connection->reply);
+    connection->reply = NULL;
+}
+
+static void drop_input(struct connection *connection) {
+    buffer_free(&connection->input);
+    connection->input_start = 0;
+}
+
+static void settle_budgets(struct connection *connection, struct service *service) {
+    const struct reply *reply = connection->reply;
+    budget_set_share(&service->input, &connection->input_share, connection->input.capacity);
+    budget_set_share(&service->output, &connection->output_share,
+                     reply ? reply->bytes.capacity + reply->attached : 0);
+}
+
+static void end_session(struct connection *connection, struct service *service) {
+    session_destroy(&connection->session, service);
+    drop_reply(connection, service);
+    drop_input(connection);
+    settle_budgets(connection, service);
+}
+
+void connection_destroy(struct connection *connection, struct service *service) {
+    end_session(connection, service);
+    transport_close(&connection->transport);
+    free(connection);
+}
+
+bool connection_spill_upload(struct connection *connection, struct service *service) {
+    session_spill_upload(&connection->session, service, &connection->input);
+    settle_budgets(connection, service);
+    return !connection->input.failed;
+}
+
+static struct counters *counters_of(const struct desk *desk) {
+    return desk->workspace->caller.counters;
+}
+
+static enum wait wait_for(ssize_t transfer, const struct desk *desk) {
+    if (transfer == TRANSPORT_BAD_HANDSHAKE) {
+        count_one(counters_of(desk), COUNT_SSL_HANDSHAKE_ERRORS);
+        log_at(desk->workspace->service->cache->logger, PC_LOG_INFO, "a TLS handshake failed: %s",
+               tls_reason());
+    }
+    return transfer == TRANSPORT_WANTS_READ    ? WAIT_READABLE
+           : transfer == TRANSPORT_WANTS_WRITE ? WAIT_WRITABLE
+                                               : WAIT_CLOSE;
+}
+
+/* Reads into an upload's room, if one is open, and then into the desk. *fresh is the latter. */
+static ssize_t receive(struct connection *connection, struct desk *desk, struct span *fresh) {
+    struct iovec window = session_upload_window(&connection->session);
+    struct iovec pieces[] = {window, {desk->input, sizeof desk->input}};
+    int count = window.iov_len > 0 ? 2 : 1;
+    ssize_t size = transport_read(&connection->transport, pieces + 2 - count, count);
+    if (size <= 0)
+        return size;
+    size_t direct = (size_t)size < window.iov_len ? (size_t)size : window.iov_len;
+    if (direct > 0)
+        connection->session.upload->filled += (uint32_t)direct;
+    *fresh = (struct span){desk->input, (size_t)size - direct};
+    connection->bytes_moved += (uint32_t)size;
+    count_many(counters_of(desk), COUNT_BYTES_READ, (uint64_t)size);
+    return size;
+}
+
+/* `rest` is the end of the connection's own input if that is not empty, else part of the desk's. */
+static void keep_input(struct connection *connection, struct span rest) {
+    struct buffer *input = &connection->input;
+    if (rest.size == 0) {
+        if (input->bytes)
+            drop_input(connection);
+    } else if (input->size == 0) {
+        buffer_append_span(input, rest);
+    } else if (connection->state == SESSION_WANTS_INPUT && rest.size < input->capacity / 4) {
+        struct buffer smaller = {0};
+        buffer_append_span(&smaller, rest);
+        drop_input(connection);
+        *input = smaller;
+    } else {
+        connection->input_start = (size_t)(rest.bytes - input->bytes);
+        buffer_commit(input, span_end(rest));
+    }
+    if (connection->state == SESSION_WANTS_INPUT && connection->input_start > 0) {
+        buffer_drop_front(input, connection->input_start);
+        connection->input_start = 0;
+    }
+}
+
+static void run_session(struct connection *connection, struct desk *desk, struct span input) {
+    struct workspace *workspace = desk->workspace;
+    struct service *service = workspace->service;
+    bool timed = service->settings->http_address != NULL; /* only /metrics shows it */
+    int64_t started = timed ? nanoseconds_of(CLOCK_MONOTONIC) : 0;
+    if (connection->input.size > 0) {
+        buffer_append_span(&connection->input, input);
+        input = span_after(buffer_span(&connection->input), connection->input_start);
+    }
+    if (connection->input.failed)
+        return;
+    connection->state = session_run(&connection->session, workspace, &input, &desk->reply);
+    if (connection->session.searched > LINE_MAX_PLAIN && budget_spent(&service->input)) {
+        count_one(counters_of(desk), COUNT_READ_BUF_OOM);
+        reply_line(&desk->reply, "SERVER_ERROR out of memory reading request");
+        connection->state = SESSION_ENDED;
+    }
+    keep_input(connection, input);
+    atomic_store_explicit(&connection->last_request, (uint32_t)cache_now(service->cache),
+                          memory_order_relaxed);
+    if (timed)
+        count_latency(counters_of(desk), nanoseconds_of(CLOCK_MONOTONIC) - started,
+                      workspace->requests_served);
+}
+
+/* Returns WAIT_TURN once all of it is sent. */
+static enum wait send_reply(struct connection *connection, struct desk *desk, struct reply *reply) {
+    const struct cache *cache = desk->workspace->service->cache;
+    if (reply->ticket) {
+        if (!ticket_settled(&cache->tickets, reply->ticket))
+            return WAIT_TICKET;
+        reply_settle(reply, cache);
+    }
+    if (reply->bytes.failed) {
+        count_one(counters_of(desk), COUNT_RESPONSE_OOM);
+        return WAIT_CLOSE;
+    }
+    while (!reply_is_empty(reply)) {
+        struct iovec pieces[64];
+        int count = reply_gather(reply, pieces, LENGTH_OF(pieces));
+        ssize_t size = transport_write(&connection->transport, pieces, count);
+        if (size <= 0)
+            return wait_for(size, desk);
+        connection->bytes_moved += (uint32_t)size;
+        count_many(counters_of(desk), COUNT_BYTES_WRITTEN, (uint64_t)size);
+        reply_advance(reply, (size_t)size, cache);
+    }
+    return WAIT_TURN;
+}
+
+static enum wait after_reply(struct connection *connection) {
+    switch (connection->state) {
+    case SESSION_WANTS_INPUT:
+        return transport_has_input(&connection->transport) ? WAIT_TURN : WAIT_READABLE;
+    case SESSION_WANTS_ENGINE:
+        return WAIT_ENGINE;
+    case SESSION_ENDED:
+        return WAIT_CLOSE;
+    default:
+        return WAIT_TURN;
+    }
+}
+
+/* Moves what the client has not taken from the desk to the connection. */
+static enum wait keep_reply(struct connection *connection, struct desk *desk, enum wait wait) {
+    connection->reply = wait == WAIT_CLOSE ? NULL : malloc(sizeof *connection->reply);
+    if (!connection->reply) {
+        reply_clear(&desk->reply, desk->workspace->service->cache);
+        return WAIT_CLOSE;
+    }
+    *connection->reply = desk->reply;
+    desk->reply = (struct reply){0};
+    return wait;
+}
+
+/* Nothing is read while a reply is left over: a client that does not read is not served. */
+static enum wait take_turn(struct connection *connection, struct desk *desk) {
+    if (connection->reply) {
+        enum wait wait = send_reply(connection, desk, connection->reply);
+        if (wait != WAIT_TURN)
+            return wait;
+        drop_reply(connection, desk->workspace->service);
+        return after_reply(connection);
+    }
+    struct span fresh = span_of("");
+    if (connection->state == SESSION_WANTS_INPUT) {
+        ssize_t size = receive(connection, desk, &fresh);
+        if (size <= 0)
+            return wait_for(size, desk);
+    }
+    run_session(connection, desk, fresh);
+    if (connection->input.failed) {
+        count_one(counters_of(desk), COUNT_MALLOC_FAILS);
+        return keep_reply(connection, desk, WAIT_CLOSE);
+    }
+    enum wait wait = connection->state == SESSION_PENALISED
+                         ? WAIT_PENALTY
+                         : send_reply(connection, desk, &desk->reply);
+    return wait == WAIT_TURN ? after_reply(connection) : keep_reply(connection, desk, wait);
+}
+
+enum wait connection_serve(struct connection *connection, struct desk *desk) {
+    struct service *service = desk->workspace->service;
+    enum wait wait = take_turn(connection, desk);
+    /* Over UDP, each datagram is a session of its own. */
+    if (connection->transport.udp && (wait == WAIT_READABLE || wait == WAIT_CLOSE)) {
+        udp_send(connection->transport.udp, connection->transport.fd);
+        end_session(connection, service);
+        session_init(&connection->session, service, connection->transport.fd);
+        connection->state = SESSION_WANTS_INPUT;
+        return WAIT_READABLE;
+    }
+    settle_budgets(connection, service);
+    return wait;
+}

@@ -1,0 +1,165 @@
+/* A worker's event loop. libevent's callbacks only queue connections; they are served once it has
+ * returned, so that another thread can take the loop over during a turn. */
+#include "loop.h"
+
+#include <sys/eventfd.h>
+
+static void set_wait(struct connection *connection, enum wait wait) {
+    atomic_store_explicit(&connection->wait, wait, memory_order_relaxed);
+}
+
+static void enqueue(struct queue *queue, struct connection *connection, enum wait wait) {
+    set_wait(connection, wait);
+    queue_push(queue, connection);
+}
+
+static void on_event(evutil_socket_t fd, short events, void *context) {
+    struct connection *connection = context;
+    enum wait wait = atomic_load_explicit(&connection->wait, memory_order_relaxed);
+    (void)fd;
+    (void)events;
+    if (wait == WAIT_READABLE || wait == WAIT_WRITABLE || wait == WAIT_PENALTY) {
+        enqueue(&connection->worker->ready, connection, WAIT_TURN);
+    } else {
+        /* Most waits end before the socket stirs, so it is left watched until it does. */
+        event_del(connection->event);
+        connection->events = 0;
+    }
+}
+
+static bool watch(struct worker *worker, struct connection *connection, short events) {
+    const struct timeval penalty = {.tv_usec = LOGIN_PENALTY_MILLISECONDS * 1000L};
+    bool timed = events == EV_TIMEOUT;
+    if (connection->events == events && !timed)
+        return true;
+    if (!connection->event)
+        connection->event = event_new(worker->base, -1, 0, on_event, connection);
+    connection->events = events;
+    return connection->event && event_del(connection->event) == 0 &&
+           event_assign(connection->event, worker->base, timed ? -1 : connection->transport.fd,
+                        (short)(timed ? 0 : events | EV_PERSIST), on_event, connection) == 0 &&
+           event_add(connection->event, timed ? &penalty : NULL) == 0;
+}
+
+void loop_close(struct worker *worker, struct connection *connection) {
+    pthread_mutex_lock(&worker->lock);
+    *(connection->previous ? &connection->previous->next : &worker->connections) = connection->next;
+    if (connection->next)
+        connection->next->previous = connection->previous;
+    pthread_mutex_unlock(&worker->lock);
+    if (connection->event)
+        event_free(connection->event);
+    log_at(worker->service->cache->logger, PC_LOG_DEBUG, "<%d connection closed.",
+           connection->transport.fd);
+    if (!connection->transport.udp)
+        --*worker->client_count;
+    connection_destroy(connection, worker->service);
+}
+
+/* The flag goes up before the tickets are read, so a settlement is either seen or rings. */
+static void await_ticket(struct worker *worker, struct connection *connection) {
+    worker->awaits_tickets = true;
+    if (ticket_settled(&worker->service->cache->tickets, connection->reply->ticket))
+        enqueue(&worker->ready, connection, WAIT_TURN);
+    else
+        enqueue(&worker->awaiting_ticket, connection, WAIT_TICKET);
+}
+
+static bool may_block(const struct worker *worker) {
+    return worker->runner_count == 1 || worker->blocked_runners + 1 < worker->runner_count;
+}
+
+static void await(struct worker *worker, struct connection *connection, enum wait wait) {
+    if (connection_holds_memory(connection))
+        loop_call_patrol(worker);
+    set_wait(connection, wait);
+    if (wait == WAIT_TURN || (wait == WAIT_ENGINE && may_block(worker)))
+        enqueue(&worker->ready, connection, WAIT_TURN);
+    else if (wait == WAIT_ENGINE)
+        enqueue(&worker->awaiting_engine, connection, wait);
+    else if (wait == WAIT_TICKET)
+        await_ticket(worker, connection);
+    else if (wait == WAIT_CLOSE || !watch(worker, connection,
+                                          wait == WAIT_READABLE   ? EV_READ
+                                          : wait == WAIT_WRITABLE ? EV_WRITE
+                                                                  : EV_TIMEOUT))
+        loop_close(worker, connection);
+}
+
+void loop_wake(struct worker *worker) {
+    (void)eventfd_write(worker->doorbell, 1); /* it fails only if it is ringing already */
+}
+
+void loop_deliver(struct worker *worker, struct connection *connection, enum wait wait) {
+    pthread_mutex_lock(&worker->lock);
+    connection->next_wait = wait;
+    queue_push(&worker->inbox, connection);
+    pthread_mutex_unlock(&worker->lock);
+    loop_wake(worker);
+}
+
+static void enlist(struct worker *worker, struct connection *connection) {
+    connection->worker = worker;
+    pthread_mutex_lock(&worker->lock);
+    connection->next = worker->connections;
+    if (connection->next)
+        connection->next->previous = connection;
+    worker->connections = connection;
+    pthread_mutex_unlock(&worker->lock);
+    if (worker->service->settings->idle_timeout)
+        loop_call_patrol(worker);
+}
+
+static void await_again(struct worker *worker, struct queue *queue, enum wait wait) {
+    struct queue all = queue_take_all(queue);
+    for (struct connection *connection; (connection = queue_pop(&all));)
+        await(worker, connection, wait);
+}
+
+void loop_answer_doorbell(evutil_socket_t fd, short events, void *context) {
+    struct worker *worker = context;
+    eventfd_t rings;
+    (void)events;
+    (void)eventfd_read(fd, &rings);
+    pthread_mutex_lock(&worker->lock);
+    struct queue inbox = queue_take_all(&worker->inbox);
+    pthread_mutex_unlock(&worker->lock);
+    for (struct connection *connection; (connection = queue_pop(&inbox));) {
+        if (connection->worker)
+            worker->blocked_runners--;
+        else
+            enlist(worker, connection);
+        await(worker, connection, connection->next_wait);
+    }
+    await_again(worker, &worker->awaiting_engine, WAIT_ENGINE);
+    await_again(worker, &worker->awaiting_ticket, WAIT_TICKET);
+}
+
+/* Returns whether this thread still leads. */
+static bool serve(struct runner *runner, struct connection *connection) {
+    struct worker *worker = runner->worker;
+    bool relayed = worker->runner_count > 1 && may_block(worker);
+    runner->desk->workspace->may_block = may_block(worker);
+    set_wait(connection, WAIT_SERVING);
+    uint64_t phase = relayed ? relay_enter(&worker->relay) : 0;
+    enum wait wait = connection_serve(connection, runner->desk);
+    if (relayed && !relay_leave(&worker->relay, phase)) {
+        loop_deliver(worker, connection, wait);
+        return false;
+    }
+    await(worker, connection, wait);
+    return true;
+}
+
+void loop_lead(struct runner *runner) {
+    struct worker *worker = runner->worker;
+    while (!worker->relay.stopping) {
+        for (struct connection *connection; (connection = queue_pop(&worker->serving));)
+            if (!serve(runner, connection))
+                return;
+        if (event_base_loop(worker->base,
+                            worker->ready.first ? EVLOOP_ONCE | EVLOOP_NONBLOCK : EVLOOP_ONCE) < 0)
+            complain("a worker cannot wait for its sockets");
+        worker->serving = queue_take_all(&worker->ready);
+    }
+}

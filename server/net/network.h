@@ -1,0 +1,32 @@
+/* The network side as a whole: accepts connections on the main loop and deals them to workers. */
+#ifndef NET_NETWORK_H
+#define NET_NETWORK_H
+
+#include "listeners.h"
+#include "worker.h"
+
+#include <event2/event.h>
+
+struct network {
+    struct service *service;
+    const struct listeners *listeners;
+    struct tls *tls;
+    struct counters *counters;
+    struct worker **workers;
+    unsigned worker_count, next_worker;
+    struct door *doors; /* one for each listener */
+    struct event *reopening;
+    int64_t shut_at;
+    _Atomic bool accepting;
+    _Atomic uint64_t client_count;
+};
+
+/* Says why when it fails. Call network_stop either way. */
+bool network_start(struct network *network, struct event_base *base, struct service *service,
+                   const struct listeners *listeners, struct tls *tls);
+void network_stop(struct network *network);
+
+/* network_report.c: `stats conns`. Any thread may call it. */
+void network_report(struct network *network, pc_emit *emit, void *context);
+
+#endif

@@ -1,0 +1,25 @@
+/* The server as a Unix process. Each of these says why when it fails. */
+#ifndef SERVER_PROCESS_H
+#define SERVER_PROCESS_H
+
+#include "base/settings.h"
+
+struct process {
+    int parent; /* with -d, a pipe to the process that waits to hear of our start; else -1 */
+    const char *pid_file; /* to remove at the end, once it is ours */
+};
+
+/* Descriptors that are not clients': listeners, loops, the engine's files, HTTP connections. */
+uint64_t process_reserved_descriptors(const struct settings *settings);
+
+/* Forks if -d says so, and sets the limits. With -d, the parent never returns from this: it exits
+ * as the child's start turns out. */
+bool process_begin(struct process *process, const struct settings *settings);
+bool process_change_user(const struct settings *settings);
+bool process_write_pid(struct process *process, const struct settings *settings);
+
+/* Tells whoever waits, the parent or systemd, that the server is serving. */
+void process_announce_ready(struct process *process, const struct settings *settings);
+void process_end(struct process *process);
+
+#endif

@@ -1,0 +1,244 @@
+/* The text commands that run the server rather than touch one item. */
+#include "base/number.h"
+#include "turn.h"
+
+enum { WORDS_MAX = 8 };
+
+struct call {
+    struct turn *turn;
+    struct service *service;
+    const struct request *request;
+    struct span rest;             /* what follows the command's name */
+    struct span words[WORDS_MAX]; /* the same, split */
+    unsigned count;
+};
+
+/* A command returns its line of reply, or NULL if it has answered by itself. */
+struct control {
+    const char *name, *subcommand;
+    const char *(*run)(const struct call *call);
+    unsigned fewest, most; /* further words */
+    enum rights rights;
+    bool takes_noreply;
+    bool may_block;
+};
+
+static const char *verbosity(const struct call *call) {
+    uint64_t level;
+    if (!parse_unsigned(call->words[0], &level))
+        return BAD_FORMAT;
+    call->service->cache->logger->verbosity = level > PC_LOG_DEBUG ? PC_LOG_DEBUG : (unsigned)level;
+    return "OK";
+}
+
+static const char *memory_limit(const struct call *call) {
+    uint64_t megabytes;
+    if (!parse_unsigned(call->words[0], &megabytes))
+        return "ERROR";
+    if (megabytes < 8)
+        return "MEMLIMIT_TOO_SMALL cannot set maxbytes to less than 8m";
+    if (megabytes > 1000000000)
+        return "MEMLIMIT_ADJUST_FAILED input value is megabytes not bytes";
+    if (megabytes << 20 < 2 * call->service->settings->item_max)
+        return "MEMLIMIT_TOO_SMALL cannot set maxbytes to less than twice the largest item";
+    switch (cache_set_limit(call->service->cache, megabytes << 20)) {
+    case PC_OK:
+        return "OK";
+    case PC_UNSUPPORTED:
+        return "MEMLIMIT_ADJUST_FAILED this engine cannot change its limit";
+    default:
+        return "MEMLIMIT_ADJUST_FAILED out of bounds or unable to adjust";
+    }
+}
+
+static const char *shut_down(const struct call *call) {
+    if (!call->service->settings->shutdown_enabled)
+        return "ERROR: shutdown not enabled";
+    if (call->count > 0 && !span_is(call->words[0], "graceful"))
+        return "CLIENT_ERROR invalid shutdown mode";
+    call->service->calls->stop(call->service->server);
+    turn_end(call->turn, SESSION_ENDED);
+    return NULL;
+}
+
+static const char *reassign(const struct call *call) {
+    int64_t from;
+    int64_t to;
+    if (!parse_signed(call->words[0], &from) || !parse_signed(call->words[1], &to))
+        return BAD_FORMAT;
+    if (from == to)
+        return "SAME src and dst class are identical";
+    bool in_range = from > 0 && from <= PC_GROUP_MAX && to >= 0 && to <= PC_GROUP_MAX;
+    pc_status status =
+        in_range ? cache_give_up_page(call->service->cache, (uint32_t)from) : PC_INVALID;
+    return status == PC_OK        ? "OK"
+           : status == PC_INVALID ? "BADCLASS invalid src or dst class id"
+                                  : "NOSPARE source class has no spare pages";
+}
+
+/* Pages always move to where they are needed. */
+static const char *automove(const struct call *call) {
+    uint64_t mode;
+    if (span_is(call->words[0], "ratio"))
+        return call->count > 1 ? "OK" : "ERROR";
+    if (!parse_unsigned(call->words[0], &mode))
+        return BAD_FORMAT;
+    return mode <= 2 ? "OK" : "ERROR";
+}
+
+static const char *dump_classes(const struct call *call, enum dump_kind kind) {
+    struct span list = call->words[0];
+    uint64_t classes = span_is(list, "all") || span_is(list, "hash") ? ALL_CLASSES : 0;
+    if (kind != DUMP_CRAWL && !call->service->settings->dump_enabled)
+        return kind == DUMP_META ? "ERROR metadump not allowed" : "ERROR key dump not allowed";
+    while (classes != ALL_CLASSES && list.size > 0) {
+        uint64_t id;
+        if (!parse_unsigned(span_cut(&list, ','), &id) || id == 0 || id > PC_GROUP_MAX)
+            return "BADCLASS invalid class id";
+        classes |= UINT64_C(1) << id;
+    }
+    count_one(call->turn->caller->counters, COUNT_CRAWLER_STARTS);
+    dump_start(call->turn, call->request, kind, classes, 0);
+    return NULL;
+}
+
+static const char *crawl(const struct call *call) {
+    return dump_classes(call, DUMP_CRAWL);
+}
+
+static const char *metadump(const struct call *call) {
+    return dump_classes(call, DUMP_META);
+}
+
+static const char *mgdump(const struct call *call) {
+    return dump_classes(call, DUMP_KEYS);
+}
+
+/* For what only tunes memcached's own threads and lists. */
+static const char *accept_tuning(const struct call *call) {
+    (void)call;
+    return "OK";
+}
+
+static const char *accept_number(const struct call *call) {
+    uint64_t number;
+    return parse_unsigned(call->words[0], &number) ? "OK" : BAD_FORMAT;
+}
+
+static const char *crawler_sleep(const struct call *call) {
+    uint64_t microseconds;
+    if (!parse_unsigned(call->words[0], &microseconds))
+        return BAD_FORMAT;
+    return microseconds > 1000000 ? "CLIENT_ERROR sleep must be one second or less" : "OK";
+}
+
+static const char *watch(const struct call *call) {
+    (void)call;
+    return "CLIENT_ERROR watch commands not allowed";
+}
+
+static const char *ok_unless(const char *error) {
+    return error ? error : "OK";
+}
+
+static const char *refresh_certificates(const struct call *call) {
+    return ok_unless(call->service->calls->reload_certificates(call->service->server));
+}
+
+static const char *promote(const struct call *call) {
+    return ok_unless(call->service->calls->promote(call->service->server));
+}
+
+static const char *feed_replica(const struct call *call) {
+    call->service->calls->feed_replica(call->service->server, call->turn->caller, call->rest,
+                                       &call->turn->reply->bytes);
+    return NULL;
+}
+
+static const char *backup(const struct call *call) {
+    switch (cache_backup(call->service->cache)) {
+    case PC_OK:
+        return "OK";
+    case PC_UNSUPPORTED:
+        return "SERVER_ERROR this engine takes no backups; use plugcachectl dump";
+    case PC_EXISTS:
+        return "BUSY a backup is being taken";
+    default:
+        return "SERVER_ERROR the backup failed; the server's log says why";
+    }
+}
+
+static const struct control controls[] = {
+    {"verbosity", NULL, verbosity, 1, 2, RIGHTS_ADMIN, .takes_noreply = true},
+    {"cache_memlimit", NULL, memory_limit, 1, 2, RIGHTS_ADMIN, .takes_noreply = true},
+    {"shutdown", NULL, shut_down, 0, WORDS_MAX, .rights = RIGHTS_ADMIN},
+    {"slabs", "reassign", reassign, 2, 2, .rights = RIGHTS_ADMIN},
+    {"slabs", "automove", automove, 1, 2, RIGHTS_ADMIN, .takes_noreply = true},
+    {"lru_crawler", "crawl", crawl, 1, 1, .rights = RIGHTS_ADMIN},
+    {"lru_crawler", "metadump", metadump, 1, 1, .rights = RIGHTS_READ},
+    {"lru_crawler", "mgdump", mgdump, 1, 1, .rights = RIGHTS_READ},
+    {"lru_crawler", "tocrawl", accept_number, 1, 1, .rights = RIGHTS_ADMIN},
+    {"lru_crawler", "sleep", crawler_sleep, 1, 1, .rights = RIGHTS_ADMIN},
+    {"lru_crawler", "enable", accept_tuning, 0, 0, .rights = RIGHTS_ADMIN},
+    {"lru_crawler", "disable", accept_tuning, 0, 0, .rights = RIGHTS_ADMIN},
+    {"lru", "tune", accept_tuning, 4, WORDS_MAX, .rights = RIGHTS_ADMIN},
+    {"lru", "mode", accept_tuning, 1, WORDS_MAX, .rights = RIGHTS_ADMIN},
+    {"lru", "temp_ttl", accept_tuning, 1, WORDS_MAX, .rights = RIGHTS_ADMIN},
+    {"watch", NULL, watch, 0, WORDS_MAX, .rights = RIGHTS_READ},
+    {"refresh_certs", NULL, refresh_certificates, 0, WORDS_MAX, RIGHTS_ADMIN,
+     .takes_noreply = true},
+    {"backup", NULL, backup, 0, 0, RIGHTS_ADMIN, .may_block = true},
+    {"promote", NULL, promote, 0, 0, .rights = RIGHTS_ADMIN},
+    {"replicate", NULL, feed_replica, 1, WORDS_MAX, RIGHTS_READ, .may_block = true},
+};
+
+/* Takes the command's one or two words off *line. */
+static const struct control *find_control(struct span *line) {
+    struct span name = span_next_word(line);
+    struct span rest = *line;
+    struct span subcommand = span_next_word(&rest);
+    for (const struct control *control = controls; control < controls + LENGTH_OF(controls);
+         control++)
+        if (span_is(name, control->name) &&
+            (!control->subcommand || span_is(subcommand, control->subcommand))) {
+            *line = control->subcommand ? rest : *line;
+            return control;
+        }
+    return NULL;
+}
+
+bool control_may_block(const struct request *request) {
+    struct span line = request->words;
+    const struct control *control = find_control(&line);
+    return control && control->may_block;
+}
+
+/* A web page can make a browser send a request here. Closing keeps its body from being run. */
+static bool is_http(struct span line) {
+    struct span last = {0};
+    for (struct span word; (word = span_next_word(&line)).size > 0;)
+        last = word;
+    return span_starts_with(last, "HTTP/");
+}
+
+void control_run(struct turn *turn, struct request *request) {
+    struct call call = {turn, turn->service, request, .rest = request->words};
+    const struct control *control = find_control(&call.rest);
+    struct span rest = call.rest;
+    while (call.count < WORDS_MAX && (call.words[call.count] = span_next_word(&rest)).size > 0)
+        call.count++;
+    if (!control && is_http(request->words)) {
+        turn_end(turn, SESSION_ENDED);
+        return;
+    }
+    if (!control || call.count < control->fewest || call.count > control->most) {
+        reply_line(turn->reply, "ERROR");
+        return;
+    }
+    request->quiet =
+        control->takes_noreply && call.count > 0 && span_is(call.words[call.count - 1], "noreply");
+    enum outcome permitted = turn_permits(turn, control->rights);
+    const char *line = permitted == OUTCOME_DONE ? control->run(&call) : outcome_text(permitted);
+    if (line && !request->quiet)
+        reply_line(turn->reply, line);
+}

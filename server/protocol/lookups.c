@@ -1,0 +1,172 @@
+/* Plain look-ups. Consecutive ones, from a multi-get or a pipeline, reach the engine as one batch,
+ * so that it can wait for all of their memory or disk at once. */
+#include "turn.h"
+
+bool lookups_can_batch(const struct request *request) {
+    const uint32_t unusual =
+        ORDER_TOUCH | ORDER_CREATE | ORDER_RECACHE | ORDER_PEEK | ORDER_NO_VALUE | ORDER_BASE64_KEY;
+    /* A batch may look a key up twice, which would change what the usage flags report. */
+    return request->command == COMMAND_FETCH && !(request->order.options & unusual) &&
+           !request->reports_usage;
+}
+
+static void answer_request(struct turn *turn, struct lookup *lookup) {
+    const struct request *request = lookup->request;
+    const struct cache *cache = turn->service->cache;
+    size_t start = turn->reply->bytes.size;
+    struct result result = {.item = lookup->item, .expiry_before = lookup->item.header.expiry};
+    if (request->order.options & ORDER_MAY_WIN && cache_awaits_winner(&result.item)) {
+        cache_release(cache, &result.item);
+        cache_claim(turn->caller, &request->order, &result);
+    } else {
+        result.outcome = cache_count_lookup(turn->caller, &result.item, request->order.options);
+    }
+    format_result(turn->reply, request, &result, cache);
+    turn_promise(turn, start, request);
+    cache_release(cache, &result.item);
+}
+
+/* An error cannot be told within a list of values, so a key that the engine could not read is a
+ * miss here; the engine has logged it. */
+static void answer_key(struct turn *turn, struct lookup *lookup) {
+    cache_count_lookup(turn->caller, &lookup->item, 0);
+    if (lookup->item.status == PC_OK && !lookup->keys.doomed)
+        text_format_value(turn->reply, &lookup->item, lookup->keys.with_cas);
+    cache_release(turn->service->cache, &lookup->item);
+    if (lookup->ends_line)
+        buffer_append_text(&turn->reply->bytes, "END\r\n");
+}
+
+static void wind_back(struct turn *turn, size_t first, size_t count) {
+    struct session *session = turn->session;
+    struct lookup *batch = turn->workspace->batch;
+    for (size_t i = first; i < count; i++)
+        cache_release(turn->service->cache, &batch[i].item);
+    turn->input = span_between(batch[first].position, span_end(turn->input));
+    session->keys = batch[first].keys;
+    session->searched = 0;
+    /* Fetch about as many as fitted, so that the work thrown away stays small. */
+    while ((size_t)BATCH_MAX >> session->batch_shrink > (first > 1 ? first : 1))
+        session->batch_shrink++;
+    turn_end(turn, SESSION_PAUSED);
+}
+
+bool lookups_finish(struct turn *turn) {
+    struct workspace *workspace = turn->workspace;
+    size_t count = workspace->batch_size;
+    if (count == 0)
+        return true;
+    workspace->batch_size = 0;
+    cache_lookup(turn->caller, workspace->batch_items, count);
+    for (size_t i = 0; i < count; i++) {
+        if (turn_is_full(turn)) {
+            wind_back(turn, i, count);
+            return false;
+        }
+        if (workspace->batch[i].request)
+            answer_request(turn, &workspace->batch[i]);
+        else
+            answer_key(turn, &workspace->batch[i]);
+    }
+    if (turn->session->batch_shrink > 0 && reply_size(turn->reply) < REPLY_ENOUGH / 4)
+        turn->session->batch_shrink--;
+    return true;
+}
+
+static struct lookup *add(struct turn *turn, struct span key, const struct request *request) {
+    struct lookup *lookup = &turn->workspace->batch[turn->workspace->batch_size++];
+    lookup->item = item_for(key);
+    lookup->request = request;
+    lookup->position = turn->input.bytes;
+    lookup->keys = turn->session->keys;
+    lookup->ends_line = false;
+    return lookup;
+}
+
+static void finish_if_full(struct turn *turn) {
+    if (turn->workspace->batch_size >= (size_t)BATCH_MAX >> turn->session->batch_shrink)
+        lookups_finish(turn);
+}
+
+void lookups_add(struct turn *turn, const struct request *request) {
+    add(turn, request->order.key, request);
+    turn_consume(turn, request->size);
+    finish_if_full(turn);
+}
+
+/* Jumps from space to space as far as a key could reach, so it reads few of the bytes. */
+static bool has_long_key(struct span keys, size_t key_max) {
+    while (keys.size > key_max) {
+        const char *space = memrchr(keys.bytes, ' ', key_max + 1);
+        if (!space)
+            return true;
+        keys = span_between(space + 1, span_end(keys));
+    }
+    return false;
+}
+
+void lookups_start_keys(struct turn *turn, const struct request *request) {
+    struct span keys = request->words;
+    while (keys.size > 0 && keys.bytes[keys.size - 1] == ' ')
+        keys.size--;
+    size_t before = (size_t)(keys.bytes - turn->input.bytes);
+    turn->session->keys =
+        (struct key_list){.left = (uint32_t)keys.size,
+                          .tail = (uint32_t)(request->size - before - keys.size),
+                          .exptime = (int32_t)request->order.exptime,
+                          .touches = request->order.options & ORDER_TOUCH,
+                          .with_cas = request->with_cas,
+                          .doomed = has_long_key(keys, turn->workspace->parser.key_max)};
+    turn_consume(turn, before);
+    lookups_continue_keys(turn);
+}
+
+static void end_keys(struct turn *turn) {
+    turn_consume(turn, (size_t)turn->session->keys.left + turn->session->keys.tail);
+    turn->session->keys = (struct key_list){0};
+}
+
+static void get_and_touch(struct turn *turn, struct span key) {
+    const struct key_list *keys = &turn->session->keys;
+    struct request request = {
+        .order = {.key = key, .options = ORDER_TOUCH, .exptime = keys->exptime}};
+    struct result result = {0};
+    size_t start = turn->reply->bytes.size;
+    cache_fetch(turn->caller, &request.order, &result);
+    if (result.outcome == OUTCOME_DONE && !keys->doomed)
+        text_format_value(turn->reply, &result.item, keys->with_cas);
+    cache_release(turn->service->cache, &result.item);
+    turn_promise(turn, start, &request);
+    if (result.outcome != OUTCOME_DONE && result.outcome != OUTCOME_NOT_FOUND) {
+        format_error(turn->reply, &request, result.outcome);
+        end_keys(turn);
+    }
+}
+
+void lookups_continue_keys(struct turn *turn) {
+    struct key_list *keys = &turn->session->keys;
+    size_t key_max = turn->workspace->parser.key_max;
+    while (keys->tail > 0 && !turn->over && !turn_is_full(turn)) {
+        struct span rest = {turn->input.bytes, keys->left};
+        struct span key = span_next_word(&rest);
+        bool is_key = key.size > 0 && key.size <= key_max;
+        if ((!is_key || keys->touches) && !lookups_finish(turn))
+            return;
+        if (!is_key) {
+            reply_line(turn->reply, key.size ? BAD_FORMAT : "END");
+            end_keys(turn);
+            return;
+        }
+        struct lookup *lookup = keys->touches ? NULL : add(turn, key, NULL);
+        turn_consume(turn, keys->left - rest.size);
+        keys->left = (uint32_t)rest.size;
+        if (!lookup) {
+            get_and_touch(turn, key);
+            continue;
+        }
+        lookup->ends_line = rest.size == 0;
+        if (lookup->ends_line)
+            end_keys(turn);
+        finish_if_full(turn);
+    }
+}

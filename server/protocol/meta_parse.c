@@ -1,0 +1,202 @@
+/* The meta commands: from a line to a request. Every command takes every flag, and ignores those
+ * that mean nothing to it. */
+#include "base/encoding.h"
+#include "base/number.h"
+#include "request.h"
+
+#define BAD_TOKEN "CLIENT_ERROR bad token in command line format"
+
+enum { WORDS_MAX = 19, OPAQUE_MAX = 32 };
+
+struct flags {
+    uint64_t seen; /* a bit for each letter, from 'A' */
+    char mode;
+    bool long_opaque;
+    const char *error; /* the last one found */
+};
+
+static bool has(const struct flags *flags, char letter) {
+    return flags->seen >> (letter - 'A') & 1;
+}
+
+static void require(struct flags *flags, bool well_formed, const char *error) {
+    if (!well_formed)
+        flags->error = error;
+}
+
+/* Returns false for a letter that is no flag. */
+static bool read_flag(struct flags *flags, char letter, struct span token, struct order *order) {
+    uint64_t number = 0;
+    switch (letter) {
+    case 'T':
+        require(flags, parse_exptime(token, &order->exptime), BAD_TOKEN);
+        order->options |= ORDER_TOUCH | ORDER_TOUCH_LAST;
+        return true;
+    case 'N':
+        require(flags, parse_exptime(token, &order->create_exptime), BAD_TOKEN);
+        order->options = (order->options | ORDER_CREATE) & ~(uint32_t)ORDER_TOUCH_LAST;
+        return true;
+    case 'R':
+        require(flags, parse_exptime(token, &order->recache_exptime), BAD_TOKEN);
+        order->options |= ORDER_RECACHE | (has(flags, 'T') ? ORDER_RECACHE_LAST : 0);
+        return true;
+    case 'C':
+        require(flags, parse_unsigned(token, &order->cas), BAD_TOKEN);
+        order->options |= ORDER_COMPARE;
+        return true;
+    case 'E':
+        require(flags, parse_unsigned(token, &order->new_cas), BAD_TOKEN);
+        return true;
+    case 'F':
+        require(flags, parse_unsigned(token, &number), BAD_FORMAT);
+        order->flags = (uint32_t)number;
+        return true;
+    case 'D':
+        require(flags, parse_unsigned(token, &order->delta),
+                "CLIENT_ERROR invalid numeric delta value");
+        return true;
+    case 'J':
+        require(flags, parse_unsigned(token, &order->initial),
+                "CLIENT_ERROR invalid numeric initial value");
+        return true;
+    case 'M':
+        require(flags, token.size == 1, "CLIENT_ERROR incorrect length for M token");
+        flags->mode = *(token.size ? token.bytes : "");
+        return true;
+    case 'O':
+        flags->long_opaque = token.size >= OPAQUE_MAX;
+        return true;
+    default:
+        return strchr("bcfhklqstuvxILP", letter) != NULL;
+    }
+}
+
+static void decode_key(const struct parser *parser, struct flags *flags, struct order *order) {
+    order->key.size = base64_decode(parser->decoded_key, order->key);
+    order->key.bytes = parser->decoded_key;
+    order->options |= ORDER_BASE64_KEY;
+    require(flags, order->key.size > 0, "CLIENT_ERROR error decoding key");
+}
+
+static struct flags read_flags(const struct parser *parser, struct request *request) {
+    struct flags flags = {0};
+    struct span rest = request->words;
+    for (struct span word; (word = span_next_word(&rest)).size > 0;) {
+        char letter = word.bytes[0];
+        bool is_letter = letter >= 'A' && letter <= 'z';
+        if ((unsigned char)letter >= '\x7f' || (is_letter && has(&flags, letter)))
+            return (struct flags){.error = "CLIENT_ERROR duplicate flag"};
+        if (!is_letter || !read_flag(&flags, letter, span_after(word, 1), &request->order))
+            return (struct flags){.error = "CLIENT_ERROR invalid flag"};
+        if (letter == 'b')
+            decode_key(parser, &flags, &request->order);
+        flags.seen |= UINT64_C(1) << (letter - 'A');
+    }
+    return flags;
+}
+
+static const char *finish_get(const struct flags *flags, struct request *request) {
+    request->command = COMMAND_FETCH;
+    request->order.options |=
+        ORDER_MAY_WIN | (has(flags, 'u') ? ORDER_PEEK : 0) | (has(flags, 'v') ? 0 : ORDER_NO_VALUE);
+    request->reports_usage = has(flags, 'h') || has(flags, 'l');
+    return flags->error;
+}
+
+static const char *finish_set(const struct flags *flags, struct request *request) {
+    static const char modes[] = {[STORE_SET] = 'S',
+                                 [STORE_ADD] = 'E',
+                                 [STORE_REPLACE] = 'R',
+                                 [STORE_APPEND] = 'A',
+                                 [STORE_PREPEND] = 'P'};
+    const char *mode = flags->mode ? memchr(modes, flags->mode, sizeof modes) : &modes[STORE_SET];
+    request->command = COMMAND_STORE;
+    request->order.options |= ORDER_DROP_IF_HUGE | (has(flags, 'I') ? ORDER_INVALIDATE : 0);
+    if (mode)
+        request->order.mode = (enum store_mode)(mode - modes);
+    return flags->error ? flags->error : mode ? NULL : "CLIENT_ERROR invalid mode for ms M token";
+}
+
+static const char *finish_delete(const struct flags *flags, struct request *request) {
+    request->command = COMMAND_DELETE;
+    request->order.options |=
+        (has(flags, 'I') ? ORDER_INVALIDATE : 0) | (has(flags, 'x') ? ORDER_EMPTY : 0);
+    return flags->error ? "CLIENT_ERROR invalid or duplicate flag" : NULL;
+}
+
+static const char *finish_arithmetic(const struct flags *flags, struct request *request) {
+    request->command = COMMAND_ARITHMETIC;
+    if (!has(flags, 'D'))
+        request->order.delta = 1;
+    if (flags->error)
+        return "CLIENT_ERROR invalid or duplicate flag";
+    if (flags->mode == 'D' || flags->mode == '-')
+        request->order.options |= ORDER_DECREMENT;
+    else if (flags->mode && flags->mode != 'I' && flags->mode != '+')
+        return "CLIENT_ERROR invalid mode for ma M token";
+    return NULL;
+}
+
+static void parse_inspect(const struct parser *parser, struct span rest, struct request *request) {
+    struct flags flags = {0};
+    request->command = COMMAND_INSPECT;
+    if (request->order.key.size == 0 || request->order.key.size > parser->key_max)
+        flags.error = BAD_FORMAT;
+    else if (span_is(span_next_word(&rest), "b"))
+        decode_key(parser, &flags, &request->order);
+    if (flags.error)
+        request_refuse(request, BAD_FORMAT);
+}
+
+static bool has_too_many(struct span words, unsigned before) {
+    if (words.size / 2 + before < WORDS_MAX)
+        return false;
+    while (before <= WORDS_MAX && span_next_word(&words).size > 0)
+        before++;
+    return before > WORDS_MAX;
+}
+
+static const char *parse_with_flags(const struct parser *parser, char kind, struct span rest,
+                                    struct request *request) {
+    if (request->order.key.size == 0)
+        return "ERROR";
+    bool length_ok = kind != 's' || request_read_length(request, span_next_word(&rest));
+    if (request->order.key.size > parser->key_max)
+        return BAD_FORMAT;
+    if (has_too_many(rest, kind == 's' ? 3 : 2))
+        return kind == 'g' ? "CLIENT_ERROR options flags are too long"
+                           : "CLIENT_ERROR options flags too long";
+    if (!length_ok)
+        return BAD_FORMAT;
+
+    request->words = rest;
+    struct flags flags = read_flags(parser, request);
+    const char *error = kind == 'g'   ? finish_get(&flags, request)
+                        : kind == 's' ? finish_set(&flags, request)
+                        : kind == 'd' ? finish_delete(&flags, request)
+                                      : finish_arithmetic(&flags, request);
+    if (!error && flags.long_opaque)
+        error = "CLIENT_ERROR opaque token too long";
+    request->quiet = !error && has(&flags, 'q');
+    return error;
+}
+
+bool meta_parse(const struct parser *parser, struct span name, struct span rest,
+                struct request *request) {
+    char kind = name.bytes[1];
+    if (!strchr("gsdane", kind))
+        return false;
+    request->protocol = PROTOCOL_META;
+    request->order.options = ORDER_META;
+    request->order.key = span_next_word(&rest);
+    if (kind == 'n') {
+        request->command = COMMAND_NOOP;
+    } else if (kind == 'e') {
+        parse_inspect(parser, rest, request);
+    } else {
+        const char *error = parse_with_flags(parser, kind, rest, request);
+        if (error)
+            request_refuse(request, error);
+    }
+    return true;
+}

@@ -1,0 +1,80 @@
+/* A parsed request. The parsers are pure functions from bytes to this, and its spans point into
+ * those bytes. */
+#ifndef PROTOCOL_REQUEST_H
+#define PROTOCOL_REQUEST_H
+
+#include "cache/order.h"
+
+enum protocol { PROTOCOL_TEXT, PROTOCOL_META, PROTOCOL_BINARY };
+
+enum command {
+    COMMAND_REFUSED,  /* malformed: answer with `error` */
+    COMMAND_GET_KEYS, /* the text protocol's get, gets, gat and gats, of the keys in `words` */
+    COMMAND_FETCH,
+    COMMAND_STORE,
+    COMMAND_DELETE,
+    COMMAND_ARITHMETIC,
+    COMMAND_FLUSH,
+    COMMAND_INSPECT,
+    COMMAND_NOOP,
+    COMMAND_VERSION,
+    COMMAND_QUIT,
+    COMMAND_STATS,   /* of the group in `words` */
+    COMMAND_CONTROL, /* any other line of text, whole in `words`; see control.c */
+    COMMAND_SASL_LIST,
+    COMMAND_SASL_AUTH,
+};
+
+struct request {
+    struct order order;
+    enum command command;
+    enum protocol protocol;
+    bool quiet;
+    bool with_cas;      /* gets, gats */
+    bool reports_usage; /* a meta get that asks when or whether the item was last used */
+    bool closes;        /* the stream cannot be followed any further */
+    uint8_t opcode;
+    uint16_t status; /* of a refused binary request */
+    uint32_t opaque;
+    uint32_t value_size;
+    size_t size;      /* bytes up to the value */
+    size_t body_size; /* bytes that follow: the value and its line end, wanted or not */
+    const char *error;
+    struct span words; /* for a meta command, its flags */
+};
+
+enum {
+    LINE_MAX_PLAIN = 2048,   /* memcached's limit for a line that has not ended yet */
+    LINE_MAX_KEYS = 32 << 20 /* the same for a multi-get: 100,000 of the longest keys */
+};
+
+struct parser {
+    size_t key_max;
+    char *decoded_key; /* room for key_max bytes, where a base64 key is put */
+};
+
+/* Each returns false if more bytes are needed. `searched` bytes are known to hold no line end. */
+bool text_parse(const struct parser *parser, struct span input, size_t searched,
+                struct request *request);
+bool binary_parse(const struct parser *parser, struct span input, struct request *request);
+
+/* For text_parse. `name` is two letters, the first an m; `rest` is the line after it. Returns false
+ * if that is no meta command. */
+bool meta_parse(const struct parser *parser, struct span name, struct span rest,
+                struct request *request);
+
+#define BAD_FORMAT "CLIENT_ERROR bad command line format"
+
+static inline void request_refuse(struct request *request, const char *error) {
+    request->command = COMMAND_REFUSED;
+    request->error = error;
+}
+
+/* Reads the length of a text or meta store. Once that is known the value is skipped even if the
+ * request is refused, so that it is never run as commands. */
+bool request_read_length(struct request *request, struct span word);
+
+/* memcached keeps the low 32 bits of a time. */
+bool parse_exptime(struct span word, int64_t *exptime);
+
+#endif

@@ -1,0 +1,34 @@
+/* What all sessions share, and the few things that they ask of the server above them. */
+#ifndef PROTOCOL_SERVICE_H
+#define PROTOCOL_SERVICE_H
+
+#include "access/accounts.h"
+#include "base/budget.h"
+#include "cache/cache.h"
+
+struct server_calls {
+    /* Emits the statistics of "", "settings" or "conns". */
+    void (*report)(void *server, const char *group, pc_emit *emit, void *context);
+    void (*stop)(void *server);
+    /* These return NULL, or why they failed. */
+    const char *(*reload_certificates)(void *server);
+    const char *(*promote)(void *server);
+    /* Answers a replica's request, whose arguments are `words`. */
+    void (*feed_replica)(void *server, struct caller *caller, struct span words,
+                         struct buffer *reply);
+};
+
+struct service {
+    const struct settings *settings;
+    struct cache *cache;
+    struct accounts *accounts; /* NULL if anyone may do anything */
+    const struct server_calls *calls;
+    void *server;
+    _Atomic bool track_sizes;
+
+    struct budget claims; /* the engine's room that is held for values yet to arrive */
+    struct budget input;  /* requests that have arrived in part */
+    struct budget output; /* replies that clients have not taken yet */
+};
+
+#endif

@@ -1,0 +1,109 @@
+/* Stores, and the wait for their values.
+ *
+ * An announced length is only a claim. A large value is read straight into the engine's room if
+ * the budget for claims allows, and if it then stalls the room is given back. Any other value
+ * waits in the input, which grows only by what has really arrived. */
+#include "turn.h"
+
+#include <stdlib.h>
+
+enum { DIRECT_FROM = 8192 }; /* bytes still to come; fewer are not worth a read of their own */
+
+void upload_drop(struct session *session, struct service *service) {
+    struct upload *upload = session->upload;
+    if (!upload)
+        return;
+    budget_give_back(&service->claims, upload->item.value_size);
+    cache_release(service->cache, &upload->item);
+    free(upload);
+    session->upload = NULL;
+}
+
+void session_spill_upload(struct session *session, struct service *service, struct buffer *input) {
+    const struct upload *upload = session->upload;
+    if (!upload)
+        return;
+    /* A first byte of the line end may have followed the value. */
+    bool has_more = input->size > upload->request_size;
+    char more = *(has_more ? &input->bytes[--input->size] : "");
+    buffer_append(input, upload->item.value, upload->filled);
+    buffer_append(input, &more, has_more);
+    upload_drop(session, service);
+    session->upload_stalled = true;
+}
+
+static bool start_direct(struct turn *turn, const struct request *request, struct span arrived) {
+    enum store_mode mode = request->order.mode;
+    if (turn->session->upload_stalled || request->value_size < arrived.size + DIRECT_FROM ||
+        mode == STORE_APPEND || mode == STORE_PREPEND ||
+        !budget_take(&turn->service->claims, request->value_size))
+        return false;
+    struct upload *upload = malloc(sizeof *upload);
+    if (upload) {
+        *upload = (struct upload){item_for(request->order.key), (uint32_t)arrived.size,
+                                  (uint32_t)request->size};
+        upload->item.value_size = request->value_size;
+    }
+    if (!upload || !cache_allocate(turn->caller, &upload->item)) {
+        budget_give_back(&turn->service->claims, request->value_size);
+        free(upload);
+        return false;
+    }
+    memcpy(upload->item.value, arrived.bytes, arrived.size);
+    turn->input.size = request->size;
+    turn->session->upload = upload;
+    return true;
+}
+
+static void refuse(struct turn *turn, const struct request *request, enum outcome outcome) {
+    cache_refuse_store(turn->caller, &request->order, outcome);
+    format_error(turn->reply, request, outcome);
+    turn->caller->ticket = 0; /* an error promises nothing */
+    turn_consume(turn, request->size);
+    turn->session->discard = request->body_size;
+    turn->session->upload_stalled = false;
+}
+
+static void await_value(struct turn *turn, const struct request *request, struct span arrived) {
+    if (!turn->session->upload && !start_direct(turn, request, arrived) &&
+        arrived.size >= DIRECT_FROM && budget_spent(&turn->service->input)) {
+        count_one(turn->caller->counters, COUNT_READ_BUF_OOM);
+        refuse(turn, request, OUTCOME_NO_MEMORY);
+        return;
+    }
+    turn->allowance++; /* it will be started again */
+    turn_end(turn, SESSION_WANTS_INPUT);
+}
+
+void upload_run_store(struct turn *turn, const struct request *request) {
+    struct session *session = turn->session;
+    const struct upload *upload = session->upload;
+    if (!upload && !cache_fits(turn->service->cache, &request->order, request->value_size)) {
+        refuse(turn, request, OUTCOME_TOO_LARGE);
+        return;
+    }
+    struct span body = span_after(turn->input, request->size);
+    size_t body_size = request->body_size - (upload ? request->value_size : 0);
+    if (body.size < body_size || (upload && upload->filled < request->value_size)) {
+        await_value(turn, request, body);
+        return;
+    }
+
+    struct result result = {.item = item_for(request->order.key)};
+    result.item.value = upload ? upload->item.value : (char *)body.bytes;
+    result.item.value_size = request->value_size;
+    result.item.handle = upload ? upload->item.handle : NULL;
+    if (request->protocol == PROTOCOL_BINARY ||
+        memcmp(body.bytes + body_size - 2, "\r\n", 2) == 0) {
+        cache_store(turn->caller, &request->order, &result);
+    } else {
+        count_in_group(turn->caller->counters, COUNT_CMD_SET, 0);
+        result.outcome = OUTCOME_BAD_CHUNK;
+    }
+    size_t start = turn->reply->bytes.size;
+    format_result(turn->reply, request, &result, turn->service->cache);
+    turn_promise(turn, start, request);
+    turn_consume(turn, request->size + body_size);
+    upload_drop(session, turn->service);
+    session->upload_stalled = false;
+}

@@ -1,0 +1,157 @@
+/* Starting the server's parts in order, and stopping them in reverse. The main thread then accepts
+ * connections, takes signals and does the engine's housekeeping. */
+#include "server.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <sys/signalfd.h>
+#include <unistd.h>
+
+static void stop(void *context) {
+    (void)context;
+    kill(getpid(), SIGTERM);
+}
+
+static const char *reload_certificates(void *context) {
+    struct server *server = context;
+    if (!server->tls)
+        return "Error TLS not enabled";
+    return tls_reload(server->tls)
+               ? NULL
+               : "Error loading the certificate; the old one stays, and the log says why";
+}
+
+static const char *promote(void *context) {
+    (void)context;
+    return "ERROR";
+}
+
+static void feed_replica(void *context, struct caller *caller, struct span words,
+                         struct buffer *reply) {
+    (void)context, (void)caller, (void)words;
+    buffer_append_text(reply, "ERROR\r\n");
+}
+
+static void reload(struct server *server) {
+    if (server->tls && !tls_reload(server->tls))
+        complain("the old certificate stays in force");
+    if (server->service.accounts && !accounts_reload(server->service.accounts))
+        complain("the old users stay in force");
+    log_at(&server->logger, PC_LOG_INFO, "SIGHUP handled");
+}
+
+static void on_signal(evutil_socket_t fd, short events, void *context) {
+    struct server *server = context;
+    struct signalfd_siginfo signal;
+    (void)events;
+    if (read(fd, &signal, sizeof signal) != sizeof signal)
+        return;
+    if (signal.ssi_signo == SIGHUP)
+        reload(server);
+    else
+        event_base_loopbreak(server->base);
+}
+
+/* Dead items are freed in short slices, with pauses that leave the workers most of a shared core.
+ */
+static void on_upkeep(evutil_socket_t fd, short events, void *context) {
+    struct server *server = context;
+    (void)fd;
+    (void)events;
+    evtimer_add(server->upkeep_event, cache_reclaim(&server->cache)
+                                          ? &(struct timeval){.tv_usec = 2000}
+                                          : &(struct timeval){.tv_sec = 1});
+}
+
+/* Signals are blocked before any thread exists, so that only the main loop takes them. */
+static bool create_main_loop(struct server *server) {
+    sigset_t taken;
+    sigemptyset(&taken);
+    sigaddset(&taken, SIGTERM);
+    sigaddset(&taken, SIGINT);
+    sigaddset(&taken, SIGUSR1);
+    sigaddset(&taken, SIGHUP);
+    pthread_sigmask(SIG_BLOCK, &taken, NULL);
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
+    server->signals = signalfd(-1, &taken, SFD_NONBLOCK | SFD_CLOEXEC);
+    server->base = server->signals < 0 ? NULL : event_base_new();
+    if (server->base) {
+        server->signal_event =
+            event_new(server->base, server->signals, EV_READ | EV_PERSIST, on_signal, server);
+        server->upkeep_event = evtimer_new(server->base, on_upkeep, server);
+    }
+    return (server->signal_event && server->upkeep_event &&
+            event_add(server->signal_event, NULL) == 0) ||
+           complain("cannot create an event loop: %s", strerror(errno));
+}
+
+/* What may need root comes first: reading secrets, and binding low ports. */
+static bool prepare(struct server *server) {
+    const struct settings *settings = server->settings;
+    return process_begin(&server->process, settings) && create_main_loop(server) &&
+           (!settings->auth_file ||
+            (server->service.accounts = accounts_load(settings->auth_file))) &&
+           (!settings->tls.enabled || (server->tls = tls_load(&settings->tls))) &&
+           listeners_bind_ports(&server->listeners, settings) && process_change_user(settings) &&
+           listeners_bind_path(&server->listeners, settings);
+}
+
+static bool serve(struct server *server) {
+    const struct settings *settings = server->settings;
+    bool started = network_start(&server->network, server->base, &server->service,
+                                 &server->listeners, server->tls) &&
+                   process_write_pid(&server->process, settings) &&
+                   listeners_start(&server->listeners, settings);
+    if (started) {
+        if (settings->addresses.size == 0 && !settings->socket_path)
+            complain("listening on loopback only, port %u; to serve other machines, add -l ADDRESS",
+                     (unsigned)(settings->port ? settings->port : settings->udp_port));
+        process_announce_ready(&server->process, settings);
+        if (server->cache.memory.reclaim)
+            on_upkeep(-1, 0, server);
+        event_base_dispatch(server->base);
+    }
+    network_stop(&server->network);
+    return started;
+}
+
+static void clean_up(struct server *server) {
+    if (server->upkeep_event)
+        event_free(server->upkeep_event);
+    if (server->signal_event)
+        event_free(server->signal_event);
+    if (server->base)
+        event_base_free(server->base);
+    if (server->signals >= 0)
+        close(server->signals);
+    listeners_close(&server->listeners);
+    tls_free(server->tls);
+    accounts_free(server->service.accounts);
+    process_end(&server->process);
+}
+
+bool server_run(const struct settings *settings, const struct plugin *plugin) {
+    enum { CLAIMS_SHARE_OF_MEMORY = 16 };
+    static const struct server_calls calls = {status_report, stop, reload_certificates, promote,
+                                              feed_replica};
+    struct server server = {
+        .settings = settings,
+        .logger = {(unsigned)settings->verbosity},
+        .signals = -1,
+        .service = {.settings = settings,
+                    .cache = &server.cache,
+                    .calls = &calls,
+                    .server = &server,
+                    .track_sizes = settings->track_sizes,
+                    .claims.limit = settings->memory_limit / CLAIMS_SHARE_OF_MEMORY,
+                    .input.limit = settings->buffer_limit,
+                    .output.limit = settings->buffer_limit}};
+    bool served = prepare(&server) && cache_open(&server.cache, settings, plugin, &server.logger);
+    if (served) {
+        served = serve(&server);
+        cache_close(&server.cache);
+    }
+    clean_up(&server);
+    return served;
+}

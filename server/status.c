@@ -1,0 +1,107 @@
+/* The server's statistics and settings, gathered from all of its parts. */
+#include "options/options.h"
+#include "server.h"
+
+#include <sys/resource.h>
+#include <unistd.h>
+
+struct report {
+    pc_emit *emit;
+    void *context;
+};
+
+static void put(const struct report *report, const char *name, uint64_t number) {
+    report->emit(report->context, name, NULL, number);
+}
+
+static void put_text(const struct report *report, const char *name, const char *text) {
+    report->emit(report->context, name, text, 0);
+}
+
+static void put_switch(const struct report *report, const char *name, bool on) {
+    put_text(report, name, on ? "yes" : "no");
+}
+
+static void put_seconds(const struct report *report, const char *name, struct timeval time) {
+    char text[48];
+    snprintf(text, sizeof text, "%ld.%06ld", (long)time.tv_sec, (long)time.tv_usec);
+    put_text(report, name, text);
+}
+
+static void report_process(const struct server *server, const struct report *report) {
+    const struct cache *cache = &server->cache;
+    pc_time now = cache_now(cache);
+    struct rusage usage = {0};
+    getrusage(RUSAGE_SELF, &usage);
+    put(report, "pid", (uint64_t)getpid());
+    put(report, "uptime", (uint64_t)(now - cache->clock.started));
+    put(report, "time", (uint64_t)now);
+    put_text(report, "version", PROTOCOL_VERSION);
+    put_text(report, "plugcached_version", PACKAGE_VERSION);
+    put_text(report, "engine", cache->plugin->info->name);
+    put_text(report, "engine_version", cache->plugin->info->version);
+    put_text(report, "libevent", event_get_version());
+    put(report, "pointer_size", 8 * sizeof(void *));
+    put_seconds(report, "rusage_user", usage.ru_utime);
+    put_seconds(report, "rusage_system", usage.ru_stime);
+    put(report, "threads", server->settings->threads);
+}
+
+static void report_general(struct server *server, const struct report *report) {
+    struct counter_totals totals;
+    uint64_t clients = server->network.client_count;
+    report_process(server, report);
+    put(report, "max_connections", server->settings->max_connections);
+    put(report, "curr_connections", clients);
+    put(report, "connection_structures", clients + listeners_count(&server->listeners));
+    put(report, "reserved_fds", process_reserved_descriptors(server->settings));
+    put(report, "accepting_conns", server->network.accepting);
+    put(report, "read_buf_bytes", server->service.input.used);
+    put(report, "response_obj_bytes", server->service.output.used);
+    put(report, "upload_bytes", server->service.claims.used);
+    counters_sum(&server->cache.counters, &totals);
+    for (enum counter counter = 0; counter < NAMED_COUNTERS; counter++)
+        put(report, counter_name(counter), totals.slots[counter]);
+    put(report, "limit_maxbytes", server->cache.memory_limit);
+    cache_report(&server->cache, "", report->emit, report->context);
+}
+
+static void report_engine_options(const struct plugin *plugin, const struct report *report) {
+    put_text(report, "engine", plugin->info->name);
+    for (size_t i = 0; i < plugin->option_count; i++) {
+        char name[128];
+        const char *text = plugin->settings[i].text;
+        snprintf(name, sizeof name, "engine_%s", plugin->info->options[i].name);
+        put_text(report, name, text ? text : "NULL");
+    }
+}
+
+static void report_settings(struct server *server, const struct report *report) {
+    struct cache *cache = &server->cache;
+    const struct settings *settings = server->settings;
+    pc_time flush = cache->last_flush;
+    put(report, "maxbytes", cache->memory_limit);
+    options_report(settings, report->emit, report->context);
+    put(report, "verbosity", server->logger.verbosity);
+    put(report, "oldest",
+        flush > cache->clock.started ? (uint64_t)(flush - cache->clock.started) : 0);
+    put(report, "num_threads_per_udp", 1);
+    put_text(report, "stat_key_prefix", (char[]){cache->prefixes.delimiter, '\0'});
+    put_switch(report, "detail_enabled", prefixes_enabled(&cache->prefixes));
+    put_switch(report, "track_sizes", server->service.track_sizes);
+    put_switch(report, "auth_enabled_sasl", settings->auth_file != NULL);
+    put_switch(report, "auth_enabled_ascii", settings->auth_file != NULL);
+    report_engine_options(cache->plugin, report);
+    cache_report(cache, "settings", report->emit, report->context);
+}
+
+void status_report(void *subject, const char *group, pc_emit *emit, void *context) {
+    struct server *server = subject;
+    const struct report report = {emit, context};
+    if (strcmp(group, "settings") == 0)
+        report_settings(server, &report);
+    else if (strcmp(group, "conns") == 0)
+        network_report(&server->network, emit, context);
+    else
+        report_general(server, &report);
+}
