@@ -19,3 +19,38 @@ engine_PROGRAMS += engines/default.so
 engines_default_so_SOURCES = engines/default/default.c
 engines_default_so_LDADD = engines/libdefault.a
 engines_default_so_LDFLAGS = $(AS_ENGINE)
+
+noinst_LIBRARIES += engines/libdisk.a
+engines_libdisk_a_SOURCES = \
+	engines/common/disk.c engines/common/disk.h engines/common/files.c engines/common/files.h \
+	engines/common/journal.c engines/common/journal.h engines/common/keeper.c \
+	engines/common/overlay.c engines/common/overlay.h engines/common/reads.c \
+	engines/common/record.c engines/common/record.h engines/common/state.h \
+	engines/common/sweep.c engines/common/syncer.c engines/common/writes.c
+
+if HAVE_TOKYOCABINET
+engine_PROGRAMS += engines/tokyocabinet.so
+endif
+engines_tokyocabinet_so_SOURCES = \
+	engines/tokyocabinet/base.h engines/tokyocabinet/cabinet.c engines/tokyocabinet/cabinet.h \
+	engines/tokyocabinet/import.c engines/tokyocabinet/layout.c engines/tokyocabinet/layout.h \
+	engines/tokyocabinet/open.c engines/tokyocabinet/rebuild.c \
+	engines/tokyocabinet/tokyocabinet.c engines/tokyocabinet/transaction.c \
+	engines/tokyocabinet/transaction.h engines/tokyocabinet/undo.c engines/tokyocabinet/undo.h
+engines_tokyocabinet_so_LDADD = engines/libdisk.a $(TOKYOCABINET_LIBS)
+engines_tokyocabinet_so_LDFLAGS = $(AS_ENGINE)
+
+if HAVE_LMDB
+engine_PROGRAMS += engines/lmdb.so
+endif
+engines_lmdb_so_SOURCES = \
+	engines/lmdb/base.h engines/lmdb/lmdb.c engines/lmdb/open.c
+engines_lmdb_so_LDADD = engines/libdisk.a $(LMDB_LIBS)
+engines_lmdb_so_LDFLAGS = $(AS_ENGINE)
+
+engine_PROGRAMS += engines/example.so
+engines_example_so_SOURCES = engines/example/example.c
+engines_example_so_LDFLAGS = $(AS_ENGINE)
+
+exampledir = $(docdir)/example
+example_DATA = engines/example/example.c

@@ -113,7 +113,7 @@ static inline void chunk_read_header(const struct chunk *chunk, pc_header *heade
 /* The chunk's sizes and bits are already set, and say which optional fields it has. */
 static inline void chunk_write_header(struct chunk *chunk, const pc_header *header) {
     uint32_t expiry = (uint32_t)header->expiry;
-    chunk->revision = header->revision;
+    chunk->revision = header->revision & (UINT64_MAX >> 8);
     chunk->marks = header->marks;
     chunk->last_use = (uint32_t)header->last_use;
     if (chunk->bits & CHUNK_HAS_FLAGS)

@@ -132,7 +132,7 @@ static void move_entries(struct index *index, struct bucket *from, struct bucket
         for (unsigned position = bucket_fill(bucket); position-- > 0; count++)
             __builtin_prefetch(slot_chunk(index, (struct slot){bucket, position})->data);
     while (count-- > 0) {
-        struct slot slot = {from, count % BUCKET_SLOTS};
+        struct slot slot = {from, (unsigned)(count % BUCKET_SLOTS)};
         for (size_t hops = count / BUCKET_SLOTS; hops > 0; hops--)
             slot.bucket = index_overflow(index, slot.bucket);
         struct chunk *chunk = slot_chunk(index, slot);

@@ -1,0 +1,39 @@
+/* The LMDB base, as this folder's files share it.
+ *
+ * The database has one table. An item's key there is 8 bytes of its hash and then the key itself,
+ * so that a position in the table fits in a listing's cursor. The seal has a key of one zero byte.
+ */
+#ifndef LMDB_BASE_H
+#define LMDB_BASE_H
+
+#include "common/disk.h"
+
+#include <lmdb.h>
+#include <pthread.h>
+
+enum { OPTION_MAP_SIZE = DISK_OPTION_COUNT };
+enum { HASH_SIZE = 8, STORED_KEY_MAX = 511 };
+#define SEAL_KEY ((MDB_val){1, ""})
+
+struct base {
+    const struct base_setup *setup;
+    int fd; /* holds the lock on the file */
+    MDB_env *environment;
+    MDB_dbi table;
+    /* LMDB can enlarge its map only while no transaction is open. Readers share this lock, and the
+     * keeper takes it for that alone: never to write. */
+    pthread_rwlock_t map_lock;
+    _Atomic uint64_t size;
+};
+
+/* Turns one of LMDB's results into errno, and returns whether it is a success. */
+bool base_succeeded(int result);
+int base_put_seal(MDB_txn *transaction, MDB_dbi table, const struct seal *seal);
+/* Notes the file's size, after a commit. */
+bool base_measure(struct base *base);
+
+pc_status base_open(const struct base_setup *setup, struct seal *seal, struct base **result);
+bool base_sync(struct base *base);
+void base_close(struct base *base);
+
+#endif
