@@ -7,6 +7,7 @@ AM_CFLAGS = -std=c11 -pthread -fPIC -fvisibility=hidden -fno-plt $(LTO) $(WERROR
 	-Wshadow -Wconversion -Wno-sign-conversion -Wformat=2 -Wstrict-prototypes -Wmissing-prototypes \
 	-Wvla
 AM_LDFLAGS = -Wl,--as-needed
+ARFLAGS = cr
 
 pkginclude_HEADERS = include/plugcached/engine.h
 pkgconfig_DATA = plugcached.pc
@@ -18,7 +19,11 @@ EXTRA_PROGRAMS =
 noinst_LIBRARIES =
 BUILT_SOURCES =
 CLEANFILES =
+dist_man_MANS =
 EXTRA_DIST = autogen.sh
 
 include server/Makefile.inc
 include engines/Makefile.inc
+include tools/check.inc
+include tools/ctl.inc
+include t/Makefile.inc

@@ -1,0 +1,49 @@
+"""Fixtures that every test may use."""
+import contextlib
+
+import pytest
+
+from harness import DISK_ENGINES, ENGINES, Server, need
+
+
+@pytest.fixture
+def serve(tmp_path):
+    """serve(*flags, engine=...) starts a server, which must stop cleanly when the test ends."""
+    servers = []
+
+    def start(*flags, started=True, **options):
+        servers.append(Server(tmp_path / f"server{len(servers)}", flags, **options))
+        return servers[-1].start() if started else servers[-1]
+
+    yield start
+    with contextlib.ExitStack() as stack:
+        for server in servers:
+            if server.process:
+                stack.callback(server.stop)
+
+
+@pytest.fixture
+def memcached(serve):
+    """memcached(*flags) starts Debian's memcached."""
+    return lambda *flags, **options: serve(*flags, program=need("memcached"), **options)
+
+
+@pytest.fixture(params=ENGINES)
+def engine(request):
+    return request.param
+
+
+@pytest.fixture(params=DISK_ENGINES)
+def disk_engine(request):
+    return request.param
+
+
+@pytest.fixture
+def server(serve, engine):
+    """A server on each engine in turn."""
+    return serve(engine=engine)
+
+
+@pytest.fixture
+def client(server):
+    return server.connect()
