@@ -3,6 +3,7 @@ import contextlib
 
 import pytest
 
+from faults import Faults, build
 from harness import DISK_ENGINES, ENGINES, Server, need
 
 
@@ -47,3 +48,13 @@ def server(serve, engine):
 @pytest.fixture
 def client(server):
     return server.connect()
+
+
+@pytest.fixture(scope="session")
+def faults_library(tmp_path_factory):
+    return build(tmp_path_factory.mktemp("faults"))
+
+
+@pytest.fixture
+def faults(faults_library, tmp_path):
+    return Faults(faults_library, tmp_path / "faults")

@@ -24,7 +24,7 @@ SANITIZER = os.environ.get("PLUGCACHED_SANITIZER", "")
 DISK_ENGINES = ["tokyocabinet", "lmdb"]
 ENGINES = ["default", *DISK_ENGINES, "example"]
 AS_ROOT = ["-u", "root"]
-PATIENCE = 60
+PATIENCE = int(os.environ.get("PLUGCACHED_PATIENCE", 60))  # seconds
 
 
 def lacks(what):

@@ -1,0 +1,374 @@
+"""The disk engines' files: restarts, size, bad disks, bad files, backups and imports."""
+import concurrent.futures
+import os
+import random
+import resource
+import select
+import shutil
+
+import pytest
+
+from harness import AS_ROOT, SERVER, SOURCE, Response, free_port, need, packet, run, wait_for
+
+FILES = {"tokyocabinet": "plugcached.tch", "lmdb": "plugcached.mdb"}
+FAILED = "SERVER_ERROR storage failed: disk full or I/O error"
+
+
+def database(server):
+    return server.folder / FILES[server.engine]
+
+
+def numbered(count, size, prefix="key"):
+    return {f"{prefix}{number}": os.urandom(size) for number in range(count)}
+
+
+def await_checkpoint(client):
+    """A backup starts with one."""
+    wait_for(lambda: client.ask("backup") == "OK")
+
+
+def refused(server, *flags):
+    """Why the server does not start. Its files must be left as they are."""
+    def files():
+        return {file.name: file.is_file() and file.read_bytes()
+                for file in server.folder.glob("plugcached.*") if not file.name.endswith("-lock")}
+
+    before = files()
+    done = run(SERVER, *AS_ROOT, "-p", free_port(), "-E", server.engine, *flags, cwd=server.folder)
+    assert done.returncode == 1 and files() == before, done.stderr
+    return done.stderr
+
+
+@pytest.mark.parametrize("end", ["stop", "kill"])
+def test_values_flags_expiry_cas_marks_and_flushes_survive_a_restart(serve, disk_engine, end):
+    server = serve(engine=disk_engine)
+    client = server.connect()
+    client.fill([("flushed", "x")])
+    client.ask("flush_all")
+    client.fill([("held", "x"), ("stale", "x"), ("large", os.urandom(900000))])
+    client.set("a", "x", flags=4294967295, exptime=2000000000)
+    for command in ["delete held 1000", "md stale I", "ms chosen 1 E42\r\nx", "flush_all 1000"]:
+        client.ask(command)
+    keys = ["flushed", "held", "stale", "large", "a", "chosen"]
+    before = client.items(keys)
+    getattr(server, end)()
+    client = server.start().connect()
+    assert client.items(keys) == before and list(before) == keys[2:]
+    assert "ITEM a [1 b; 2000000000 s]" in client.lines("stats cachedump 1 0")
+    assert client.ask("mg stale") == "HD X W" and client.set("held", "y", verb="add") == "NOT_STORED"
+    assert int(client.ask("ms new 1 c", "x")[4:]) > max(item[2] for item in before.values())
+    assert client.ask("flush_all 1") == "OK"
+    getattr(server, end)()
+    client = server.start().connect()
+    wait_for(lambda: not client.items(keys))
+
+
+def test_a_database_of_the_first_format_opens(serve, disk_engine):
+    server = serve(engine=disk_engine, started=False)
+    for file in (SOURCE / "t/formats/1").glob(FILES[disk_engine] + "*"):
+        shutil.copyfile(file, server.folder / file.name)
+    client = server.start().connect()
+    assert client.items(["plain", "full", "deleted", "flushed", "held", "journalled"]).keys() == {
+        "plain", "full", "journalled"}
+    assert client.items(["full"]) == {"full": (b"\0\xff" * 3000, 77, 4242)}
+    assert client.values(["plain", "journalled"]) == {"plain": b"value", "journalled": b"late"}
+    assert "ITEM full [6000 b; 4000000000 s]" in client.lines("stats cachedump 1 0")
+    assert client.set("held", "x", verb="add") == "NOT_STORED"
+
+
+def test_tchmgr_opens_the_file(serve):
+    server = serve(engine="tokyocabinet")
+    items = numbered(20000, 10)
+    server.connect().fill(items.items())
+    server.stop()
+    assert [file.name for file in server.folder.glob("plugcached.*")] == ["plugcached.tch"]
+    assert set(run(need("tchmgr"), "list", database(server)).stdout.split()) == items.keys()
+
+
+def test_the_buckets_grow_with_the_keys(serve):
+    server = serve(engine="tokyocabinet")
+    client = server.connect()
+    items = numbered(100000, 10)
+    client.fill(items.items())
+
+    def bucket_count():
+        with open(database(server), "rb") as file:
+            field = file.read(48)[40:]
+        return min(int.from_bytes(field, "big"), int.from_bytes(field, "little"))
+
+    wait_for(lambda: bucket_count() >= 50000)
+    assert client.values(items) == items
+
+
+def test_the_map_grows_by_itself(serve):
+    server = serve("-O", "map_size=1m", engine="lmdb")
+    items = numbered(2000, 10000)
+    server.connect().fill(items.items())
+    assert server.restart().connect().values(items) == items
+    assert database(server).stat().st_size > 20 << 20
+
+
+@pytest.mark.parametrize("engine, factor", [("tokyocabinet", 2), ("lmdb", 3)])
+def test_overwrites_keep_the_file_near_the_size_of_the_data(serve, engine, factor):
+    server = serve("-m", 8, engine=engine)
+    client, rng = server.connect(), random.Random(1)
+    for _ in range(12):
+        client.fill((f"key{number}", bytes(rng.randrange(100, 700))) for number in range(20000))
+    await_checkpoint(client)
+    wait_for(lambda: database(server).stat().st_size < factor * 20000 * 408)
+
+
+def test_dead_records_are_swept_and_their_space_is_reused(serve, disk_engine):
+    server = serve(engine=disk_engine)
+    client = server.connect()
+    client.fill(numbered(10000, 500, "brief").items(), exptime=2)
+    wait_for(lambda: client.stats()["reclaimed"] == 10000)
+    assert client.stats()["curr_items"] == client.stats()["bytes"] == 0
+    for prefix in "abc":
+        client.fill(numbered(10000, 500, prefix).items())
+        await_checkpoint(client)
+        client.ask("flush_all")
+        wait_for(lambda: database(server).stat().st_size < 1 << 20 or
+                 client.stats()["reclaimed"] > 10000 * ("abc".index(prefix) + 2) - 10)
+    assert database(server).stat().st_size < 12 << 20
+
+
+def test_max_size_evicts_the_idlest(serve, disk_engine):
+    server = serve("-O", "max_size=4m", engine=disk_engine)
+    client, rng = server.connect(), random.Random(1)
+    for batch in range(40):
+        items = numbered(500, rng.randrange(50, 1500), f"{batch}:")
+        assert client.fill(items.items()) == {"STORED"}
+        assert database(server).stat().st_size <= 4 << 20
+    assert len(client.values(items)) > 400 and client.stats()["evictions"] > 10000
+    assert not client.values(f"0:{number}" for number in range(500))
+
+
+def test_max_size_with_m_refuses(serve, disk_engine):
+    client = serve("-M", "-O", "max_size=2m", engine=disk_engine).connect()
+    items = numbered(3000, 1000)
+    assert client.fill(items.items()) == {"STORED", "SERVER_ERROR out of memory storing object"}
+    assert len(client.values(list(items)[:500])) == 500
+    assert client.ask("delete key1") == "DELETED" and client.set("new", "x" * 900) == "STORED"
+
+
+@pytest.mark.parametrize("fault, part", [("full", ""), ("broken", ""), ("broken", ".wal"),
+                                         ("full", ".journal")])
+def test_a_bad_disk_fails_writes_keeps_reads_and_clears(serve, faults, disk_engine, fault, part):
+    server = serve("-m", 2, engine=disk_engine, env=faults.environment())
+    client = server.connect()
+    stored = numbered(300, 1000)
+    client.fill(stored.items())
+    with faults.switch(fault, "" if disk_engine == "lmdb" and part == ".wal" else part):
+        for key, value in numbered(5000, 1000).items():
+            if (reply := client.set(key, value)) != "STORED":
+                break
+            stored[key] = value
+        assert reply == FAILED and client.values(stored) == stored
+        assert client.stats()["disk_write_errors"] > 0 and "cannot write" in server.log()
+    wait_for(lambda: client.set("later", "x") == "STORED")
+    await_checkpoint(client)
+    server.kill()
+    assert server.start().connect().values(stored) == stored
+
+
+def test_a_limit_on_file_size_loses_nothing_even_across_a_kill(serve, disk_engine):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (2 << 20, resource.RLIM_INFINITY))
+
+    server = serve("-m", 2, engine=disk_engine, preexec_fn=limit)
+    client, stored = server.connect(), {}
+    for key, value in numbered(6000, 1000).items():
+        if (reply := client.set(key, value)) == "STORED":
+            stored[key] = value
+    assert reply == FAILED and len(stored) > 1000
+    server.kill()
+    client = server.start().connect()
+    assert client.values(stored) == stored
+    resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+    wait_for(lambda: client.set("later", "x" * 5000) == "STORED")
+    assert server.restart().connect().values(stored) == stored
+
+
+def test_a_failed_sync_fails_just_the_writes_that_waited_for_it(serve, faults, disk_engine):
+    server = serve("-O", "durability=power", engine=disk_engine, env=faults.environment())
+    text, binary = server.connect(), server.connect()
+    large = os.urandom(300000)
+    text.set("large", large)
+    with faults.switch("bad-sync"):
+        text.send("mn\r\nset a 0 0 1\r\nx\r\nmg large v\r\nms b 1 q\r\nx\r\nmn\r\n")
+        assert [text.line() for _ in range(3)] == ["MN", FAILED, "VA 300000"]
+        assert text.read(300002)[:-2] == large and [text.line(), text.line()] == [FAILED, "MN"]
+        binary.send(packet(0x11, b"c", bytes(8), b"x", opaque=5))
+        assert ((reply := Response(binary)).status, reply.opaque) == (0x84, 5)
+    wait_for(lambda: text.set("later", "x") == "STORED")
+
+
+def test_replies_wait_for_the_disk_and_share_its_syncs(serve, faults, disk_engine):
+    server = serve("-t", 1, "-O", "durability=power", engine=disk_engine, env=faults.environment())
+    watcher, writers = server.connect(), [server.connect() for _ in range(40)]
+    with faults.switch("slow-sync"):
+        for number, writer in enumerate(writers):
+            writer.send(f"set a{number} 0 0 1\r\nx\r\nset b{number} 0 0 1\r\nx\r\nmn\r\n")
+        wait_for(lambda: watcher.stats()["cmd_set"] == 80)
+        assert not select.select([writer.socket for writer in writers], [], [], 0)[0]
+        assert server.connect().ask("version").startswith("VERSION")
+    assert {writer.read(20) for writer in writers} == {b"STORED\r\nSTORED\r\nMN\r\n"}
+    assert watcher.stats()["journal_syncs"] <= 2
+
+
+def test_one_thread_answers_while_its_clients_wait_for_the_disk(serve, faults, disk_engine):
+    server = serve("-t", 1, engine=disk_engine, env=faults.environment())
+    watcher, writers = server.connect(), [server.connect() for _ in range(30)]
+    with faults.switch("stall"):
+        for number, writer in enumerate(writers):
+            writer.send(f"set a{number} 0 0 1\r\nx\r\nget a{number}\r\n")
+        wait_for(lambda: list(watcher.stats("conns").values()).count("conn_parse_cmd") == 31)
+        assert server.connect().ask("version").startswith("VERSION")
+        assert watcher.stats()["cmd_set"] == 0
+    assert [(writer.line(), writer.line()) for writer in writers] == [
+        ("STORED", f"VALUE a{number} 0 1") for number in range(30)]
+
+
+def test_a_step_of_the_system_clock_does_not_disturb_expiry(serve, faults, engine):
+    client = serve(engine=engine, env=faults.environment()).connect()
+    now = client.stats()["time"]
+    client.set("relative", "x", exptime=1000)
+    with faults.switch("clock", 86400):
+        client.set("absolute", "x", exptime=now + 86400 + 1000)
+        for key in ["relative", "absolute"]:
+            assert 900 < int(client.ask(f"mg {key} t")[4:]) <= 1001
+
+
+def test_a_second_server_is_kept_off_the_file(serve, disk_engine):
+    assert "locked by another process" in refused(serve(engine=disk_engine))
+
+
+def test_a_bad_file_is_refused_and_left_as_it_was(serve, disk_engine):
+    server = serve(engine=disk_engine)
+    server.connect().fill(numbered(500, 500).items())
+    server.stop()
+    file = database(server)
+    good = file.read_bytes()
+    seal = b"plugcached\x01\x00"
+    for content, message in [
+            (b"just some text\n" * 1000, "it is not a"), (good[:len(good) // 2], "truncated"),
+            (good[:100], "truncated"), (good.replace(seal, b"plugcached\x02\x00"), "newer format"),
+            (good.replace(seal + b"\0", seal + b"\1"), "header is damaged"),
+            (good.replace(seal, bytes(12)), "did not write" if "tch" in file.name else "another")]:
+        file.write_bytes(content)
+        assert message in refused(server)
+    file.write_bytes(good)
+    assert "names the database itself" in run(SERVER, *AS_ROOT, "-p", free_port(), "-E", disk_engine,
+                                              "-O", f"path={file},backup={file}").stderr
+    file.chmod(0o444)
+    assert "read-only" in refused(server)
+    assert "it is a directory" in refused(server, "-O", "path=.")
+    assert "No such file" in refused(server, "-O", "path=none/x")
+
+
+def test_a_damaged_record_is_reported_and_never_served(serve, disk_engine):
+    server = serve(engine=disk_engine)
+    items = numbered(100, 200)
+    server.connect().fill(items.items())
+    server.stop()
+    value = items.pop("key7")
+    database(server).write_bytes(database(server).read_bytes().replace(value, value[::-1]))
+    client = server.start().connect()
+    assert client.values([*items, "key7"]) == items
+    assert client.stats()["damaged_records"] > 0
+    assert 'damaged record is not served, at the key "key7"' in server.log()
+    assert client.set("key7", "new") == "STORED" and server.restart().connect().get("key7") == b"new"
+
+
+def test_a_broken_chain_of_records_is_mended_by_the_next_write(serve):
+    server = serve(engine="tokyocabinet")
+    items = numbered(100, 50)
+    server.connect().fill(items.items())
+    server.stop()
+    data = bytearray(database(server).read_bytes())
+    data[data.rindex(b"\xc8", 0, data.index(b"key77") - 20)] = 0
+    database(server).write_bytes(data)
+    client = server.start().connect()
+    assert client.get("key77") is None and client.stats()["damaged_records"] > 0
+    assert client.set("key77", items["key77"]) == "STORED"
+    assert server.restart().connect().values(items) == items
+
+
+def test_damage_in_a_journal_costs_only_that_write(serve, faults):
+    server = serve(engine="tokyocabinet", env=faults.environment())
+    items = numbered(50, 100)
+    with faults.switch("full", ".wal"):
+        server.connect().fill(items.items())
+        journals = {file: file.read_bytes() for file in server.folder.glob("*.journal?")}
+        server.kill()
+    lost = items.pop("key20")
+    for file, data in journals.items():
+        file.write_bytes(data.replace(lost, bytes(100)) + b"torn")
+    assert server.start().connect().values([*items, "key20"]) == items
+
+
+def test_the_journal_of_a_removed_database_is_set_aside(serve, disk_engine):
+    server = serve(engine=disk_engine)
+    client = server.connect()
+
+    def journal():
+        client.set("a", "x")
+        return next(((file, data) for file in server.folder.glob("*.journal?")
+                     if (data := file.read_bytes())), None)
+
+    file, data = wait_for(journal)
+    server.stop()
+    database(server).unlink()
+    file.write_bytes(data)
+    assert server.start().connect().get("a") is None
+    assert file.with_name(file.name + ".orphan").read_bytes() == data
+
+
+def test_a_backup_under_load_is_of_one_instant(serve, disk_engine):
+    server = serve("-m", 2, engine=disk_engine)
+    client, keys = server.connect(), [f"key{number}" for number in range(3000)]
+    client.fill((key, "0") for key in keys)
+
+    def write(writer):
+        for turn in range(1, 10**6):
+            writer.fill((key, f"{turn:0100}") for key in keys)
+            if writer.get("stop"):
+                return
+
+    with concurrent.futures.ThreadPoolExecutor() as pool:
+        writing = pool.submit(write, server.connect())
+        wait_for(lambda: client.get("key9") != b"0")
+        reply = client.ask("backup")
+        client.set("stop", "x")
+        writing.result()
+    assert reply == "OK" and client.ask("backup /tmp/elsewhere") == "ERROR"
+    backup = server.folder / (FILES[disk_engine] + ".backup")
+    assert backup.stat().st_mode & 0o777 == 0o600
+    turns = [int(value) for value in
+             serve("-O", f"path={backup}", engine=disk_engine).connect().values(keys).values()]
+    assert len(turns) == 3000 and turns == sorted(turns, reverse=True) and turns[0] - turns[-1] <= 1
+
+
+def test_a_backup_that_cannot_be_written_says_so(serve, disk_engine):
+    server = serve("-O", "backup=none/copy", engine=disk_engine)
+    assert server.connect().ask("backup").startswith("SERVER_ERROR the backup failed")
+    assert "cannot write the backup none/copy" in server.log()
+    assert "takes no backups" in serve().connect().ask("backup")
+
+
+@pytest.mark.parametrize("tuning", [[], ["-td", "-tl"]], ids=["plain", "deflated"])
+def test_a_plain_file_is_imported_and_left_unchanged(serve, tmp_path, tuning):
+    plain = tmp_path / "old.tch"
+    run(need("tchmgr"), "create", *tuning, plain)
+    lines = "".join(f"key{number}\tvalue {number}\n" for number in range(3000))
+    run("tchmgr", "importtsv", plain, input=lines + "large\t" + "x" * 3000 + "\n")
+    original = plain.read_bytes()
+    server = serve("-O", f"import={plain}", engine="tokyocabinet", started=False)
+    assert "import=FILE" in refused(server, "-O", f"path={plain}")
+    assert "raise -I" in refused(server, "-I", "2k", "-O", f"import={plain}")
+    assert "not a Tokyo Cabinet" in refused(server, "-O", "import=/etc/passwd")
+    client = server.start().connect()
+    assert client.get("key2999") == b"value 2999" and client.stats()["curr_items"] == 3001
+    client.ask("delete key1")
+    assert server.restart().connect().get("key1") is None and plain.read_bytes() == original

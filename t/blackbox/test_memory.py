@@ -1,0 +1,129 @@
+"""The default engine: eviction, pages and the memory limit."""
+import os
+import random
+
+import pytest
+
+from harness import SANITIZER, wait_for
+
+
+def numbered(prefix, count, size):
+    return [(f"{prefix}{number}", "v" * size) for number in range(count)]
+
+
+def share_kept(client, items):
+    return len(client.values(key for key, _ in items)) / len(items)
+
+
+@pytest.mark.parametrize("policy", ["adaptive", "lru"])
+def test_a_store_of_any_size_succeeds_whatever_filled_the_cache(serve, policy):
+    client = serve("-m", 4, "-O", f"eviction={policy}").connect()
+    sizes = [1, 1048500, 100, 8000, 30, 500000, 1000, 9000, 3]
+    for size in sizes:
+        items = numbered(f"s{size}:", (5 << 20) // (size + 60) + 1, size)
+        assert client.fill(items) == {"STORED"}
+        for other in sizes:
+            value = os.urandom(other)
+            assert client.set("probe", value) == "STORED" and client.get("probe") == value
+        assert client.stats("slabs")["total_malloced"] <= (4 << 20) + (64 << 10)
+
+
+def test_pages_move_to_the_size_that_is_now_stored(serve):
+    client = serve("-m", 8).connect()
+    client.fill(numbered("small", 150000, 40))
+    large = numbered("large", 3000, 1500)
+    client.fill(numbered("first", 9000, 1500) + large)
+    assert share_kept(client, large) > 0.9 and client.stats()["slabs_moved"] > 0
+
+
+def test_a_scan_does_not_flush_the_working_set(serve):
+    client = serve("-m", 8).connect()
+    working = numbered("hot", 10000, 200)
+    client.fill(working)
+    for _ in range(3):
+        assert share_kept(client, working) == 1
+    client.fill(numbered("scan", 100000, 200))
+    assert share_kept(client, working) > 0.99
+    assert client.stats()["evictions"] == 110000 - client.stats()["curr_items"]
+
+
+def test_lru_evicts_in_exact_order_of_use(serve):
+    client = serve("-m", 4, "-t", 1, "-O", "eviction=lru").connect()
+    items = numbered("a", 6000, 400)
+    client.fill(items)
+    random.Random(1).shuffle(items)
+    assert share_kept(client, items) == 1
+    client.fill(numbered("b", 6000, 400))
+    kept = client.values(key for key, _ in items)
+    assert 0 < len(kept) < 6000 and list(kept) == [key for key, _ in items[-len(kept):]]
+
+
+def test_expired_items_are_reused_before_live_ones_are_evicted(serve):
+    client = serve("-m", 8).connect()
+    lasting = numbered("lasting", 10000, 200)
+    client.fill(lasting)
+    client.fill(numbered("brief", 4000, 1000), exptime=1)
+    wait_for(lambda: client.get("brief3999") is None)
+    client.fill(numbered("new", 7000, 500))
+    stats = client.stats()
+    assert stats["evictions"] == 0 and share_kept(client, lasting) == 1
+    assert stats["reclaimed"] + stats["crawler_reclaimed"] > 2000 and stats["expired_unfetched"] > 2000
+
+
+def test_dead_items_go_without_being_asked_for(serve):
+    client = serve().connect()
+    client.fill(numbered("a", 1000, 10), exptime=1)
+    wait_for(lambda: client.stats()["curr_items"] == 0)
+    client.fill(numbered("a", 1000, 20000))
+    assert client.ask("flush_all") == client.ask("lru_crawler crawl all") == "OK"
+    wait_for(lambda: client.stats()["bytes"] == 0)
+
+
+def test_m_refuses_instead_of_evicting_and_leaves_no_old_value(serve):
+    client = serve("-m", 2, "-M").connect()
+    items = numbered("a", 20000, 200)
+    assert client.fill(items) == {"STORED", "SERVER_ERROR out of memory storing object"}
+    assert share_kept(client, items[:5000]) == 1 and client.stats()["evictions"] == 0
+    assert client.ask("touch a1 1000") == "TOUCHED"
+    assert client.set("a0", "x" * 100000) == "SERVER_ERROR out of memory storing object"
+    assert client.get("a0") is None and client.stats()["store_no_memory"] > 0
+    for key, _ in items[:8000:2]:
+        client.send(f"delete {key} noreply\r\n")
+    assert client.set("large", "x" * 500000) == "STORED"
+
+
+def test_the_limit_can_be_changed_while_serving(serve):
+    client = serve("-m", 8).connect()
+    assert client.ask("cache_memlimit 32") == "OK"
+    items = numbered("a", 20000, 1000)
+    client.fill(items)
+    assert share_kept(client, items) == 1 and client.stats()["limit_maxbytes"] == 32 << 20
+    assert client.ask("cache_memlimit 8") == "OK"
+    wait_for(lambda: client.stats("slabs")["total_malloced"] <= 8 << 20)
+    assert client.ask("cache_memlimit 999999999").startswith("MEMLIMIT_ADJUST_FAILED")
+
+
+def test_reassign_takes_a_page_from_a_class(serve):
+    client = serve("-t", 1, "-O", "sizes=128:1024").connect()
+    assert client.ask("slabs reassign 1 2").startswith("NOSPARE")
+    client.fill(numbered("a", 1000, 80))
+    assert client.stats("slabs")["1:total_pages"] == 4
+    assert client.ask("slabs reassign 1 2") == "OK"
+    assert client.stats("slabs")["1:total_pages"] == 3 and client.stats()["slab_global_page_pool"] == 1
+
+
+def test_resident_memory_follows_the_fill_and_stays_near_the_limit(serve):
+    server = serve("-m", 32)
+    client = server.connect()
+    empty = server.status_field("VmRSS")
+    for size in [50, 200000, 50, 20000]:
+        client.fill(numbered(f"s{size}:", (40 << 20) // (size + 50), size))
+    assert client.stats("slabs")["total_malloced"] <= (32 << 20) + (64 << 10)
+    if not SANITIZER:  # which keeps freed memory back
+        assert empty < 16 << 10 and server.status_field("VmHWM") - empty < 44 << 10
+
+
+def test_a_terabyte_costs_nothing_until_it_is_used(serve):
+    server = serve("-m", "64g" if SANITIZER == "thread" else "1t")
+    assert server.connect().set("a", "x") == "STORED"
+    assert server.stats("slabs")["total_malloced"] < 1 << 20
