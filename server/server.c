@@ -22,14 +22,15 @@ static const char *reload_certificates(void *context) {
 }
 
 static const char *promote(void *context) {
-    (void)context;
-    return "ERROR";
+    struct server *server = context;
+    if (server->replica)
+        replica_promote(server->replica);
+    return NULL;
 }
 
 static void feed_replica(void *context, struct caller *caller, struct span words,
                          struct buffer *reply) {
-    (void)context, (void)caller, (void)words;
-    buffer_append_text(reply, "ERROR\r\n");
+    primary_feed(&((struct server *)context)->primary, caller, words, reply);
 }
 
 static void reload(struct server *server) {
@@ -86,6 +87,14 @@ static bool create_main_loop(struct server *server) {
            complain("cannot create an event loop: %s", strerror(errno));
 }
 
+static bool bind_http(struct server *server) {
+    struct address address;
+    const char *text = server->settings->http_address;
+    if (!address_parse(span_of(text), 0, &address) || !address.has_port)
+        return complain("--http: \"%s\" is not an address and a port, like 127.0.0.1:8080", text);
+    return listeners_bind_address(&server->http_listeners, &address);
+}
+
 /* What may need root comes first: reading secrets, and binding low ports. */
 static bool prepare(struct server *server) {
     const struct settings *settings = server->settings;
@@ -93,16 +102,24 @@ static bool prepare(struct server *server) {
            (!settings->auth_file ||
             (server->service.accounts = accounts_load(settings->auth_file))) &&
            (!settings->tls.enabled || (server->tls = tls_load(&settings->tls))) &&
+           (!settings->replica_of || (server->replica = replica_create(settings))) &&
+           (!settings->http_address || bind_http(server)) &&
            listeners_bind_ports(&server->listeners, settings) && process_change_user(settings) &&
            listeners_bind_path(&server->listeners, settings);
 }
 
 static bool serve(struct server *server) {
     const struct settings *settings = server->settings;
-    bool started = network_start(&server->network, server->base, &server->service,
-                                 &server->listeners, server->tls) &&
-                   process_write_pid(&server->process, settings) &&
-                   listeners_start(&server->listeners, settings);
+    bool started =
+        primary_init(&server->primary, &server->cache) &&
+        (!server->replica || replica_start(server->replica, &server->cache)) &&
+        network_start(&server->network, server->base, &server->service, &server->listeners,
+                      server->tls) &&
+        process_write_pid(&server->process, settings) &&
+        listeners_start(&server->http_listeners, settings) &&
+        (!settings->http_address ||
+         (server->http = http_start(&server->service, &server->http_listeners, server->tls))) &&
+        listeners_start(&server->listeners, settings);
     if (started) {
         if (settings->addresses.size == 0 && !settings->socket_path)
             complain("listening on loopback only, port %u; to serve other machines, add -l ADDRESS",
@@ -112,7 +129,9 @@ static bool serve(struct server *server) {
             on_upkeep(-1, 0, server);
         event_base_dispatch(server->base);
     }
+    http_stop(server->http);
     network_stop(&server->network);
+    replica_stop(server->replica);
     return started;
 }
 
@@ -126,6 +145,8 @@ static void clean_up(struct server *server) {
     if (server->signals >= 0)
         close(server->signals);
     listeners_close(&server->listeners);
+    listeners_close(&server->http_listeners);
+    replica_free(server->replica);
     tls_free(server->tls);
     accounts_free(server->service.accounts);
     process_end(&server->process);

@@ -2,18 +2,24 @@
 #ifndef SERVER_SERVER_H
 #define SERVER_SERVER_H
 
+#include "http/http.h"
 #include "net/network.h"
 #include "process.h"
+#include "replication/primary.h"
+#include "replication/replica.h"
 
 struct server {
     const struct settings *settings;
     struct logger logger;
     struct process process;
     struct tls *tls;
-    struct listeners listeners;
+    struct listeners listeners, http_listeners;
     struct cache cache;
     struct service service;
     struct network network;
+    struct http *http;
+    struct primary primary;
+    struct replica *replica; /* NULL unless it was started as one */
 
     struct event_base *base;
     int signals;

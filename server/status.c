@@ -47,6 +47,33 @@ static void report_process(const struct server *server, const struct report *rep
     put(report, "threads", server->settings->threads);
 }
 
+static void report_replication(const struct server *server, const struct report *report) {
+    const struct cache *cache = &server->cache;
+    put_text(report, "role", cache->is_replica ? "replica" : "primary");
+    if (cache->is_replica) {
+        replica_report(server->replica, report->emit, report->context);
+    } else if (cache->changes) {
+        pc_time asked = server->primary.last_asked;
+        put(report, "replication_log_position", changes_end(cache->changes));
+        put(report, "replication_batches_sent", server->primary.batches_sent);
+        put(report, "replication_idle_seconds",
+            (uint64_t)(cache_now(cache) - (asked ? asked : cache->clock.started)));
+    }
+}
+
+struct item_report {
+    const struct report *report;
+    uint64_t own_items;
+};
+
+/* A replica may keep a note of its own among the items. */
+static void emit_for_clients(void *context, const char *name, const char *text, uint64_t number) {
+    const struct item_report *items = context;
+    if (strcmp(name, "curr_items") == 0 && number >= items->own_items)
+        number -= items->own_items;
+    items->report->emit(items->report->context, name, text, number);
+}
+
 static void report_general(struct server *server, const struct report *report) {
     struct counter_totals totals;
     uint64_t clients = server->network.client_count;
@@ -63,7 +90,10 @@ static void report_general(struct server *server, const struct report *report) {
     for (enum counter counter = 0; counter < NAMED_COUNTERS; counter++)
         put(report, counter_name(counter), totals.slots[counter]);
     put(report, "limit_maxbytes", server->cache.memory_limit);
-    cache_report(&server->cache, "", report->emit, report->context);
+    cache_report(
+        &server->cache, "", emit_for_clients,
+        &(struct item_report){report, server->replica && replica_has_note(server->replica)});
+    report_replication(server, report);
 }
 
 static void report_engine_options(const struct plugin *plugin, const struct report *report) {

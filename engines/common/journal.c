@@ -94,8 +94,8 @@ static bool replay_frame(const struct replay *replay, struct bytes frame, size_t
     return true;
 }
 
-/* A crash leaves at most the last frame torn. A bad frame with a good one after it is damage: it is
- * skipped, by searching byte by byte, since its sizes may be what was hit. */
+/* A kill leaves at most the last frame torn. A bad frame with a good one after it is reported, and
+ * skipped by searching byte by byte, since its sizes may be what was hit. */
 static bool replay_frames(const struct replay *replay, struct bytes file) {
     enum { SEARCH_BUDGET = 1 << 30 }; /* bytes to checksum in vain; a value can look like frames */
     struct journal *journal = replay->journal;
@@ -117,7 +117,8 @@ static bool replay_frames(const struct replay *replay, struct bytes file) {
         if (offset != journal->end) {
             tally_add(replay->damaged, 1);
             journal->host->log(journal->host, PC_LOG_ERROR,
-                               "%s is damaged at byte %llu; the write that was there is lost",
+                               "%s is damaged at byte %llu, and what was there is skipped; after a "
+                               "power cut, that was never synced",
                                path_of(journal, journal->generation).text,
                                (unsigned long long)journal->end);
         }

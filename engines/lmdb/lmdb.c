@@ -153,7 +153,7 @@ static pc_status initialize(const pc_host *host, const pc_config *config, pc_eng
     static const struct base_type type = {
         .key_max = STORED_KEY_MAX - HASH_SIZE,
         .record_overhead = HASH_SIZE + 11,
-        .usable_percent = 35, /* a page may be half empty, and a 2 kB record takes a whole one */
+        .usable_percent = 25, /* LMDB merges pages only once they are three quarters empty */
         .open = base_open,
         .sync = base_sync,
         .close = base_close,

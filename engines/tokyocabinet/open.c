@@ -108,6 +108,8 @@ pc_status base_open(const struct base_setup *setup, struct seal *seal, struct ba
                                 : open_existing(base, fd, seal);
     if (is_new || status == PC_OK)
         unlink(base->new_path.text);
+    if (is_new && status != PC_OK)
+        unlink(setup->path);
     if (is_new)
         close(fd);
     if (status == PC_OK && !transactions_open(&base->transactions, &base->cabinet, &base->readers,

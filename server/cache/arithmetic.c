@@ -38,6 +38,12 @@ static pc_status create(struct caller *caller, const struct order *order,
     return status;
 }
 
+/* memcached does not even look at an empty or a huge value. */
+static bool could_be_counter(const pc_item *item) {
+    enum { LARGEST = 512 << 10 };
+    return item->value_size > 0 && item->value_size < LARGEST;
+}
+
 static pc_status recount(struct caller *caller, const struct order *order, struct sighting *seen,
                          struct result *result) {
     const struct cache *cache = caller->cache;
@@ -48,7 +54,7 @@ static pc_status recount(struct caller *caller, const struct order *order, struc
     result->expiry_before = item->header.expiry;
     if (order->options & ORDER_TOUCH)
         item->header.expiry = clock_expiry(&cache->clock, order->exptime);
-    if (!parse_unsigned(item_value(&seen->item), &count))
+    if (!could_be_counter(&seen->item) || !parse_unsigned(item_value(&seen->item), &count))
         return PC_NOT_NUMBER;
     result->count = !(order->options & ORDER_DECREMENT) ? count + order->delta
                     : count > order->delta              ? count - order->delta
@@ -84,7 +90,7 @@ static pc_status look_and_count(struct caller *caller, const struct order *order
         } else if (status != PC_OK) {
             note_absent(caller, order->key);
             return status;
-        } else if (order->cas != 0 && seen.item.value_size > 0 &&
+        } else if (order->cas != 0 && could_be_counter(&seen.item) &&
                    !cas_matches(caller->cache, order, &seen.item)) {
             cache_release(caller->cache, &seen.item);
             return PC_EXISTS;

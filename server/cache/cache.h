@@ -108,6 +108,14 @@ pc_status cache_backup(struct cache *cache);
 /* Frees dead items for a fraction of a millisecond. Returns whether there may be more. */
 bool cache_reclaim(struct cache *cache);
 
+/* copy.c: items exactly as the engine has them, held keys too, for replication. Nothing is counted
+ * as a command, and nothing is logged for replicas. */
+enum outcome cache_export(struct caller *caller, pc_item *item);
+/* If the item cannot be stored, the key is left absent. */
+enum outcome cache_import(struct caller *caller, pc_item *item);
+enum outcome cache_evict(struct caller *caller, struct span key);
+bool cache_is_empty(struct cache *cache);
+
 /* report.c: the engine's statistics, with the server's own counts for each slab class. */
 void cache_report(struct cache *cache, const char *group, pc_emit *emit, void *context);
 /* One number from such a group, or 0. */

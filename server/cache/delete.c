@@ -66,7 +66,7 @@ void cache_delete(struct caller *caller, const struct order *order, struct resul
                            ? look_and_delete(caller, order, item)
                            : step_remove(caller, item, write_if_visible());
     result->outcome = outcome_of(status);
-    if (lost_race(status))
+    if (status == PC_NOT_FOUND || (status == PC_EXISTS && order->options & ORDER_META))
         count_one(caller->counters, COUNT_DELETE_MISSES);
     else if (status == PC_OK && !(order->options & ORDER_INVALIDATE))
         count_in_group(caller->counters, COUNT_DELETE_HITS, item->header.group);

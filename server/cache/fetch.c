@@ -70,7 +70,7 @@ static pc_status create_empty(struct caller *caller, const struct order *order,
     item->value = "";
     item->header = (pc_header){.cas = order->new_cas,
                                .expiry = created_expiry(caller->cache, order),
-                               .marks = MARK_WON | key_marks(order),
+                               .marks = MARK_WON,
                                .fetched = !(order->options & ORDER_PEEK)};
     pc_status status = step_store(caller, item, seen->unchanged);
     if (status == PC_OK) {

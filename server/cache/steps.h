@@ -38,10 +38,6 @@ static inline void hide_cas(const struct cache *cache, pc_item *item) {
         item->header.cas = 0;
 }
 
-static inline uint8_t key_marks(const struct order *order) {
-    return order->options & ORDER_BASE64_KEY ? MARK_BASE64_KEY : 0;
-}
-
 /* Every write ends here. Replicas are told even of a write that found nothing: they may still
  * have a key that was evicted here. */
 static inline pc_status finish_write(struct caller *caller, const pc_item *item,

@@ -128,7 +128,7 @@ void cache_store(struct caller *caller, const struct order *order, struct result
     item->header = (pc_header){.cas = order->new_cas,
                                .expiry = clock_expiry(&cache->clock, order->exptime),
                                .flags = order->flags,
-                               .marks = key_marks(order)};
+                               .marks = order->options & ORDER_BASE64_KEY ? MARK_BASE64_KEY : 0};
     result->outcome = store_by_mode(caller, order, item);
     hide_cas(cache, item);
     if (prefixes_enabled(&cache->prefixes) && !(order->options & ORDER_META))

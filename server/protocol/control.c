@@ -188,7 +188,7 @@ static const struct control controls[] = {
     {"refresh_certs", NULL, refresh_certificates, 0, WORDS_MAX, RIGHTS_ADMIN,
      .takes_noreply = true},
     {"backup", NULL, backup, 0, 0, RIGHTS_ADMIN, .may_block = true},
-    {"promote", NULL, promote, 0, 0, .rights = RIGHTS_ADMIN},
+    {"promote", NULL, promote, 0, 0, RIGHTS_ADMIN, .may_block = true},
     {"replicate", NULL, feed_replica, 1, WORDS_MAX, RIGHTS_READ, .may_block = true},
 };
 

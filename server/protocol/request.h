@@ -44,8 +44,9 @@ struct request {
 };
 
 enum {
-    LINE_MAX_PLAIN = 2048,   /* memcached's limit for a line that has not ended yet */
-    LINE_MAX_KEYS = 32 << 20 /* the same for a multi-get: 100,000 of the longest keys */
+    LINE_MAX_PLAIN = 2048, /* memcached's limit for a line that has not ended yet */
+    LINE_MAX_REPLICA = 256 << 10,
+    LINE_MAX_KEYS = 32 << 20 /* for a multi-get: 100,000 of the longest keys */
 };
 
 struct parser {

@@ -167,6 +167,8 @@ static size_t line_limit(const struct parser *parser, struct span start) {
         syntax = find_syntax(name);
     if (syntax && syntax->command == COMMAND_GET_KEYS)
         return LINE_MAX_KEYS;
+    if (span_is(name, "replicate"))
+        return LINE_MAX_REPLICA;
     return LINE_MAX_PLAIN + (parser->key_max > USUAL_KEY_MAX ? parser->key_max : 0);
 }
 

@@ -1,0 +1,47 @@
+/* Items exactly as the engine has them, for replication. */
+#include "steps.h"
+
+enum outcome cache_export(struct caller *caller, pc_item *item) {
+    pc_read read = {.flags = PC_PEEK, .room = caller->room, .room_size = caller->room_size};
+    return outcome_of(storage_get(&caller->cache->storage, item, read));
+}
+
+enum outcome cache_evict(struct caller *caller, struct span key) {
+    const struct storage *storage = &caller->cache->storage;
+    pc_item item = item_for(key);
+    pc_write write = write_if(PC_ALWAYS);
+    pc_status status = key.size > caller->cache->settings->key_max
+                           ? PC_NOT_FOUND
+                           : storage->functions->remove(storage->engine, &item, &write);
+    return status == PC_NOT_FOUND ? OUTCOME_DONE : outcome_of(status);
+}
+
+enum outcome cache_import(struct caller *caller, pc_item *item) {
+    const struct cache *cache = caller->cache;
+    const struct order order = {.key = item_key(item), .flags = item->header.flags};
+    pc_write write = write_if(PC_ALWAYS);
+    pc_status status =
+        item->key_size <= cache->settings->key_max && cache_fits(cache, &order, item->value_size)
+            ? cache->storage.functions->store(cache->storage.engine, item, &write)
+            : PC_TOO_LARGE;
+    if (status == PC_OK)
+        count_one(caller->counters, COUNT_TOTAL_ITEMS);
+    else if (cache_evict(caller, order.key) != OUTCOME_DONE)
+        return OUTCOME_IO_ERROR;
+    return outcome_of(status);
+}
+
+static void note_found(void *context, const pc_item *item) {
+    (void)item;
+    *(bool *)context = true;
+}
+
+bool cache_is_empty(struct cache *cache) {
+    bool found = false;
+    uint64_t cursor = 0;
+    do
+        if (cache_list(cache, &cursor, false, note_found, &found) != OUTCOME_DONE)
+            return false;
+    while (cursor != 0 && !found);
+    return !found;
+}

@@ -1,0 +1,257 @@
+/* /metrics for Prometheus. A statistic that its memcached_exporter knows has the exporter's name;
+ * any other number from `stats`, such as an engine's own, is plugcached_ and its name. */
+#include "base/encoding.h"
+#include "base/number.h"
+#include "exchange.h"
+
+#include <inttypes.h>
+
+enum group { GENERAL, SLABS, ITEMS };
+
+struct statistic {
+    enum group group;
+    unsigned slab; /* or 0 */
+    char name[48];
+    char value[48];
+    bool is_number, is_shown;
+};
+
+/* Rows of one metric are adjacent, and only the first has the help. Names that end in _total are
+ * counters. */
+static const struct row {
+    const char *metric, *labels;
+    enum group group;
+    const char *statistic, *help;
+} rows[] = {
+#define COMMAND(metric, command, status, group, statistic, help) \
+    { metric, "command=\"" command "\",status=\"" status "\"", group, statistic, help }
+    COMMAND("commands_total", "get", "hit", GENERAL, "get_hits", "Requests by command and status."),
+    COMMAND("commands_total", "get", "miss", GENERAL, "get_misses", NULL),
+    COMMAND("commands_total", "delete", "hit", GENERAL, "delete_hits", NULL),
+    COMMAND("commands_total", "delete", "miss", GENERAL, "delete_misses", NULL),
+    COMMAND("commands_total", "incr", "hit", GENERAL, "incr_hits", NULL),
+    COMMAND("commands_total", "incr", "miss", GENERAL, "incr_misses", NULL),
+    COMMAND("commands_total", "decr", "hit", GENERAL, "decr_hits", NULL),
+    COMMAND("commands_total", "decr", "miss", GENERAL, "decr_misses", NULL),
+    COMMAND("commands_total", "cas", "hit", GENERAL, "cas_hits", NULL),
+    COMMAND("commands_total", "cas", "miss", GENERAL, "cas_misses", NULL),
+    COMMAND("commands_total", "cas", "badval", GENERAL, "cas_badval", NULL),
+    COMMAND("commands_total", "touch", "hit", GENERAL, "touch_hits", NULL),
+    COMMAND("commands_total", "touch", "miss", GENERAL, "touch_misses", NULL),
+    COMMAND("commands_total", "flush", "hit", GENERAL, "cmd_flush", NULL),
+    COMMAND("commands_total", "set", "hit", GENERAL, "cmd_set", NULL),
+    {"uptime_seconds", "", GENERAL, "uptime", "Seconds since the start."},
+    {"time_seconds", "", GENERAL, "time", "The server's Unix time."},
+    {"process_user_cpu_seconds_total", "", GENERAL, "rusage_user", "CPU time in the server."},
+    {"process_system_cpu_seconds_total", "", GENERAL, "rusage_system", "CPU time in the kernel."},
+    {"read_bytes_total", "", GENERAL, "bytes_read", "Bytes read from clients."},
+    {"written_bytes_total", "", GENERAL, "bytes_written", "Bytes sent to clients."},
+    {"current_connections", "", GENERAL, "curr_connections", "Open connections."},
+    {"max_connections", "", GENERAL, "max_connections", "The limit on connections."},
+    {"accepting_connections", "", GENERAL, "accepting_conns", "Whether clients are accepted."},
+    {"connections_total", "", GENERAL, "total_connections", "Connections accepted."},
+    {"connections_rejected_total", "", GENERAL, "rejected_connections", "Connections refused."},
+    {"connections_yielded_total", "", GENERAL, "conn_yields", "Turns cut short by -R."},
+    {"connections_listener_disabled_total", "", GENERAL, "listen_disabled_num",
+     "Pauses in accepting."},
+    {"current_bytes", "", GENERAL, "bytes", "Bytes that items take."},
+    {"limit_bytes", "", GENERAL, "limit_maxbytes", "The memory limit."},
+    {"malloced_bytes", "", SLABS, "total_malloced", "Memory in use for items."},
+    {"current_items", "", GENERAL, "curr_items", "Items stored now."},
+    {"items_total", "", GENERAL, "total_items", "Items ever stored."},
+    {"items_evicted_total", "", GENERAL, "evictions", "Live items evicted."},
+    {"items_reclaimed_total", "", GENERAL, "reclaimed", "Dead items freed to make room."},
+    {"item_too_large_total", "", GENERAL, "store_too_large", "Stores refused for their size."},
+    {"item_no_memory_total", "", GENERAL, "store_no_memory", "Stores refused for lack of memory."},
+    {"direct_reclaims_total", "", GENERAL, "direct_reclaims", "Times a store had to make room."},
+    {"lru_crawler_starts_total", "", GENERAL, "lru_crawler_starts", "Crawls and dumps asked for."},
+    {"lru_crawler_reclaimed_total", "", GENERAL, "crawler_reclaimed", "Dead items freed unasked."},
+    {"lru_crawler_items_checked_total", "", GENERAL, "crawler_items_checked",
+     "Items checked for that."},
+    COMMAND("slab_commands_total", "get", "hit", SLABS, "get_hits", "Requests by slab class."),
+    COMMAND("slab_commands_total", "delete", "hit", SLABS, "delete_hits", NULL),
+    COMMAND("slab_commands_total", "incr", "hit", SLABS, "incr_hits", NULL),
+    COMMAND("slab_commands_total", "decr", "hit", SLABS, "decr_hits", NULL),
+    COMMAND("slab_commands_total", "cas", "hit", SLABS, "cas_hits", NULL),
+    COMMAND("slab_commands_total", "cas", "badval", SLABS, "cas_badval", NULL),
+    COMMAND("slab_commands_total", "touch", "hit", SLABS, "touch_hits", NULL),
+    COMMAND("slab_commands_total", "set", "hit", SLABS, "cmd_set", NULL),
+    {"slab_chunk_size_bytes", "", SLABS, "chunk_size", "Size of the class's chunks."},
+    {"slab_chunks_per_page", "", SLABS, "chunks_per_page", "Chunks in each page."},
+    {"slab_current_pages", "", SLABS, "total_pages", "Pages of the class."},
+    {"slab_current_chunks", "", SLABS, "total_chunks", "Chunks of the class."},
+    {"slab_chunks_used", "", SLABS, "used_chunks", "Chunks that hold an item."},
+    {"slab_chunks_free", "", SLABS, "free_chunks", "Chunks that hold none."},
+    {"slab_chunks_free_end", "", SLABS, "free_chunks_end", "Chunks that are not cut yet."},
+    {"slab_mem_requested_bytes", "", ITEMS, "mem_requested", "Bytes that the class's items need."},
+    {"slab_current_items", "", ITEMS, "number", "Items in the class."},
+    {"slab_items_age_seconds", "", ITEMS, "age", "Idle time of the idlest item."},
+    {"slab_items_crawler_reclaimed_total", "", ITEMS, "crawler_reclaimed",
+     "Dead items freed unasked."},
+    {"slab_items_evicted_total", "", ITEMS, "evicted", "Live items evicted."},
+    {"slab_items_evicted_nonzero_total", "", ITEMS, "evicted_nonzero", "Those that had an expiry."},
+    {"slab_items_evicted_time_seconds", "", ITEMS, "evicted_time",
+     "Idle time of the last of them."},
+    {"slab_items_evicted_unfetched_total", "", ITEMS, "evicted_unfetched", "Items evicted unread."},
+    {"slab_items_expired_unfetched_total", "", ITEMS, "expired_unfetched", "Items expired unread."},
+    {"slab_items_outofmemory_total", "", ITEMS, "outofmemory", "Stores that found no room."},
+    {"slab_items_reclaimed_total", "", ITEMS, "reclaimed", "Dead items freed to make room."},
+};
+
+struct snapshot {
+    struct buffer list; /* of struct statistic */
+    enum group group;
+};
+
+static void collect(void *context, const char *name, const char *text, uint64_t number) {
+    struct snapshot *snapshot = context;
+    struct statistic statistic = {.group = snapshot->group, .is_number = !text};
+    struct span rest = span_of(name);
+    uint64_t slab;
+    if (span_starts_with(rest, "items:"))
+        span_cut(&rest, ':');
+    if (memchr(rest.bytes, ':', rest.size) && parse_digits(span_cut(&rest, ':'), 10, &slab))
+        statistic.slab = (unsigned)slab;
+    snprintf(statistic.name, sizeof statistic.name, "%s", rest.bytes);
+    if (text)
+        snprintf(statistic.value, sizeof statistic.value, "%s", text);
+    else
+        put_decimal(statistic.value, number);
+    buffer_append(&snapshot->list, &statistic, sizeof statistic);
+}
+
+// NOLINTBEGIN(bugprone-macro-parentheses)
+#define EACH(name, snapshot)                                                         \
+    for (struct statistic *name = BUFFER_ITEMS(&(snapshot)->list, struct statistic); \
+         (char *)(name) < (snapshot)->list.bytes + (snapshot)->list.size; (name)++)
+
+// NOLINTEND(bugprone-macro-parentheses)
+
+static const char *value_of(const struct snapshot *snapshot, enum group group, unsigned slab,
+                            const char *name) {
+    EACH (each, snapshot)
+        if (each->group == group && each->slab == slab && strcmp(each->name, name) == 0)
+            return each->value;
+    return "";
+}
+
+static uint64_t number_of(const struct snapshot *snapshot, const struct statistic *beside,
+                          const char *name) {
+    uint64_t number;
+    return parse_digits(span_of(value_of(snapshot, beside->group, beside->slab, name)), 10, &number)
+               ? number
+               : 0;
+}
+
+/* The exporter does not count a compare-and-swap as a set too. */
+static void take_cas_from_sets(struct snapshot *snapshot) {
+    EACH (each, snapshot) {
+        if (strcmp(each->name, "cmd_set") != 0)
+            continue;
+        uint64_t sets = number_of(snapshot, each, "cmd_set");
+        uint64_t swaps = number_of(snapshot, each, "cas_hits") +
+                         number_of(snapshot, each, "cas_misses") +
+                         number_of(snapshot, each, "cas_badval");
+        *put_decimal(each->value, sets > swaps ? sets - swaps : 0) = '\0';
+    }
+}
+
+static void describe(struct buffer *to, const char *prefix, const char *metric, const char *type,
+                     const char *help) {
+    buffer_printf(to, "# HELP %s%s %s\n# TYPE %s%s %s\n", prefix, metric, help, prefix, metric,
+                  type);
+}
+
+static void write_row(struct snapshot *snapshot, const struct row *row, struct buffer *to) {
+    const char *ending = strrchr(row->metric, '_');
+    if (row->help)
+        describe(to, "memcached_", row->metric, strcmp(ending, "_total") == 0 ? "counter" : "gauge",
+                 row->help);
+    EACH (each, snapshot) {
+        if (each->group != row->group || strcmp(each->name, row->statistic) != 0)
+            continue;
+        each->is_shown = true;
+        buffer_printf(to, "memcached_%s", row->metric);
+        if (each->slab)
+            buffer_printf(to, "{%s%sslab=\"%u\"}", row->labels, *row->labels ? "," : "",
+                          each->slab);
+        else if (*row->labels)
+            buffer_printf(to, "{%s}", row->labels);
+        buffer_printf(to, " %s\n", each->value);
+    }
+}
+
+static bool is_metric_name(const char *name) {
+    return name[strspn(name, "abcdefghijklmnopqrstuvwxyz0123456789_")] == '\0';
+}
+
+/* Prometheus wants times in seconds. */
+static void write_other(const struct statistic *statistic, struct buffer *to) {
+    char name[sizeof statistic->name + 8];
+    const char *ending = strrchr(statistic->name, '_');
+    const char *scale = !ending                      ? ""
+                        : strcmp(ending, "_ms") == 0 ? "e-3"
+                        : strcmp(ending, "_us") == 0 ? "e-6"
+                                                     : "";
+    snprintf(name, sizeof name, "%.*s%s",
+             *scale ? (int)(ending - statistic->name) : (int)sizeof name, statistic->name,
+             *scale ? "_seconds" : "");
+    describe(to, "plugcached_", name, "untyped", "The statistic of this name.");
+    buffer_printf(to, "plugcached_%s %s%s\n", name, statistic->value, scale);
+}
+
+static void write_identity(const struct snapshot *snapshot, struct buffer *to) {
+    const char *link = value_of(snapshot, GENERAL, 0, "replication_link");
+    describe(to, "memcached_", "up", "gauge", "Always 1, as the server itself answers.");
+    buffer_append_text(to, "memcached_up 1\n");
+    describe(to, "memcached_", "version", "gauge", "The memcached release whose protocol this is.");
+    buffer_append_text(to, "memcached_version{version=\"" PROTOCOL_VERSION "\"} 1\n");
+    describe(to, "plugcached_", "info", "gauge", "The server's version, engine and role.");
+    buffer_append_text(to, "plugcached_info{version=\"" PACKAGE_VERSION "\",engine=\"");
+    percent_encode(to, span_of(value_of(snapshot, GENERAL, 0, "engine")));
+    buffer_printf(to, "\",role=\"%s\"} 1\n", value_of(snapshot, GENERAL, 0, "role"));
+    if (*link) {
+        describe(to, "plugcached_", "replication_link", "gauge", "1 if the replica is following.");
+        buffer_printf(to, "plugcached_replication_link{state=\"%s\"} %d\n", link,
+                      strcmp(link, "up") == 0);
+    }
+}
+
+static void write_latency(struct cache *cache, struct buffer *to) {
+    static const char name[] = "plugcached_request_duration_seconds";
+    struct counter_totals totals;
+    uint64_t count = 0;
+    counters_sum(&cache->counters, &totals);
+    describe(to, "", name, "histogram", "From reading a request until its reply is ready to send.");
+    for (unsigned bucket = 0; bucket < LATENCY_BUCKETS; bucket++) {
+        count += totals.slots[COUNT_LATENCY_FIRST + bucket];
+        if (bucket < LATENCY_BUCKETS - 1)
+            buffer_printf(to, "%s_bucket{le=\"%.7g\"} %" PRIu64 "\n", name, (1 << 2 * bucket) / 1e6,
+                          count);
+    }
+    buffer_printf(to, "%s_bucket{le=\"+Inf\"} %" PRIu64 "\n", name, count);
+    buffer_printf(to, "%s_sum %" PRIu64 "e-9\n%s_count %" PRIu64 "\n", name,
+                  totals.slots[COUNT_LATENCY_NANOSECONDS], name, count);
+}
+
+void metrics_write(struct service *service, struct buffer *to) {
+    struct snapshot snapshot = {.group = GENERAL};
+    service->calls->report(service->server, "", collect, &snapshot);
+    snapshot.group = SLABS;
+    cache_report(service->cache, "slabs", collect, &snapshot);
+    snapshot.group = ITEMS;
+    cache_report(service->cache, "items", collect, &snapshot);
+    to->failed |= snapshot.list.failed;
+    if (!to->failed) {
+        take_cas_from_sets(&snapshot);
+        write_identity(&snapshot, to);
+        for (size_t i = 0; i < LENGTH_OF(rows); i++)
+            write_row(&snapshot, &rows[i], to);
+        EACH (each, &snapshot)
+            if (each->group == GENERAL && each->is_number && !each->is_shown &&
+                is_metric_name(each->name))
+                write_other(each, to);
+        write_latency(service->cache, to);
+    }
+    buffer_free(&snapshot.list);
+}

@@ -1,0 +1,50 @@
+/* The replication stream's syntax. */
+#include "stream.h"
+
+#include "base/number.h"
+
+void message_put(struct buffer *to, const struct message *message) {
+    char header[MESSAGE_HEADER] = {(char)message->kind, (char)message->marks};
+    char *at = put_big_endian(header + 2, message->key.size, 2);
+    at = put_big_endian(put_big_endian(at, message->value.size, 4), message->flags, 4);
+    put_big_endian(put_big_endian(at, message->time, 8), message->cas, 8);
+    buffer_append(to, header, sizeof header);
+    buffer_append_span(to, message->key);
+    buffer_append_span(to, message->value);
+}
+
+void message_put_key(void *buffer, const pc_item *item) {
+    message_put(buffer, &(struct message){.kind = MESSAGE_KEY, .key = {item->key, item->key_size}});
+}
+
+bool message_take(struct span *bytes, struct message *message) {
+    if (bytes->size < MESSAGE_HEADER)
+        return false;
+    const char *header = bytes->bytes;
+    size_t key_size = get_big_endian(header + 2, 2);
+    size_t value_size = get_big_endian(header + 4, 4);
+    if (key_size + value_size > bytes->size - MESSAGE_HEADER)
+        return false;
+    *message = (struct message){.kind = (unsigned char)header[0],
+                                .marks = (uint8_t)header[1],
+                                .flags = (uint32_t)get_big_endian(header + 8, 4),
+                                .time = get_big_endian(header + 12, 8),
+                                .cas = get_big_endian(header + 20, 8),
+                                .key = {header + MESSAGE_HEADER, key_size},
+                                .value = {header + MESSAGE_HEADER + key_size, value_size}};
+    bool has_key = message->kind == MESSAGE_ITEM || message->kind == MESSAGE_ABSENT ||
+                   message->kind == MESSAGE_KEY;
+    bool is_known = has_key || message->kind == MESSAGE_FLUSH || message->kind == MESSAGE_SUMMARY;
+    if (!is_known || has_key != (key_size > 0) || message->time > UINT32_MAX)
+        return false;
+    *bytes = span_after(*bytes, MESSAGE_HEADER + key_size + value_size);
+    return true;
+}
+
+bool batch_parse(struct span line, struct batch *batch) {
+    return span_is(span_next_word(&line), "BATCH") &&
+           parse_digits(span_next_word(&line), 10, &batch->epoch) &&
+           parse_digits(span_next_word(&line), 10, &batch->end) &&
+           parse_digits(span_next_word(&line), 10, &batch->next) &&
+           parse_digits(span_next_word(&line), 10, &batch->size);
+}
