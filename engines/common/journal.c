@@ -72,13 +72,6 @@ bool journal_empty_closed(struct journal *journal) {
     return ftruncate(journal->fds[(journal->generation - 1) % 2], 0) == 0;
 }
 
-struct replay {
-    struct journal *journal;
-    struct overlay *overlay;
-    const struct hasher *hasher;
-    tally *damaged;
-};
-
 static bool replay_frame(const struct replay *replay, struct bytes frame, size_t key_size) {
     struct bytes key = {frame.data + FRAME_HEADER, key_size};
     ledger_decode(frame.data + AT_LEDGER, &replay->journal->ledger);
@@ -96,7 +89,7 @@ static bool replay_frame(const struct replay *replay, struct bytes frame, size_t
 
 /* A kill leaves at most the last frame torn. A bad frame with a good one after it is reported, and
  * skipped by searching byte by byte, since its sizes may be what was hit. */
-static bool replay_frames(const struct replay *replay, struct bytes file) {
+bool journal_replay(const struct replay *replay, struct bytes file) {
     enum { SEARCH_BUDGET = 1 << 30 }; /* bytes to checksum in vain; a value can look like frames */
     struct journal *journal = replay->journal;
     journal->end = SEAL_SIZE;
@@ -134,7 +127,7 @@ static bool replay_file(const struct replay *replay, int fd) {
     char *data = size < 0 ? MAP_FAILED : mmap(NULL, (size_t)size, PROT_READ, MAP_PRIVATE, fd, 0);
     if (data == MAP_FAILED)
         return false;
-    bool replayed = replay_frames(replay, (struct bytes){data, (size_t)size});
+    bool replayed = journal_replay(replay, (struct bytes){data, (size_t)size});
     munmap(data, (size_t)size);
     replay->journal->unsynced[replay->journal->generation % 2] = true;
     return replayed && ftruncate(fd, (off_t)replay->journal->end) == 0;

@@ -36,6 +36,16 @@ pc_status journal_open(struct journal *journal, const pc_host *host, const char 
 /* With `remove`, the base has all of it, and the files go. */
 void journal_close(struct journal *journal, bool remove);
 
+struct replay {
+    struct journal *journal;
+    struct overlay *overlay;
+    const struct hasher *hasher;
+    tally *damaged;
+};
+
+/* The part of journal_open that reads one file's frames. Fails only for lack of memory. */
+bool journal_replay(const struct replay *replay, struct bytes file);
+
 /* The caller holds the lock for the rest. */
 
 /* Writes the entry, which has no key if only the ledger changes. On success that ledger becomes

@@ -1,0 +1,29 @@
+"""Users and certificates that exist only for one test."""
+import ssl
+
+from harness import need, run
+
+PASSWORD = "correct:horse"
+
+
+def users(folder):
+    file = folder / "users"
+    file.write_text(f"admin:{PASSWORD}\nwriter no-admin:{PASSWORD}\nreader read-only:{PASSWORD}\n")
+    return file
+
+
+def certificate(folder, name):
+    """A self-signed certificate for this machine and its key, in one file."""
+    file = folder / f"{name}.pem"
+    done = run(need("openssl"), "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256",
+               "-nodes", "-subj", f"/CN={name}", "-addext", "subjectAltName=DNS:localhost,IP:127.0.0.1",
+               "-keyout", "-", "-out", "-", check=True)
+    file.write_text(done.stdout)
+    return file
+
+
+def trusting(server_certificate, own=None):
+    context = ssl.create_default_context(cafile=server_certificate)
+    if own:
+        context.load_cert_chain(own)
+    return context

@@ -1,0 +1,273 @@
+"""Replicas: copying, following, catching up, and taking over."""
+import concurrent.futures
+import contextlib
+import os
+import random
+import select
+import signal
+import socket
+import subprocess
+import threading
+import urllib.parse
+
+import pytest
+
+from credentials import PASSWORD, certificate, trusting, users
+from harness import SOURCE, Client, free_port, need, wait_for
+
+ALLOW = "--allow-replicas"
+
+
+def contents(server):
+    """Each item with its flags and CAS, and whether it expires."""
+    with Client(server.address) as client:
+        lines = [line.split() for line in client.lines("lru_crawler metadump all")]
+        expires = {urllib.parse.unquote(key[4:]): exp != "exp=-1" for key, exp, *_ in lines}
+        return {key: (*item, expires[key]) for key, item in client.items(expires).items()}
+
+
+def await_link(replica, state="up"):
+    wait_for(lambda: replica.stats()["replication_link"] == state, f"the link to be {state}")
+
+
+def await_same(primary, *replicas):
+    for replica in replicas:
+        wait_for(lambda: contents(replica) == contents(primary), "both to hold the same")
+
+
+class Cable:
+    """Passes a replica's connections on, until it is cut."""
+
+    def __init__(self, target):
+        self.listener = socket.create_server(("127.0.0.1", free_port()))
+        self.where = "127.0.0.1:%d" % self.listener.getsockname()[1]
+        self.target, self.is_cut, self.done = target, False, False
+        self.thread = threading.Thread(target=self.run)
+
+    def __enter__(self):
+        self.thread.start()
+        return self
+
+    def __exit__(self, *_):
+        self.done = True
+        self.thread.join()
+        self.listener.close()
+
+    def run(self):
+        while not self.done:
+            if select.select([self.listener], [], [], 0.02)[0]:
+                with contextlib.suppress(OSError), self.listener.accept()[0] as near:
+                    with socket.create_connection(self.target) as far:
+                        self.relay({near: far, far: near})
+
+    def relay(self, other):
+        while not self.is_cut and not self.done:
+            for side in select.select(list(other), [], [], 0.02)[0]:
+                if not (data := side.recv(30000)):
+                    return
+                other[side].sendall(data)
+
+
+@pytest.mark.parametrize("first, second", [
+    ("default", "tokyocabinet"), ("tokyocabinet", "lmdb"), ("lmdb", "example"), ("example", "default")])
+def test_replicas_copy_everything_and_then_follow(serve, first, second):
+    primary = serve(ALLOW, engine=first)
+    client = primary.connect()
+    client.fill((f"old{number}", os.urandom(number % 500)) for number in range(5000))
+    client.fill((f"large{number}", os.urandom(900000)) for number in range(5))
+    replicas = [serve("--replica-of", primary.where, engine=name) for name in [second, first]]
+    await_same(primary, *replicas)
+    for command in ["set a 9 1000 1\r\n5", "incr a 1", "append old1 0 0 1\r\nx", "touch old2 5000",
+                    "delete old3", "delete old4 1000", "md old5 I", "gat -1 none"]:
+        client.ask(command)
+    await_same(primary, *replicas)
+    reader = replicas[0].connect()
+    assert reader.ask("mg old5") == "HD X" and 4900 < int(reader.ask("mg old2 t")[4:]) <= 5001
+    assert reader.stats()["curr_items"] == client.stats()["curr_items"]
+    client.send("flush_all noreply\r\n")
+    client.set("after", "x")
+    await_same(primary, *replicas)
+    assert list(contents(replicas[0])) == ["after"] and client.ask("flush_all 1") == "OK"
+    wait_for(lambda: reader.get("after") is None)
+
+
+def test_a_replica_refuses_writes_until_it_is_promoted(serve):
+    primary = serve(ALLOW, engine="tokyocabinet")
+    replica = serve(ALLOW, "--replica-of", primary.where, engine="lmdb")
+    primary.connect().fill([("a", "1"), ("b", "1")])
+    await_same(primary, replica)
+    client = replica.connect()
+    for command in ["set a 0 0 1\r\nx", "delete a", "incr a 1", "touch a 1", "flush_all", "mg a T1"]:
+        assert client.ask(command) == "SERVER_ERROR read-only replica: write to the primary"
+    assert replica.connect().binary(0x04, b"a").status == 0x83
+    assert client.ask("promote") == "OK" and client.stats()["role"] == "primary"
+    assert client.ask("delete a") == "DELETED" and client.set("c", "new") == "STORED"
+    primary.connect().set("unreplicated", "x")
+    primary.stop()
+    primary.flags += ["--replica-of", replica.where]
+    await_same(replica, primary.start())
+    assert set(contents(primary)) == {"b", "c"}
+
+
+def test_a_primary_must_allow_replicas(serve):
+    replica = serve("--replica-of", serve().where)
+    wait_for(lambda: "--allow-replicas" in replica.log())
+    assert replica.stats()["replication_link"] == "down"
+
+
+def test_replication_uses_the_same_passwords_and_tls(serve, tmp_path):
+    cert = certificate(tmp_path, "server")
+    flags = ["-Y", users(tmp_path), "-Z", "-o",
+             f"ssl_chain_cert={cert},ssl_ca_cert={cert},ssl_verify_mode=2"]
+    primary = serve(ALLOW, *flags)
+    writer, reader = (server.connect(tls=trusting(cert, cert))
+                      for server in [primary, serve("--replica-of", primary.where, *flags)])
+    assert writer.set("k", f"admin {PASSWORD}") == reader.set("k", f"reader {PASSWORD}") == "STORED"
+    writer.set("a", "x" * 500000)
+    wait_for(lambda: reader.get("a") == b"x" * 500000)
+    distrustful = serve("--replica-of", primary.where, "--replica-tls")
+    wait_for(lambda: "self-signed certificate" in distrustful.log())
+
+
+def test_a_stopped_replica_costs_the_primary_nothing_and_catches_up(serve):
+    primary = serve(ALLOW, "-o", "replication_log=256k")
+    replica = serve("--replica-of", primary.where)
+    client = primary.connect()
+    client.fill([("kept", "x"), ("deleted", "x")])
+    await_same(primary, replica)
+    replica.process.send_signal(signal.SIGSTOP)
+    try:
+        client.ask("delete deleted")
+        assert client.fill((f"key{number % 100:090}", number) for number in range(20000)) == {"STORED"}
+        assert client.stats()["response_obj_bytes"] < 1 << 20
+    finally:
+        replica.process.send_signal(signal.SIGCONT)
+    await_same(primary, replica)
+    assert replica.stats()["replication_full_copies"] == 2
+
+
+def test_a_delete_reaches_the_replica_after_the_primary_evicted_the_key(serve):
+    primary = serve(ALLOW, "-m", 2)
+    replica = serve("--replica-of", primary.where)
+    client, reader = primary.connect(), replica.connect()
+    client.set("a", "x")
+    await_link(replica)
+    wait_for(lambda: reader.get("a"))
+    while client.ask("me a") != "EN":
+        client.fill((f"k{number}", "x" * 1000) for number in range(5000))
+    assert reader.get("a") and client.ask("delete a") == "NOT_FOUND"
+    wait_for(lambda: reader.get("a") is None)
+
+
+def test_an_item_that_does_not_fit_leaves_no_old_value(serve):
+    primary = serve(ALLOW)
+    replica = serve("--replica-of", primary.where, "-I", "2k")
+    primary.connect().set("a", "old")
+    await_same(primary, replica)
+    primary.connect().set("a", "x" * 5000)
+    wait_for(lambda: replica.stats()["replication_items_refused"])
+    assert replica.connect().get("a") is None and "same -I" in replica.log()
+
+
+def test_a_primary_that_restarts_empty_does_not_wipe_its_replica(serve):
+    primary = serve(ALLOW)
+    replica = serve("--replica-of", primary.where, engine="tokyocabinet")
+    primary.connect().set("precious", "x")
+    await_same(primary, replica)
+    replica.restart()
+    await_link(replica)
+    primary.kill()
+    primary.start().connect().set("fresh", "y")
+    for _ in range(2):
+        await_link(replica, "held")
+        assert set(contents(replica)) == {"precious"} and "only copy" in replica.log()
+        replica.restart()
+    client = primary.connect()
+    assert client.ask("flush_all") == "OK" and client.set("wanted", "z") == "STORED"
+    await_same(primary, replica)
+
+
+def scribble(address, seed, stop):
+    rng = random.Random(seed)
+    while not stop.is_set():
+        with contextlib.suppress(OSError), Client(address) as client:
+            while not stop.is_set():
+                key, value = f"k{rng.randrange(800)}", str(rng.randrange(10**9)) * rng.choice([1, 50])
+                client.ask(rng.choice([
+                    *[f"set {key} {seed} {rng.choice([0, 9000])} {len(value)}\r\n{value}"] * 4,
+                    f"append {key} 0 0 1\r\n7", f"delete {key}", f"incr {key} 3", f"md {key} I",
+                    f"touch {key} {rng.choice([0, 9000, -1])}",
+                    "flush_all" if rng.random() < 0.003 else "mn"]))
+        stop.wait(0.01)
+
+
+@pytest.mark.parametrize("replica_engine", ["default", "lmdb"])
+def test_both_hold_the_same_after_cuts_and_kills_under_load(serve, replica_engine):
+    primary = serve(ALLOW, "-o", "replication_log=256k", engine="tokyocabinet")
+    stop, rng = threading.Event(), random.Random(1)
+
+    def await_writes():
+        goal = primary.stats()["cmd_set"] + 300
+        wait_for(lambda: (now := primary.stats())["cmd_set"] > goal and now["curr_items"] > 20)
+
+    with Cable(primary.address) as cable, concurrent.futures.ThreadPoolExecutor() as pool:
+        replica = serve("--replica-of", cable.where, engine=replica_engine)
+        writers = [pool.submit(scribble, primary.address, seed, stop) for seed in range(3)]
+        try:
+            for victim in rng.sample([cable, primary, replica] * 4, 12):
+                await_writes()
+                if victim is cable:
+                    cable.is_cut = True
+                    await_writes()
+                    cable.is_cut = False
+                else:
+                    victim.kill()
+                    victim.start()
+            await_link(replica)
+            await_writes()
+        finally:
+            stop.set()
+        for writer in writers:
+            writer.result()
+        await_same(primary, replica)
+        assert contents(replica)
+
+
+def test_haproxy_moves_clients_to_the_promoted_server(serve, tmp_path):
+    primary = serve(ALLOW)
+    replica = serve(ALLOW, "--replica-of", primary.where)
+    front, stop = ("127.0.0.1", free_port()), threading.Event()
+    (tmp_path / "haproxy.cfg").write_text(
+        (SOURCE / "contrib/haproxy.cfg").read_text().replace("127.0.0.1:11211", "%s:%d" % front)
+        .replace("10.0.0.1:11211", primary.where).replace("10.0.0.2:11211", replica.where))
+
+    def serving():
+        with contextlib.suppress(OSError), Client(front) as client:
+            return client.stats()["pid"]
+
+    haproxy = subprocess.Popen([need("haproxy"), "-db", "-f", tmp_path / "haproxy.cfg"])
+    with concurrent.futures.ThreadPoolExecutor() as pool:
+        try:
+            wait_for(lambda: serving() == primary.process.pid)
+            primary.connect().set("before", "x")
+            for seed in range(10, 13):
+                pool.submit(write_through, front, seed, stop)
+            wait_for(lambda: replica.stats()["total_items"] > 500)
+            primary.kill()
+            assert replica.connect().ask("promote") == "OK"
+            wait_for(lambda: replica.stats()["cmd_set"] > 500)
+            assert replica.connect().get("before") == b"x"
+            primary.start()  # as a primary, by mistake: the clients must stay where they are
+            wait_for(lambda: primary.stats()["total_connections"] > 8 and not stop.wait(0.3))
+            assert serving() == replica.process.pid and primary.stats()["cmd_set"] == 0
+        finally:
+            stop.set()
+            haproxy.kill()
+            haproxy.wait()
+
+
+def write_through(front, seed, stop):
+    while not stop.wait(0.01):
+        with contextlib.suppress(OSError), Client(front) as client:
+            while not stop.is_set():
+                client.set(f"k{seed}:{random.randrange(1000)}", "x")

@@ -1,0 +1,90 @@
+/* A whole session on the default engine, with its input cut into pieces. It is built once for each
+ * protocol; FIRST is the request that each input starts with. */
+#include "fuzz.h"
+#include "options/options.h"
+#include "protocol/session.h"
+#include "replication/primary.h"
+
+#include <stdlib.h>
+
+#ifndef FIRST
+#define FIRST "version\r\n"
+#endif
+
+static void report(void *server, const char *group, pc_emit *emit, void *context) {
+    (void)group;
+    options_report(server, emit, context);
+}
+
+static const char *refuse(void *server) {
+    (void)server;
+    return "ERROR";
+}
+
+static void feed(void *server, struct caller *caller, struct span words, struct buffer *reply) {
+    (void)server;
+    primary_feed(&(struct primary){.epoch = 1}, caller, words, reply);
+}
+
+static struct workspace *start(void) {
+    static const struct server_calls calls = {report, NULL, refuse, refuse, feed};
+    static char *arguments[] = {"fuzz", "-m8", "-I64k", "-t1", "-R8", "--allow-replicas"};
+    static struct command_line line;
+    static struct plugin plugin;
+    static struct logger logger;
+    static struct cache cache;
+    static struct service service;
+    bool started = options_parse(&line, LENGTH_OF(arguments), arguments) &&
+                   plugin_adopt(&plugin, plugcached_engine(), "default") &&
+                   cache_open(&cache, &line.settings, &plugin, &logger);
+    assert(started);
+    service = (struct service){&line.settings, &cache, .calls = &calls, .server = &line.settings,
+                               .claims.limit = 1 << 20, .input.limit = 1 << 20};
+    return workspace_create(&service);
+}
+
+static void send_all(struct reply *reply, const struct cache *cache) {
+    for (struct iovec pieces[2]; reply_gather(reply, pieces, 2) > 0;) {
+        assert(pieces->iov_len > 0);
+        *(volatile char *)&(char){0} = ((char *)pieces->iov_base)[pieces->iov_len - 1];
+        reply_advance(reply, pieces->iov_len, cache);
+    }
+}
+
+static bool run(struct session *session, struct workspace *workspace, struct buffer *input) {
+    struct reply reply = {0};
+    enum session_state state;
+    do {
+        /* A copy of the exact size, so that reading past its end is caught. */
+        char *copy = memcpy(malloc(input->size + !input->size), buffer_span(input).bytes, input->size);
+        struct span rest = {copy, input->size};
+        state = session_run(session, workspace, &rest, &reply);
+        input->size = 0;
+        buffer_append_span(input, rest);
+        free(copy);
+        send_all(&reply, workspace->service->cache);
+    } while (state == SESSION_PAUSED);
+    reply_free(&reply, workspace->service->cache);
+    return state != SESSION_ENDED;
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
+    static struct workspace *workspace;
+    workspace = workspace ? workspace : start();
+    struct service *service = workspace->service;
+    struct session session;
+    struct buffer input = {0};
+    size_t piece = size > 0 && data[size - 1] % 2 ? data[size - 1] / 2 + 1U : size;
+    session_init(&session, service, 0);
+    buffer_append(&input, FIRST, sizeof FIRST - 1);
+    for (size_t at = 0; run(&session, workspace, &input) && at < size; at += piece) {
+        session_spill_upload(&session, service, &input);
+        buffer_append(&input, data + at, size - at < piece ? size - at : piece);
+    }
+    session_destroy(&session, service);
+    buffer_free(&input);
+    assert(service->claims.used == 0);
+    service->cache->logger->verbosity = 0;
+    cache_flush_at(&workspace->caller, 1);
+    return 0;
+}
