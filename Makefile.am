@@ -20,7 +20,7 @@ noinst_LIBRARIES =
 BUILT_SOURCES =
 CLEANFILES =
 dist_man_MANS =
-EXTRA_DIST = autogen.sh
+EXTRA_DIST = autogen.sh dev
 
 include server/Makefile.inc
 include engines/Makefile.inc

@@ -183,6 +183,7 @@ pc_status disk_stats(pc_engine *engine, const char *group, pc_emit *emit, void *
         return PC_UNSUPPORTED;
     emit(context, "bytes", NULL, tally_get(&engine->bytes));
     emit(context, "curr_items", NULL, tally_get(&engine->items));
+    emit(context, "flush_at", NULL, (uint64_t)engine->flush_at);
     emit(context, "file_bytes", NULL, engine->type->size(engine->base));
     emit(context, "journal_bytes", NULL, tally_get(&engine->journal_bytes));
     for (unsigned event = 0; event < DISK_EVENTS; event++)

@@ -209,17 +209,17 @@ void *keeper_run(void *context) {
         int64_t started = monotonic_time();
         bool due = checkpoint_is_due(engine, started - last_checkpoint);
         bool wants_backup = engine->backup == BACKUP_WANTED;
-        bool failing = engine->keeper_failing;
         pthread_mutex_unlock(lock);
         if (wants_backup)
             take_backup(engine);
         else if (due)
-            failing = !checkpoint(engine);
+            checkpoint(engine);
         if (due)
             last_checkpoint = monotonic_time();
         /* Chores get as long as the checkpoint took, so that they keep up with any load. */
-        int64_t rest =
-            failing ? RETRY_INTERVAL : do_chores(engine, CHORE_SLICE + monotonic_time() - started);
+        int64_t rest = engine->keeper_failing
+                           ? RETRY_INTERVAL
+                           : do_chores(engine, CHORE_SLICE + monotonic_time() - started);
         pthread_mutex_lock(lock);
         if (rest > 0 && !engine->stopping && engine->backup != BACKUP_WANTED &&
             !checkpoint_is_due(engine, monotonic_time() - last_checkpoint))

@@ -44,6 +44,7 @@ struct pc_engine {
     /* The journal's lock guards these too. */
     struct journal journal;
     pthread_cond_t keeper_needed, syncer_needed, keeper_moved;
+    pc_ticket settled;
     bool stopping;
     bool keeper_failing;
     enum backup_state backup;

@@ -26,14 +26,13 @@ static bool sync_files(pc_engine *engine) {
 void *syncer_run(void *context) {
     pc_engine *engine = context;
     struct journal *journal = &engine->journal;
-    pc_ticket settled = 0;
     pthread_mutex_lock(&journal->lock);
-    while (settled < journal->ticket || !engine->stopping) {
-        if (settled == journal->ticket) {
+    while (engine->settled < journal->ticket || !engine->stopping) {
+        if (engine->settled == journal->ticket) {
             pthread_cond_wait(&engine->syncer_needed, &journal->lock);
             continue;
         }
-        settled = journal->ticket;
+        pc_ticket settled = journal->ticket;
         bool synced = sync_files(engine);
         if (!synced) {
             /* The system reports a lost page once, and a second sync would seem to work. So we
@@ -42,6 +41,7 @@ void *syncer_run(void *context) {
             journal->tainted = true;
             pthread_cond_signal(&engine->keeper_needed);
         }
+        engine->settled = settled;
         pthread_mutex_unlock(&journal->lock);
         engine->host->settle(engine->host, settled, synced ? PC_OK : PC_IO_ERROR);
         pthread_mutex_lock(&journal->lock);

@@ -109,7 +109,8 @@ static pc_status commit(pc_engine *engine, struct entry *entry, const struct for
                            : append(engine, entry, &ledger, write);
     pthread_mutex_unlock(&engine->journal.lock);
     if (status == PC_OK) {
-        entry->is_in_base = former->is_in_base;
+        /* The base may drop a flushed record at any time. */
+        entry->is_in_base = former->is_in_base && was_counted;
         entry->references++;
         overlay_insert(&engine->overlay, entry);
     }
@@ -148,6 +149,12 @@ static pc_status write_entry(pc_engine *engine, struct entry *entry, pc_write *w
     if (status == PC_OK)
         status = commit(engine, entry, &former, write, revision);
     pthread_mutex_unlock(lock);
+    /* "It is gone already" must not be said before the write that removed it is durable. */
+    if (status == PC_NOT_FOUND && entry->record_size == 0 && engine->setup.sync) {
+        pthread_mutex_lock(&engine->journal.lock);
+        write->ticket = engine->journal.ticket == engine->settled ? 0 : engine->journal.ticket;
+        pthread_mutex_unlock(&engine->journal.lock);
+    }
     return status;
 }
 

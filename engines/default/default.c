@@ -142,8 +142,12 @@ static void destroy(pc_engine *engine) {
 }
 
 static pc_status set_limit(pc_engine *engine, uint64_t bytes) {
-    if (bytes > engine->pages.memory.size)
-        return PC_TOO_LARGE;
+    uint64_t index_bytes = 0;
+    for (unsigned i = 0; i < engine->shard_count; i++)
+        index_bytes += tally_get(&engine->shards[i].index.bytes);
+    /* The index does not shrink, and must leave room for the items. */
+    if (bytes > engine->pages.memory.size || bytes < 3 * index_bytes)
+        return PC_INVALID;
     tally_set(&engine->pages.limit, bytes);
     return PC_OK;
 }

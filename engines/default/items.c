@@ -4,13 +4,13 @@
 
 static void flush_now(pc_engine *engine) {
     for (unsigned i = 0; i < engine->shard_count; i++)
-        engine->shards[i].flushed_revision = tally_get(&engine->shards[i].revision);
+        engine->shards[i].flushed_revision = engine->shards[i].revision;
     engine->flushes++;
     engine->flush_at = 0; /* last: until then, other threads wait for the lock before they store */
 }
 
 static bool flush_is_due(const pc_engine *engine, pc_time now) {
-    pc_time when = atomic_load_explicit(&engine->flush_at, memory_order_acquire);
+    pc_time when = engine->flush_at;
     return when != 0 && when <= now;
 }
 

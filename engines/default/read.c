@@ -193,7 +193,7 @@ static void visit_chunk(const pc_engine *engine, const struct chunk *chunk, pc_v
 pc_status default_list(pc_engine *engine, uint64_t *cursor, pc_visit *visit, void *context) {
     enum { BUCKETS_PER_STEP = 8 };
     pc_time now = items_now(engine);
-    uint64_t shard_number = *cursor % SHARDS_MAX;
+    uint64_t shard_number = *cursor % engine->shard_count;
     uint64_t number = *cursor / SHARDS_MAX;
     const struct shard *shard = &engine->shards[shard_number];
     const struct index *index = &shard->index;

@@ -45,9 +45,9 @@ struct class_counts {
 
 struct shard {
     struct index index;
-    _Atomic uint64_t flushed_revision; /* items up to this one were flushed */
-    _Alignas(64) tally revision;       /* the last one issued */
-    tally stored_bytes;                /* drives the policy's clock */
+    _Atomic uint64_t flushed_revision;      /* items up to this one were flushed */
+    _Alignas(64) _Atomic uint64_t revision; /* the last one issued */
+    tally stored_bytes;                     /* drives the policy's clock */
     struct slabs slabs;
     struct class_counts counts[PC_GROUP_MAX + 1];
 };

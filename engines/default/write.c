@@ -11,9 +11,17 @@ static uint64_t hash_item(const pc_engine *engine, const pc_item *item) {
 
 /* Shards count in steps, each from its own start, so no two issue the same number. */
 static void issue_revision(const pc_engine *engine, struct shard *shard, pc_header *header) {
-    header->revision = tally_add(&shard->revision, engine->shard_count);
+    header->revision = shard->revision += engine->shard_count;
     if (header->cas == 0)
         header->cas = header->revision;
+}
+
+/* A flush takes no bucket's lock, so it can fall between the look at an item and the new revision
+ * of what was made from it. That write then counts as having come first, and is flushed too. */
+static void follow_flush(pc_engine *engine, struct place *place, uint64_t source_revision) {
+    items_now(engine); /* waits for a flush that is under way */
+    if (item_flushed(place->shard, source_revision))
+        place_drop(engine, place);
 }
 
 static pc_status check(const pc_write *write, const struct place *place) {
@@ -149,7 +157,10 @@ static pc_status store_draft(pc_engine *engine, struct draft *draft, const pc_wr
         bool lacks_blob = draft->class_id == engine->classes.blob_class && !draft->blob;
         struct place place = place_lock(engine, item, hash, draft->now);
         pc_status status = check(write, &place);
+        uint64_t source = place.chunk && write->condition != PC_ALWAYS ? place.chunk->revision : 0;
         bool published = status == PC_OK && !lacks_blob && publish(engine, draft, &place);
+        if (published && source)
+            follow_flush(engine, &place, source);
         place_unlock(&place);
         if (published)
             index_grow(&place.shard->index, items_hash_of, engine);
@@ -291,9 +302,11 @@ pc_status default_arithmetic(pc_engine *engine, pc_item *item, pc_write *write, 
     if (status == PC_OK) {
         items_renew(engine, place.chunk, now);
         items_describe(engine, place.chunk, item);
+        uint64_t source = item->header.revision;
         item->header.cas = 0;
         issue_revision(engine, place.shard, &item->header);
         chunk_write_header(place.chunk, &item->header);
+        follow_flush(engine, &place, source);
     }
     place_unlock(&place);
     return status;

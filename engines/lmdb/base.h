@@ -18,10 +18,12 @@ enum { HASH_SIZE = 8, STORED_KEY_MAX = 511 };
 struct base {
     const struct base_setup *setup;
     int fd; /* holds the lock on the file */
-    MDB_env *environment;
+    uint64_t map_size;
+    unsigned readers_max;
+    MDB_env *environment; /* NULL after base_reopen has failed */
     MDB_dbi table;
     /* LMDB can enlarge its map only while no transaction is open. Readers share this lock, and the
-     * keeper takes it for that alone: never to write. */
+     * keeper takes it for that and for base_reopen: never to write. */
     pthread_rwlock_t map_lock;
     _Atomic uint64_t size;
 };
@@ -33,6 +35,8 @@ int base_put_seal(MDB_txn *transaction, MDB_dbi table, const struct seal *seal);
 bool base_measure(struct base *base);
 
 pc_status base_open(const struct base_setup *setup, struct seal *seal, struct base **result);
+/* After it has failed to write its root page, LMDB refuses even reads until it is opened anew. */
+bool base_reopen(struct base *base);
 bool base_sync(struct base *base);
 void base_close(struct base *base);
 

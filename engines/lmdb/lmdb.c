@@ -1,6 +1,7 @@
 /* The lmdb engine: a disk engine whose base is an LMDB database. */
 #include "base.h"
 
+#include <errno.h>
 #include <string.h>
 #include <sys/mman.h>
 
@@ -24,7 +25,8 @@ static struct bytes bytes_of(MDB_val value, size_t skipped) {
 
 static int begin_reading(struct base *base, MDB_txn **transaction) {
     pthread_rwlock_rdlock(&base->map_lock);
-    return mdb_txn_begin(base->environment, NULL, MDB_RDONLY, transaction);
+    return base->environment ? mdb_txn_begin(base->environment, NULL, MDB_RDONLY, transaction)
+                             : EIO;
 }
 
 static bool end_reading(struct base *base, MDB_txn *transaction, int result) {
@@ -133,8 +135,17 @@ static bool enlarge_map(struct base *base) {
     return base_succeeded(result);
 }
 
+static bool has_panicked(struct base *base) {
+    MDB_txn *transaction = NULL;
+    int result = begin_reading(base, &transaction);
+    end_reading(base, transaction, result);
+    return result == MDB_PANIC;
+}
+
 static bool apply(struct base *base, const struct change changes[], size_t *count,
                   const struct seal *seal, const struct seal *last_seal) {
+    if (!base->environment && !base_reopen(base))
+        return false;
     size_t chosen = choose_count(base, changes, *count);
     int result;
     while ((result = write_changes(base, changes, chosen, chosen == *count ? last_seal : seal)) ==
@@ -142,6 +153,8 @@ static bool apply(struct base *base, const struct change changes[], size_t *coun
         if (!enlarge_map(base))
             return false;
     *count = chosen;
+    if (result != MDB_SUCCESS && has_panicked(base))
+        base_reopen(base);
     return base_succeeded(result) && base_measure(base);
 }
 

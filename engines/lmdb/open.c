@@ -116,33 +116,44 @@ static pc_status create(struct base *base, const struct seal *seal) {
 }
 
 static int open_for_serving(struct base *base) {
-    enum { READERS_PER_THREAD = 8, SPARE_READERS = 128, MAP_STEP = 1 << 20 };
     const struct base_setup *setup = base->setup;
-    uint64_t map_size =
-        setup->config->settings[OPTION_MAP_SIZE].number / MAP_STEP * MAP_STEP + MAP_STEP;
     /* Without MDB_WRITEMAP, LMDB writes with pwrite, so a full disk is an error and no SIGBUS. */
     unsigned flags = MDB_NOSUBDIR | MDB_NOTLS | MDB_NORDAHEAD | (setup->sync ? 0 : MDB_NOSYNC);
     MDB_txn *transaction = NULL;
     int result = mdb_env_create(&base->environment);
-    result = result ? result : mdb_env_set_mapsize(base->environment, map_size);
-    result =
-        result
-            ? result
-            : mdb_env_set_maxreaders(base->environment,
-                                     setup->config->threads * READERS_PER_THREAD + SPARE_READERS);
+    result = result ? result : mdb_env_set_mapsize(base->environment, base->map_size);
+    result = result ? result : mdb_env_set_maxreaders(base->environment, base->readers_max);
     result = result ? result : mdb_env_open(base->environment, setup->path, flags, 0600);
     result = result ? result : begin(base->environment, MDB_RDONLY, &transaction, &base->table);
     mdb_txn_abort(transaction); /* the main table's handle stays valid */
     return result;
 }
 
+bool base_reopen(struct base *base) {
+    pthread_rwlock_wrlock(&base->map_lock);
+    mdb_env_close(base->environment);
+    base->environment = NULL;
+    int result = open_for_serving(base);
+    if (result != MDB_SUCCESS) {
+        mdb_env_close(base->environment);
+        base->environment = NULL;
+    }
+    pthread_rwlock_unlock(&base->map_lock);
+    return base_succeeded(result);
+}
+
 pc_status base_open(const struct base_setup *setup, struct seal *seal, struct base **result) {
+    enum { READERS_PER_THREAD = 8, SPARE_READERS = 128, MAP_STEP = 1 << 20 };
+    uint64_t map_steps = setup->config->settings[OPTION_MAP_SIZE].number / MAP_STEP + 1;
     struct base *base = malloc(sizeof *base);
     if (!base)
         return file_refuse(setup->host, setup->path, "out of memory");
-    *base = (struct base){.setup = setup,
-                          .fd = file_open_locked(setup->host, setup->path),
-                          .map_lock = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP};
+    *base =
+        (struct base){.setup = setup,
+                      .fd = file_open_locked(setup->host, setup->path),
+                      .map_size = map_steps * MAP_STEP,
+                      .readers_max = setup->config->threads * READERS_PER_THREAD + SPARE_READERS,
+                      .map_lock = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP};
     pc_status status = base->fd < 0               ? PC_INVALID
                        : file_size(base->fd) == 0 ? create(base, seal)
                                                   : read_seal(base, seal);

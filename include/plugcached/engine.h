@@ -111,7 +111,8 @@ typedef struct pc_write {
     pc_condition condition;
     pc_header expected;
     /* Arrives as 0. An engine that returns PC_OK before the write is as durable as it promises
-     * puts a ticket here, and the server holds the reply until pc_host.settle covers it. */
+     * puts a ticket here, and the server holds the reply until pc_host.settle covers it. A refusal
+     * that rests on such a write, as when the key was just removed, may carry its ticket too. */
     pc_ticket ticket;
 } pc_write;
 
@@ -246,6 +247,7 @@ typedef struct pc_functions {
 
     /* Optional. Emits a group of statistics: "" for `stats`, or "slabs", "items" or "settings".
      * Use memcached's names where they apply: "" should have curr_items, bytes and evictions.
+     * A persistent engine gives the time of a flush that is yet to come as "flush_at" in "".
      * The group "reset" emits nothing and zeroes the counts of events. Any other group returns
      * PC_UNSUPPORTED. Never waits for a disk. */
     pc_status (*stats)(pc_engine *engine, const char *group, pc_emit *emit, void *context);
@@ -317,7 +319,8 @@ typedef void pc_visit(void *context, const pc_item *item);
 typedef struct pc_list_functions {
     /* Visits a few present items, about a hundred at most, and moves *cursor on. A listing starts
      * with a cursor of 0 and is complete when the cursor is 0 again. The caller may pause between
-     * steps for any time, or never return, so the cursor is the listing's only state.
+     * steps for any time, or never return, so the cursor is the listing's only state. It may
+     * come from a client: any number must be safe, though what is then visited is up to the engine.
      *
      * A key that is present throughout is visited at least once. A visit gets the key, value_size
      * and header, is no use of the item, and does not call the engine. */
@@ -333,7 +336,7 @@ typedef struct pc_backup_functions {
 
 /* "memory", version 1: housekeeping. Any of these may be NULL. */
 typedef struct pc_memory_functions {
-    /* Changes the memory limit, for cache_memlimit. PC_TOO_LARGE if it cannot go so high. */
+    /* Changes the memory limit, for cache_memlimit. PC_INVALID if it cannot go there. */
     pc_status (*set_limit)(pc_engine *engine, uint64_t bytes);
     /* Frees a few expired or flushed items, and returns whether there may be more. The server
      * calls it every second, and for `lru_crawler crawl`. Never waits for a disk. */

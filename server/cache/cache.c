@@ -59,10 +59,12 @@ bool cache_open(struct cache *cache, const struct settings *settings, const stru
         if (!cache->changes)
             return complain("out of memory for the replication log");
     }
-    if (start_engine(cache))
-        return true;
-    changes_destroy(cache->changes);
-    return false;
+    if (!start_engine(cache)) {
+        changes_destroy(cache->changes);
+        return false;
+    }
+    cache->last_flush = (pc_time)cache_statistic(cache, "", "flush_at");
+    return true;
 }
 
 void cache_close(struct cache *cache) {

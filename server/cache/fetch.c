@@ -54,9 +54,12 @@ static pc_status update_found(struct caller *caller, const struct order *order,
     if (order->options & ORDER_TOUCH)
         changed.header.expiry = clock_expiry(&cache->clock, order->exptime);
     result->won = wins(cache, order, &seen->item, changed.header.expiry);
+    /* On a disk, even the same expiry is written: the write that set it may not be durable yet. */
+    bool must_write =
+        order->options & ORDER_TOUCH && cache->plugin->info->capabilities & PC_PERSISTENT;
     if (result->won)
         changed.header.marks |= MARK_WON;
-    else if (changed.header.expiry == seen->item.header.expiry)
+    else if (changed.header.expiry == seen->item.header.expiry && !must_write)
         return PC_OK;
     pc_write *write = &seen->unchanged;
     write->flags = PC_SET_EXPIRY | PC_SET_MARKS | (order->options & ORDER_PEEK ? PC_PEEK : 0);

@@ -46,7 +46,7 @@ static void wind_back(struct turn *turn, size_t first, size_t count) {
     session->keys = batch[first].keys;
     session->searched = 0;
     /* Fetch about as many as fitted, so that the work thrown away stays small. */
-    while ((size_t)BATCH_MAX >> session->batch_shrink > (first > 1 ? first : 1))
+    while (turn->workspace->batch_max >> session->batch_shrink > (first > 1 ? first : 1))
         session->batch_shrink++;
     turn_end(turn, SESSION_PAUSED);
 }
@@ -84,7 +84,7 @@ static struct lookup *add(struct turn *turn, struct span key, const struct reque
 }
 
 static void finish_if_full(struct turn *turn) {
-    if (turn->workspace->batch_size >= (size_t)BATCH_MAX >> turn->session->batch_shrink)
+    if (turn->workspace->batch_size >= turn->workspace->batch_max >> turn->session->batch_shrink)
         lookups_finish(turn);
 }
 

@@ -3,6 +3,15 @@
 
 #include <stdlib.h>
 
+/* A disk engine copies each large value that it is asked for, before we see how large they are. */
+static size_t choose_batch_max(const struct service *service) {
+    enum { COPIES_MAX = 64 << 20 };
+    size_t count = COPIES_MAX / service->settings->item_max;
+    if (count >= BATCH_MAX || !(service->cache->plugin->info->capabilities & PC_MAY_BLOCK))
+        return BATCH_MAX;
+    return count > 0 ? count : 1;
+}
+
 struct workspace *workspace_create(struct service *service) {
     size_t key_max = service->settings->key_max;
     struct workspace *workspace = calloc(1, sizeof *workspace + key_max);
@@ -11,6 +20,7 @@ struct workspace *workspace_create(struct service *service) {
     workspace->service = service;
     workspace->parser = (struct parser){key_max, .decoded_key = (char *)(workspace + 1)};
     workspace->may_block = true;
+    workspace->batch_max = choose_batch_max(service);
     for (size_t i = 0; i < BATCH_MAX; i++)
         workspace->batch_items[i] = &workspace->batch[i].item;
     if (caller_init(&workspace->caller, service->cache))

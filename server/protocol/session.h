@@ -63,7 +63,7 @@ struct workspace {
     struct parser parser;
     bool may_block; /* false keeps the thread out of the engine */
     uint64_t requests_served;
-    size_t batch_size;
+    size_t batch_size, batch_max;
     struct lookup batch[BATCH_MAX];
     pc_item *batch_items[BATCH_MAX];
     struct request requests[BATCH_MAX];

@@ -41,6 +41,9 @@ static enum outcome apply_flush(struct replica *replica, uint64_t delay) {
     enum { CLOCK_MARGIN = 2 };
     pc_time when = cache_now(replica->cache) + (pc_time)delay;
     enum outcome outcome = cache_flush_at(&replica->caller, when < UINT32_MAX ? when : UINT32_MAX);
+    /* The flush that this one replaces here may have happened there, while we lagged. */
+    if (delay && replica->check_at)
+        replica->must_prune = replica->must_copy = true;
     replica->check_at = delay ? when + CLOCK_MARGIN : 0;
     if (delay == 0) {
         replica->must_copy = true;
@@ -194,7 +197,7 @@ static bool start_over(struct replica *replica) {
     if (replica->cache->is_replica) {
         replica_write_note(replica);
         /* A flush cannot be called off, only put off. */
-        if (summary.time || replica->check_at)
+        if (summary.time || replica->cache->last_flush > cache_now(replica->cache))
             apply_flush(replica, summary.time ? summary.time : UINT32_MAX);
     }
     pthread_mutex_unlock(&replica->applying);

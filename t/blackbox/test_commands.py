@@ -42,6 +42,18 @@ def test_racing_clients_lose_no_update(server, client):
         "count": b"1200", "list": b"x" * 12000, "swapped": b"1200"}
 
 
+@pytest.mark.parametrize("change", ["incr c 0", "append c 0 0 0 noreply\r\n"])
+def test_racing_changes_do_not_carry_an_item_past_a_flush(serve, engine, change):
+    server = serve("-t", 2, engine=engine)
+    changer, flusher = server.connect(), server.connect()
+    with concurrent.futures.ThreadPoolExecutor() as pool:
+        flushes = pool.submit(lambda: {(flusher.set("c", "1"), flusher.ask("flush_all"),
+                                        flusher.ask("mg c")) for _ in range(500)})
+        while not flushes.done():
+            changer.lines((change + "\r\n") * 500 + "mn", "MN")
+    assert flushes.result() == {("STORED", "OK", "EN")}
+
+
 def test_racing_appends_lose_nothing_when_clients_choose_one_cas(server, client):
     client.ask("ms list 0 E7", "")
     race(server, 8, lambda racer: [racer.ask("ms list 1 MA E7", "x") for _ in range(200)])

@@ -217,6 +217,35 @@ def test_replies_wait_for_the_disk_and_share_its_syncs(serve, faults, disk_engin
     assert watcher.stats()["journal_syncs"] <= 2
 
 
+def test_a_miss_that_rests_on_an_unsynced_delete_waits_too(serve, faults, disk_engine):
+    server = serve("-O", "durability=power", engine=disk_engine, env=faults.environment())
+    watcher, client = server.connect(), server.connect()
+    client.set("a", "x")
+    with faults.switch("slow-sync"):
+        client.send("delete a noreply\r\ndelete a\r\n")
+        wait_for(lambda: watcher.stats()["delete_misses"])
+        assert not select.select([client.socket], [], [], 0.1)[0]
+    assert client.line() == "NOT_FOUND"
+
+
+def test_a_key_stored_again_after_a_flush_is_listed_throughout(serve):
+    server = serve(engine="tokyocabinet")
+    client = server.connect()
+    client.fill(numbered(3000, 500).items())
+    await_checkpoint(client)
+    client.ask("flush_all")
+    rounds = []
+
+    def compacted():
+        rounds.append(f"key{len(rounds)}")
+        client.set(rounds[-1], "x")
+        assert set(rounds) == {line[3:] for line in client.lines("lru_crawler mgdump all", "EN")}
+        return client.stats()["file_bytes"] < 500000
+
+    wait_for(compacted)
+    assert compacted()
+
+
 def test_one_thread_answers_while_its_clients_wait_for_the_disk(serve, faults, disk_engine):
     server = serve("-t", 1, engine=disk_engine, env=faults.environment())
     watcher, writers = server.connect(), [server.connect() for _ in range(30)]

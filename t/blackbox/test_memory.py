@@ -103,6 +103,12 @@ def test_the_limit_can_be_changed_while_serving(serve):
     assert client.ask("cache_memlimit 999999999").startswith("MEMLIMIT_ADJUST_FAILED")
 
 
+def test_the_limit_cannot_go_so_low_that_the_index_fills_it(serve):
+    client = serve().connect()
+    client.fill(numbered("", 350000, 1))
+    assert client.ask("cache_memlimit 8").startswith("MEMLIMIT_ADJUST_FAILED")
+
+
 def test_reassign_takes_a_page_from_a_class(serve):
     client = serve("-t", 1, "-O", "sizes=128:1024").connect()
     assert client.ask("slabs reassign 1 2").startswith("NOSPARE")

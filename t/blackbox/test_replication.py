@@ -187,6 +187,38 @@ def test_a_primary_that_restarts_empty_does_not_wipe_its_replica(serve):
     await_same(primary, replica)
 
 
+def test_any_cursor_is_safe(serve, engine):
+    client = serve(ALLOW, engine=engine).connect()
+    for cursor in [30, 63, 1025, 70000, 2**40 + 5, 2**63, 2**64 - 1]:
+        word, *_, size = client.ask(f"replicate 1 list {cursor}").split()
+        assert (word, size) == ("BATCH", "0")
+
+
+def test_a_delayed_flush_reaches_the_replica_across_a_restart_of_the_primary(serve):
+    primary = serve(ALLOW, engine="tokyocabinet")
+    primary.connect().set("a", "x")
+    primary.connect().ask("flush_all 3")
+    primary.kill()
+    replica = serve("--replica-of", primary.start().where)
+    await_link(replica)
+    wait_for(lambda: not contents(primary) and not contents(replica))
+
+
+def test_a_flush_that_came_while_the_replica_lagged_is_not_put_off(serve):
+    primary = serve(ALLOW)
+    replica, client = serve("--replica-of", primary.where), primary.connect()
+    client.set("a", "x")
+    await_same(primary, replica)
+    replica.process.send_signal(signal.SIGSTOP)
+    try:
+        client.ask("flush_all 1")
+        wait_for(lambda: client.get("a") is None)
+        client.ask("flush_all 1000")
+    finally:
+        replica.process.send_signal(signal.SIGCONT)
+    await_same(primary, replica)
+
+
 def scribble(address, seed, stop):
     rng = random.Random(seed)
     while not stop.is_set():

@@ -3,7 +3,6 @@
 #include "fuzz.h"
 #include "tokyocabinet/undo.h"
 
-
 static void visit(void *context, size_t number, struct bytes key, struct bytes record) {
     pc_header header;
     struct bytes value;
@@ -43,9 +42,10 @@ static void replay(struct bytes file) {
     static const pc_host host = {.log = log_nothing};
     static struct overlay overlay;
     static struct hasher hasher;
+    static tally damaged;
     struct journal journal = {.host = &host, .path = "", .generation = 1};
     if (overlay_init(&overlay, 0))
-        journal_replay(&(struct replay){&journal, &overlay, &hasher, &(tally){0}}, file);
+        journal_replay(&(struct replay){&journal, &overlay, &hasher, &damaged}, file);
     assert(journal.end <= file.size || journal.end == SEAL_SIZE);
     overlay_destroy(&overlay);
 }

@@ -1,8 +1,8 @@
 /* A whole session on the default engine, with its input cut into pieces. It is built once for each
  * protocol; FIRST is the request that each input starts with. */
+#include "protocol/session.h"
 #include "fuzz.h"
 #include "options/options.h"
-#include "protocol/session.h"
 #include "replication/primary.h"
 
 #include <stdlib.h>
@@ -38,7 +38,8 @@ static struct workspace *start(void) {
                    plugin_adopt(&plugin, plugcached_engine(), "default") &&
                    cache_open(&cache, &line.settings, &plugin, &logger);
     assert(started);
-    service = (struct service){&line.settings, &cache, .calls = &calls, .server = &line.settings,
+    service = (struct service){&line.settings,          &cache,
+                               .calls = &calls,         .server = &line.settings,
                                .claims.limit = 1 << 20, .input.limit = 1 << 20};
     return workspace_create(&service);
 }
@@ -56,7 +57,8 @@ static bool run(struct session *session, struct workspace *workspace, struct buf
     enum session_state state;
     do {
         /* A copy of the exact size, so that reading past its end is caught. */
-        char *copy = memcpy(malloc(input->size + !input->size), buffer_span(input).bytes, input->size);
+        char *copy =
+            memcpy(malloc(input->size + !input->size), buffer_span(input).bytes, input->size);
         struct span rest = {copy, input->size};
         state = session_run(session, workspace, &rest, &reply);
         input->size = 0;

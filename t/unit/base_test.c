@@ -1,0 +1,90 @@
+/* Numbers, encodings, addresses, the clock and the replication log. */
+#include "base/address.h"
+#include "base/clock.h"
+#include "base/encoding.h"
+#include "base/number.h"
+#include "cache/changes.h"
+#include "suites.h"
+
+static void numbers_stop_at_64_bits(void) {
+    uint64_t number;
+    int64_t signed_number;
+    CU_ASSERT(parse_unsigned(span_of("18446744073709551615"), &number) && number == UINT64_MAX);
+    CU_ASSERT(parse_unsigned(span_of(" +7 junk"), &number) && number == 7);
+    CU_ASSERT_FALSE(parse_unsigned(span_of("18446744073709551616"), &number));
+    CU_ASSERT_FALSE(parse_unsigned(span_of("-1"), &number));
+    CU_ASSERT_FALSE(parse_unsigned(span_of("7x"), &number));
+    CU_ASSERT(parse_signed(span_of("-9223372036854775808"), &signed_number) &&
+              signed_number == INT64_MIN);
+    CU_ASSERT_FALSE(parse_signed(span_of("9223372036854775808"), &signed_number));
+}
+
+static void sizes_take_a_suffix_or_the_unit(void) {
+    uint64_t size;
+    CU_ASSERT(parse_size(span_of("64"), 1 << 20, &size) && size == 64 << 20);
+    CU_ASSERT(parse_size(span_of("2G"), 1, &size) && size == UINT64_C(2) << 30);
+    CU_ASSERT_FALSE(parse_size(span_of("2gb"), 1, &size));
+    CU_ASSERT_FALSE(parse_size(span_of("99999999t"), 1, &size));
+}
+
+static void base64_goes_both_ways_at_every_length(void) {
+    static const char bytes[] = "\0\xff\xfe key";
+    for (size_t size = 1; size < sizeof bytes; size++) {
+        struct buffer text = {0};
+        char decoded[16];
+        base64_encode(&text, (struct span){bytes, size});
+        CU_ASSERT_EQUAL(base64_decode(decoded, buffer_span(&text)), size);
+        CU_ASSERT_EQUAL(memcmp(decoded, bytes, size), 0);
+        buffer_free(&text);
+    }
+    CU_ASSERT_EQUAL(base64_decode((char[8]){0}, span_of("YQ")), 0);
+}
+
+static void hostile_text_stays_text(void) {
+    struct buffer text = {0};
+    json_quote(&text, span_of("\"\n\\"));
+    escape_text(&text, span_of("\x1b[\x9b"));
+    CU_ASSERT(span_is(buffer_span(&text), "\"\\u0022\\u000A\\u005C\"\\x1B[\\x9B"));
+    buffer_free(&text);
+}
+
+static void an_address_may_be_ipv6_with_or_without_a_port(void) {
+    struct address address;
+    CU_ASSERT(address_parse(span_of("[::1]:5"), 9, &address) && address.port == 5);
+    CU_ASSERT_STRING_EQUAL(address.host, "::1");
+    CU_ASSERT(address_parse(span_of("fe80::1"), 9, &address) && address.port == 9);
+    CU_ASSERT_FALSE(address_parse(span_of("[::1"), 9, &address));
+    CU_ASSERT_FALSE(address_parse(span_of("host:65536"), 9, &address));
+}
+
+static void an_exptime_is_relative_up_to_30_days(void) {
+    struct clock clock;
+    clock_start(&clock);
+    CU_ASSERT_EQUAL(clock_expiry(&clock, 0), PC_NEVER);
+    CU_ASSERT(clock_expiry(&clock, 2592000) >= clock.started + 2592000);
+    CU_ASSERT_EQUAL(clock_expiry(&clock, 2592001), 2592001);
+    CU_ASSERT(pc_expired(&(pc_header){.expiry = clock_expiry(&clock, -1)}, clock.started));
+}
+
+static void the_replication_log_wraps_and_forgets(void) {
+    struct changes *changes = changes_create(16);
+    struct buffer entries = {0};
+    struct change change = {0};
+    changes_note(changes, span_of("first key"));
+    changes_note(changes, span_of("second"));
+    CU_ASSERT_FALSE(changes_read(changes, 0, 100, &entries));
+    CU_ASSERT(changes_read(changes, 11, 100, &entries));
+    struct span rest = buffer_span(&entries);
+    CU_ASSERT(changes_next(&rest, &change) && span_is(change.key, "second") && rest.size == 0);
+    buffer_free(&entries);
+    changes_destroy(changes);
+}
+
+CU_TestInfo base_tests[] = {TEST(numbers_stop_at_64_bits),
+                            TEST(sizes_take_a_suffix_or_the_unit),
+                            TEST(base64_goes_both_ways_at_every_length),
+                            TEST(hostile_text_stays_text),
+                            TEST(an_address_may_be_ipv6_with_or_without_a_port),
+                            TEST(an_exptime_is_relative_up_to_30_days),
+                            TEST(the_replication_log_wraps_and_forgets),
+                            CU_TEST_INFO_NULL};
