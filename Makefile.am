@@ -17,7 +17,6 @@ engine_PROGRAMS =
 check_PROGRAMS =
 EXTRA_PROGRAMS =
 noinst_LIBRARIES =
-BUILT_SOURCES =
 CLEANFILES =
 dist_man_MANS =
 EXTRA_DIST = autogen.sh dev
@@ -27,3 +26,27 @@ include engines/Makefile.inc
 include tools/check.inc
 include tools/ctl.inc
 include t/Makefile.inc
+
+# The options in the manual page are those of plugcached -h.
+nodist_man_MANS = man/plugcached.1
+CLEANFILES += man/plugcached.1 man/options.roff
+man/plugcached.1: $(srcdir)/man/plugcached.1.in $(srcdir)/man/options.sed \
+		server/plugcached$(EXEEXT) engines/default.so$(EXEEXT)
+	$(AM_V_GEN)$(MKDIR_P) man && server/plugcached -h | sed -f $(srcdir)/man/options.sed \
+	    >man/options.roff && sed -e '/@OPTIONS@/{r man/options.roff' -e 'd;}' \
+	    $(srcdir)/man/plugcached.1.in >$@
+
+dist_doc_DATA = README.md docs/architecture.md docs/compatibility.md docs/durability.md \
+	docs/engines.md docs/file-formats.md docs/http.md docs/limits.md docs/operating.md \
+	docs/performance.md docs/performance.svg docs/replication.md docs/security.md docs/testing.md
+
+samplesdir = $(docdir)/examples
+dist_samples_DATA = contrib/haproxy.cfg contrib/plugcached.conf contrib/plugcached.service
+dist_samples_SCRIPTS = contrib/daemontools/run
+
+server_completiondir = $(datadir)/bash-completion/completions
+dist_server_completion_DATA = contrib/completion/plugcached
+
+EXTRA_DIST += LICENSE man/plugcached.1.in man/options.sed t/packages debian/changelog \
+	debian/control debian/copyright debian/plugcached-dev.install debian/plugcached.install \
+	debian/rules debian/source/format

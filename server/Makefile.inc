@@ -23,10 +23,10 @@ server_libserver_a_SOURCES = \
 	server/net/relay.h server/net/transport.c server/net/transport.h server/net/udp.c \
 	server/net/udp.h server/net/worker.c server/net/worker.h server/options/describe.c \
 	server/options/options.h server/options/parse.c server/options/table.c \
-	server/options/table.h server/protocol/binary.h server/protocol/binary_format.c \
-	server/protocol/binary_parse.c server/protocol/commands.c server/protocol/control.c \
-	server/protocol/dump.c server/protocol/format.c server/protocol/format.h \
-	server/protocol/login.c server/protocol/lookups.c server/protocol/meta_format.c \
+	server/options/table.h server/protocol/batch.c server/protocol/binary.h \
+	server/protocol/binary_format.c server/protocol/binary_parse.c server/protocol/commands.c \
+	server/protocol/control.c server/protocol/dump.c server/protocol/format.c \
+	server/protocol/format.h server/protocol/login.c server/protocol/meta_format.c \
 	server/protocol/meta_parse.c server/protocol/reply.c server/protocol/reply.h \
 	server/protocol/request.h server/protocol/service.h server/protocol/session.c \
 	server/protocol/session.h server/protocol/stats.c server/protocol/text_format.c \

@@ -24,7 +24,7 @@ static const char *list_sizes(struct classes *classes, const char *text, unsigne
         if (*end == '\0')
             return NULL;
     }
-    return "sizes can list at most 62 classes";
+    return "sizes can list at most 126 classes";
 }
 
 static const char *grow_sizes(struct classes *classes, const struct class_plan *plan,

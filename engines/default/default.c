@@ -11,8 +11,8 @@ enum { EVICTION_ADAPTIVE, EVICTION_LRU };
 static const pc_option options[] = {
     [OPTION_SIZES] = {"sizes", PC_OPTION_TEXT, "A:B:C", NULL,
                       "the chunk sizes, in place of the next two"},
-    [OPTION_GROWTH_FACTOR] = {"growth_factor", PC_OPTION_TEXT, "FACTOR", "1.07",
-                              "ratio of one chunk size to the last; also -f"},
+    [OPTION_GROWTH_FACTOR] = {"growth_factor", PC_OPTION_TEXT, "FACTOR", NULL,
+                              "ratio of one chunk size to the last; also -f (default: by -m)"},
     [OPTION_MIN_SIZE] = {"min_size", PC_OPTION_SIZE, "BYTES", "14",
                          "room for key and value in the smallest chunk; also -n"},
     [OPTION_EVICTION] = {"eviction", PC_OPTION_CHOICE, "adaptive|lru", "adaptive",
@@ -71,10 +71,18 @@ static pc_status start_memory(pc_engine *engine, uint64_t limit) {
     return PC_NO_MEMORY;
 }
 
-static pc_status start_classes(pc_engine *engine, const pc_setting *settings) {
+/* Finer classes round less off each item, but each one in use leaves about half a page empty. */
+static const char *choose_growth_factor(uint64_t bytes_per_shard) {
+    return bytes_per_shard >= 32 << 20 ? "1.01" : bytes_per_shard >= 8 << 20 ? "1.07" : "1.25";
+}
+
+static pc_status start_classes(pc_engine *engine, const pc_config *config) {
+    const pc_setting *settings = config->settings;
+    const char *given = settings[OPTION_GROWTH_FACTOR].text;
     const pc_host *host = engine->host;
     char *end;
-    double factor = strtod(settings[OPTION_GROWTH_FACTOR].text, &end);
+    double factor = strtod(
+        given ? given : choose_growth_factor(config->memory_limit / engine->shard_count), &end);
     engine->plan = (struct class_plan){.sizes = settings[OPTION_SIZES].text,
                                        .growth_factor = *end == '\0' ? factor : 0,
                                        .min_size = settings[OPTION_MIN_SIZE].number,
@@ -115,7 +123,7 @@ static pc_status initialize(const pc_host *host, const pc_config *config, pc_eng
     engine->blobs.pages = &engine->pages;
     policy_init(&engine->policy);
     lru_init(&engine->lru);
-    status = start_classes(engine, config->settings);
+    status = start_classes(engine, config);
     if (status == PC_OK)
         status = start_memory(engine, config->memory_limit);
     if (status != PC_OK)

@@ -153,7 +153,7 @@ static void get_batch(const struct lookup *lookup, pc_item *const items[], size_
     for (size_t i = 0; i < count; i++)
         prefetch_chunk(engine, hashes[i]);
     unlocked_end();
-    for (size_t i = 0; i < count; i++) {
+    for (size_t i = 0; i < count && !(lookup->read->flags & PC_HINT); i++) {
         unlocked_begin();
         enum glance glance = get_unlocked(lookup, items[i], hashes[i]);
         unlocked_end();
@@ -166,7 +166,7 @@ static void get_batch(const struct lookup *lookup, pc_item *const items[], size_
 }
 
 pc_status default_get(pc_engine *engine, pc_item *const items[], size_t count, pc_read *read) {
-    if (read->flags & ~(PC_PEEK | PC_NO_VALUE))
+    if (read->flags & ~(PC_PEEK | PC_NO_VALUE | PC_HINT))
         return PC_UNSUPPORTED;
     const struct lookup lookup = {engine, read, items_now(engine)};
     for (size_t done = 0; done < count; done += BATCH)

@@ -93,9 +93,9 @@ static bool is_roomy(const struct slabs *slabs, uint8_t class_id) {
 }
 
 static void note_if_roomy(struct slabs *slabs, uint8_t class_id) {
-    uint64_t bit = UINT64_C(1) << class_id;
-    if (is_roomy(slabs, class_id) && !(slabs->roomy & bit))
-        slabs->roomy |= bit;
+    uint64_t bit = UINT64_C(1) << class_id % 64;
+    if (is_roomy(slabs, class_id) && !(slabs->roomy[class_id / 64] & bit))
+        slabs->roomy[class_id / 64] |= bit;
 }
 
 void slabs_free(struct slabs *slabs, struct chunk *chunk) {
@@ -125,12 +125,14 @@ void slabs_free(struct slabs *slabs, struct chunk *chunk) {
 }
 
 uint8_t slabs_find_roomy(struct slabs *slabs) {
-    for (uint64_t roomy; (roomy = slabs->roomy) != 0;) {
-        uint8_t class_id = (uint8_t)__builtin_ctzll(roomy);
-        if (is_roomy(slabs, class_id))
-            return class_id;
-        slabs->roomy &= ~(UINT64_C(1) << class_id);
-    }
+    for (unsigned word = 0; word <= PC_GROUP_MAX / 64; word++)
+        for (uint64_t roomy; (roomy = slabs->roomy[word]) != 0;) {
+            uint8_t class_id = (uint8_t)(64 * word + (unsigned)__builtin_ctzll(roomy));
+            if (is_roomy(slabs, class_id))
+                return class_id;
+            slabs->roomy[word] &= ~(UINT64_C(1) << class_id % 64);
+            note_if_roomy(slabs, class_id); /* it may have become so just now */
+        }
     return 0;
 }
 

@@ -11,7 +11,8 @@ static uint64_t hash_item(const pc_engine *engine, const pc_item *item) {
 
 /* Shards count in steps, each from its own start, so no two issue the same number. */
 static void issue_revision(const pc_engine *engine, struct shard *shard, pc_header *header) {
-    header->revision = shard->revision += engine->shard_count;
+    header->revision =
+        atomic_fetch_add(&shard->revision, engine->shard_count) + engine->shard_count;
     if (header->cas == 0)
         header->cas = header->revision;
 }

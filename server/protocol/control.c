@@ -88,17 +88,17 @@ static const char *automove(const struct call *call) {
 
 static const char *dump_classes(const struct call *call, enum dump_kind kind) {
     struct span list = call->words[0];
-    uint64_t classes = span_is(list, "all") || span_is(list, "hash") ? ALL_CLASSES : 0;
+    struct class_set classes = {.all = span_is(list, "all") || span_is(list, "hash")};
     if (kind != DUMP_CRAWL && !call->service->settings->dump_enabled)
         return kind == DUMP_META ? "ERROR metadump not allowed" : "ERROR key dump not allowed";
-    while (classes != ALL_CLASSES && list.size > 0) {
+    while (!classes.all && list.size > 0) {
         uint64_t id;
         if (!parse_unsigned(span_cut(&list, ','), &id) || id == 0 || id > PC_GROUP_MAX)
             return "BADCLASS invalid class id";
-        classes |= UINT64_C(1) << id;
+        classes.has[id] = true;
     }
     count_one(call->turn->caller->counters, COUNT_CRAWLER_STARTS);
-    dump_start(call->turn, call->request, kind, classes, 0);
+    dump_start(call->turn, call->request, kind, &classes, 0);
     return NULL;
 }
 

@@ -12,7 +12,7 @@ enum { STEPS_PER_TURN = 32, SIZE_STEP = 32, SIZE_BUCKETS = (1 << 20) / SIZE_STEP
 struct dump {
     enum dump_kind kind;
     struct request request; /* without its spans */
-    uint64_t classes;
+    struct class_set classes;
     uint64_t left; /* items that may yet be shown */
     uint64_t cursor;
     const struct cache *cache;
@@ -56,7 +56,8 @@ static void show_cached(struct dump *dump, const pc_item *item) {
 
 static void visit(void *context, const pc_item *item) {
     struct dump *dump = context;
-    if (!(dump->classes >> shown_class(item) & 1) || dump->left == 0)
+    if (!(dump->classes.all || dump->classes.has[shown_class(item) % (PC_GROUP_MAX + 1)]) ||
+        dump->left == 0)
         return;
     if (dump->kind == DUMP_META) {
         show_meta(dump, item);
@@ -96,15 +97,17 @@ static void finish(struct turn *turn, enum outcome outcome) {
 }
 
 /* Tools ask for each class in turn, and most are empty. */
-static bool class_is_empty(struct cache *cache, uint64_t classes) {
+static bool class_is_empty(struct cache *cache, const struct class_set *only) {
     char name[32];
-    unsigned id = (unsigned)__builtin_ctzll(classes);
+    unsigned id = 0;
+    while (!only->has[id])
+        id++;
     snprintf(name, sizeof name, "items:%u:number", id);
     return id != 1 && cache_statistic(cache, "items", name) == 0;
 }
 
 void dump_start(struct turn *turn, const struct request *request, enum dump_kind kind,
-                uint64_t classes, uint64_t limit) {
+                const struct class_set *classes, uint64_t limit) {
     struct cache *cache = turn->service->cache;
     if (!cache->list && kind != DUMP_CRAWL) {
         format_refusal(turn->reply,
@@ -125,7 +128,7 @@ void dump_start(struct turn *turn, const struct request *request, enum dump_kind
                           .request = {.protocol = request->protocol,
                                       .opcode = request->opcode,
                                       .opaque = request->opaque},
-                          .classes = classes,
+                          .classes = *classes,
                           .left = limit ? limit : UINT64_MAX,
                           .cache = cache};
     turn->session->dump = dump;

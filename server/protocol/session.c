@@ -124,9 +124,9 @@ static void log_request(const struct turn *turn, const struct request *request) 
         log_at(logger, PC_LOG_DEBUG, "<%d %.*s", turn->session->id, size, shown.bytes);
 }
 
-/* Anything but a look-up, which must wait for the look-ups before it. */
+/* A request that cannot join the batch must wait for it. */
 static void run_alone(struct turn *turn, struct request *request, enum outcome admitted) {
-    if (!lookups_finish(turn))
+    if (!batch_finish(turn))
         return;
     if (login_is_attempt(turn, request)) {
         login_run(turn, request);
@@ -158,9 +158,9 @@ static void run_request(struct turn *turn) {
         log_request(turn, request);
     turn->allowance--;
     if (admitted == OUTCOME_DONE && request->command == COMMAND_GET_KEYS)
-        lookups_start_keys(turn, request);
-    else if (admitted == OUTCOME_DONE && lookups_can_batch(request))
-        lookups_add(turn, request);
+        batch_start_keys(turn, request);
+    else if (admitted == OUTCOME_DONE && batch_accepts(turn, request))
+        batch_add(turn, request);
     else
         run_alone(turn, request, admitted);
 }
@@ -185,7 +185,7 @@ static void step(struct turn *turn) {
     } else if ((session->keys.tail > 0 || session->dump) && !turn->workspace->may_block) {
         turn_end(turn, SESSION_WANTS_ENGINE);
     } else if (session->keys.tail > 0) {
-        lookups_continue_keys(turn);
+        batch_continue_keys(turn);
     } else if (session->dump) {
         dump_continue(turn);
     } else if (turn->allowance == 0) {
@@ -208,7 +208,7 @@ enum session_state session_run(struct session *session, struct workspace *worksp
                         .allowance = allowance};
     while (!turn.over)
         step(&turn);
-    lookups_finish(&turn);
+    batch_finish(&turn);
     workspace->requests_served = allowance - turn.allowance;
     *input = turn.input;
     return turn.state;

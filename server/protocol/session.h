@@ -46,9 +46,9 @@ struct session {
 
 enum { BATCH_MAX = 64 };
 
-/* A look-up that waits in a batch. It notes how to start again from its key, for when the reply
- * fills before its turn comes. */
-struct lookup {
+/* A look-up or a store that waits in a batch. It notes how to start again from its key, for when
+ * the reply fills before its turn comes. */
+struct pending {
     pc_item item;
     const struct request *request; /* NULL for a key of a text get */
     const char *position;
@@ -64,7 +64,7 @@ struct workspace {
     bool may_block; /* false keeps the thread out of the engine */
     uint64_t requests_served;
     size_t batch_size, batch_max;
-    struct lookup batch[BATCH_MAX];
+    struct pending batch[BATCH_MAX];
     pc_item *batch_items[BATCH_MAX];
     struct request requests[BATCH_MAX];
 };

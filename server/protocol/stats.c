@@ -103,6 +103,12 @@ static void detail(struct query *query) {
     }
 }
 
+static void dump_class(const struct query *query, uint64_t id, uint64_t limit) {
+    struct class_set classes = {0};
+    classes.has[id] = true;
+    dump_start(query->turn, query->request, DUMP_CACHE, &classes, limit);
+}
+
 static void cachedump(struct query *query) {
     struct span class_word = span_next_word(&query->arguments);
     struct span limit_word = span_next_word(&query->arguments);
@@ -117,12 +123,12 @@ static void cachedump(struct query *query) {
     else if (class_id > PC_GROUP_MAX)
         answer(query, "CLIENT_ERROR Illegal slab id", false);
     else
-        dump_start(query->turn, query->request, DUMP_CACHE, UINT64_C(1) << class_id, limit);
+        dump_class(query, class_id, limit);
 }
 
 static void sizes(struct query *query) {
     if (query->turn->service->track_sizes) {
-        dump_start(query->turn, query->request, DUMP_SIZES, ALL_CLASSES, 0);
+        dump_start(query->turn, query->request, DUMP_SIZES, &(struct class_set){.all = true}, 0);
         return;
     }
     emit(query, "sizes_status", "disabled", 0);

@@ -40,21 +40,25 @@ static inline void turn_promise(struct turn *turn, size_t start, const struct re
     turn->caller->ticket = 0;
 }
 
-/* lookups.c */
-bool lookups_can_batch(const struct request *request);
+/* batch.c */
+bool batch_accepts(const struct turn *turn, const struct request *request);
 /* The request is the workspace's next, and is still at the start of the input. */
-void lookups_add(struct turn *turn, const struct request *request);
-void lookups_start_keys(struct turn *turn, const struct request *request);
-void lookups_continue_keys(struct turn *turn);
+void batch_add(struct turn *turn, const struct request *request);
+void batch_start_keys(struct turn *turn, const struct request *request);
+void batch_continue_keys(struct turn *turn);
 /* Answers the batch. False if the reply filled first: the input is then wound back to the first
- * look-up that is left, and the turn is over. */
-bool lookups_finish(struct turn *turn);
+ * request that is left, and the turn is over. */
+bool batch_finish(struct turn *turn);
 
 /* commands.c: any request without a value, which has been taken off the input. */
 void commands_run(struct turn *turn, struct request *request);
 
 /* upload.c: a store, which is still at the start of the input. */
 void upload_run_store(struct turn *turn, const struct request *request);
+/* Whether all that upload_run_store would do is upload_store. */
+bool upload_is_ready(const struct turn *turn, const struct request *request);
+/* Stores and answers. `body` is where the request's value is, or its line end after an upload. */
+void upload_store(struct turn *turn, const struct request *request, const char *body);
 void upload_drop(struct session *session, struct service *service);
 
 /* login.c: a request that is still at the start of the input. */
@@ -70,10 +74,13 @@ bool control_may_block(const struct request *request);
 
 /* dump.c */
 enum dump_kind { DUMP_META, DUMP_KEYS, DUMP_CACHE, DUMP_SIZES, DUMP_CRAWL };
-#define ALL_CLASSES UINT64_MAX
-/* `classes` has a bit for each slab class, and a `limit` of 0 is none. */
+struct class_set {
+    bool all;
+    bool has[PC_GROUP_MAX + 1];
+};
+/* A `limit` of 0 is none. */
 void dump_start(struct turn *turn, const struct request *request, enum dump_kind kind,
-                uint64_t classes, uint64_t limit);
+                const struct class_set *classes, uint64_t limit);
 void dump_continue(struct turn *turn);
 void dump_drop(struct session *session);
 

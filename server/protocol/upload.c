@@ -75,26 +75,14 @@ static void await_value(struct turn *turn, const struct request *request, struct
     turn_end(turn, SESSION_WANTS_INPUT);
 }
 
-void upload_run_store(struct turn *turn, const struct request *request) {
-    struct session *session = turn->session;
-    const struct upload *upload = session->upload;
-    if (!upload && !cache_fits(turn->service->cache, &request->order, request->value_size)) {
-        refuse(turn, request, OUTCOME_TOO_LARGE);
-        return;
-    }
-    struct span body = span_after(turn->input, request->size);
-    size_t body_size = request->body_size - (upload ? request->value_size : 0);
-    if (body.size < body_size || (upload && upload->filled < request->value_size)) {
-        await_value(turn, request, body);
-        return;
-    }
-
+void upload_store(struct turn *turn, const struct request *request, const char *body) {
+    const struct upload *upload = turn->session->upload;
+    const char *line_end = upload ? body : body + request->value_size;
     struct result result = {.item = item_for(request->order.key)};
-    result.item.value = upload ? upload->item.value : (char *)body.bytes;
+    result.item.value = upload ? upload->item.value : (char *)body;
     result.item.value_size = request->value_size;
     result.item.handle = upload ? upload->item.handle : NULL;
-    if (request->protocol == PROTOCOL_BINARY ||
-        memcmp(body.bytes + body_size - 2, "\r\n", 2) == 0) {
+    if (request->protocol == PROTOCOL_BINARY || memcmp(line_end, "\r\n", 2) == 0) {
         cache_store(turn->caller, &request->order, &result);
     } else {
         count_in_group(turn->caller->counters, COUNT_CMD_SET, 0);
@@ -103,7 +91,25 @@ void upload_run_store(struct turn *turn, const struct request *request) {
     size_t start = turn->reply->bytes.size;
     format_result(turn->reply, request, &result, turn->service->cache);
     turn_promise(turn, start, request);
-    turn_consume(turn, request->size + body_size);
-    upload_drop(session, turn->service);
-    session->upload_stalled = false;
+    upload_drop(turn->session, turn->service);
+    turn->session->upload_stalled = false;
+}
+
+bool upload_is_ready(const struct turn *turn, const struct request *request) {
+    return !turn->session->upload && turn->input.size - request->size >= request->body_size &&
+           cache_fits(turn->service->cache, &request->order, request->value_size);
+}
+
+void upload_run_store(struct turn *turn, const struct request *request) {
+    const struct upload *upload = turn->session->upload;
+    struct span body = span_after(turn->input, request->size);
+    size_t body_size = request->body_size - (upload ? request->value_size : 0);
+    if (!upload && !cache_fits(turn->service->cache, &request->order, request->value_size)) {
+        refuse(turn, request, OUTCOME_TOO_LARGE);
+    } else if (body.size < body_size || (upload && upload->filled < request->value_size)) {
+        await_value(turn, request, body);
+    } else {
+        upload_store(turn, request, body.bytes);
+        turn_consume(turn, request->size + body_size);
+    }
 }

@@ -90,8 +90,8 @@ class Generator:
             b"verbosity x", b"verbosity 0 noreply", b"flush_all", b"flush_all 0", b"flush_all x",
             b"flush_all noreply", b"flush_all -1", b"flush_all 0 0 0", b"stats nonsense", b"set",
             b"set a 0 0 -1", b"set a 0 0 x", b"set a 0 0 2147483646", b"get a\0 b", b"m", b"mz a",
-            b"stats detail", b"stats cachedump", b"stats cachedump x 1", b"stats cachedump 64 1",
-            b"slabs", b"slabs reassign 1 1", b"slabs reassign x 1", b"slabs reassign 99 1",
+            b"stats detail", b"stats cachedump", b"stats cachedump x 1", b"stats cachedump 200 1",
+            b"slabs", b"slabs reassign 1 1", b"slabs reassign x 1", b"slabs reassign 200 1",
             b"slabs automove 3", b"slabs automove 1", b"cache_memlimit 1", b"cache_memlimit x",
             b"lru_crawler", b"lru_crawler sleep 1000001", b"shutdown",
             b"refresh_certs", b"stats sizes"])))

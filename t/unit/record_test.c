@@ -22,8 +22,8 @@ static void a_record_is_as_the_format_says(void) {
 
 static void every_field_comes_back(void) {
     char room[64];
-    pc_header header;
-    struct bytes value;
+    pc_header header = {0};
+    struct bytes value = {0};
     struct bytes record = encode(room, &(pc_header){0, UINT64_MAX, UINT32_MAX, 9, 8, 7, true, 0});
     CU_ASSERT_FATAL(record_decode(record, &header, &value));
     CU_ASSERT(header.revision == 0x0102 && header.cas == UINT64_MAX && header.expiry == UINT32_MAX);

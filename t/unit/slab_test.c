@@ -27,7 +27,8 @@ static void every_size_gets_the_smallest_class_that_holds_it(void) {
 
 static void the_finest_factor_still_leaves_few_enough_classes(void) {
     CU_ASSERT_PTR_NULL(classes_init(&classes, &(struct class_plan){NULL, 1.0001, 1, 0}));
-    CU_ASSERT_EQUAL(classes.blob_class, PC_GROUP_MAX);
+    CU_ASSERT(classes.blob_class <= PC_GROUP_MAX);
+    CU_ASSERT_EQUAL(classes.by_id[classes.blob_class - 1].chunk_size, PAGE / 4);
 }
 
 static void chunks_stop_at_the_limit_and_an_empty_page_changes_class(void) {

@@ -1,8 +1,12 @@
-/* Plain look-ups. Consecutive ones, from a multi-get or a pipeline, reach the engine as one batch,
- * so that it can wait for all of their memory or disk at once. */
+/* Batches. Consecutive look-ups, from a multi-get or a pipeline, reach the engine in one call, so
+ * that it can wait for all of their memory or disk at once. Stores among them wait in the batch
+ * too: they are made one by one and in order, but after a hint has announced every key. */
 #include "turn.h"
 
-bool lookups_can_batch(const struct request *request) {
+bool batch_accepts(const struct turn *turn, const struct request *request) {
+    /* A decoded key lasts only until the next is parsed. */
+    if (request->command == COMMAND_STORE)
+        return !(request->order.options & ORDER_BASE64_KEY) && upload_is_ready(turn, request);
     const uint32_t unusual =
         ORDER_TOUCH | ORDER_CREATE | ORDER_RECACHE | ORDER_PEEK | ORDER_NO_VALUE | ORDER_BASE64_KEY;
     /* A batch may look a key up twice, which would change what the usage flags report. */
@@ -10,11 +14,11 @@ bool lookups_can_batch(const struct request *request) {
            !request->reports_usage;
 }
 
-static void answer_request(struct turn *turn, struct lookup *lookup) {
-    const struct request *request = lookup->request;
+static void answer_request(struct turn *turn, struct pending *pending) {
+    const struct request *request = pending->request;
     const struct cache *cache = turn->service->cache;
     size_t start = turn->reply->bytes.size;
-    struct result result = {.item = lookup->item, .expiry_before = lookup->item.header.expiry};
+    struct result result = {.item = pending->item, .expiry_before = pending->item.header.expiry};
     if (request->order.options & ORDER_MAY_WIN && cache_awaits_winner(&result.item)) {
         cache_release(cache, &result.item);
         cache_claim(turn->caller, &request->order, &result);
@@ -28,19 +32,19 @@ static void answer_request(struct turn *turn, struct lookup *lookup) {
 
 /* An error cannot be told within a list of values, so a key that the engine could not read is a
  * miss here; the engine has logged it. */
-static void answer_key(struct turn *turn, struct lookup *lookup) {
-    cache_count_lookup(turn->caller, &lookup->item, 0);
-    if (lookup->item.status == PC_OK && !lookup->keys.doomed)
-        text_format_value(turn->reply, &lookup->item, lookup->keys.with_cas);
-    cache_release(turn->service->cache, &lookup->item);
-    if (lookup->ends_line)
+static void answer_key(struct turn *turn, struct pending *pending) {
+    cache_count_lookup(turn->caller, &pending->item, 0);
+    if (pending->item.status == PC_OK && !pending->keys.doomed)
+        text_format_value(turn->reply, &pending->item, pending->keys.with_cas);
+    cache_release(turn->service->cache, &pending->item);
+    if (pending->ends_line)
         buffer_append_text(&turn->reply->bytes, "END\r\n");
 }
 
-static void wind_back(struct turn *turn, size_t first, size_t count) {
+static void wind_back(struct turn *turn, size_t first, size_t fetched) {
     struct session *session = turn->session;
-    struct lookup *batch = turn->workspace->batch;
-    for (size_t i = first; i < count; i++)
+    struct pending *batch = turn->workspace->batch;
+    for (size_t i = first; i < fetched; i++)
         cache_release(turn->service->cache, &batch[i].item);
     turn->input = span_between(batch[first].position, span_end(turn->input));
     session->keys = batch[first].keys;
@@ -51,46 +55,67 @@ static void wind_back(struct turn *turn, size_t first, size_t count) {
     turn_end(turn, SESSION_PAUSED);
 }
 
-bool lookups_finish(struct turn *turn) {
+static bool is_store(const struct pending *pending) {
+    return pending->request && pending->request->command == COMMAND_STORE;
+}
+
+static void answer(struct turn *turn, struct pending *pending) {
+    if (!pending->request)
+        answer_key(turn, pending);
+    else if (!is_store(pending))
+        answer_request(turn, pending);
+    else
+        upload_store(turn, pending->request, pending->position + pending->request->size);
+}
+
+/* Looks up the keys from `first` on, as far as the next store. Returns where that is. */
+static size_t look_up_run(struct turn *turn, size_t first, size_t count) {
+    struct workspace *workspace = turn->workspace;
+    size_t end = first;
+    while (end < count && !is_store(&workspace->batch[end]))
+        end++;
+    if (first == 0 && end < count && count > 1)
+        cache_hint(turn->caller, workspace->batch_items, count);
+    if (end > first)
+        cache_lookup(turn->caller, workspace->batch_items + first, end - first);
+    return end;
+}
+
+bool batch_finish(struct turn *turn) {
     struct workspace *workspace = turn->workspace;
     size_t count = workspace->batch_size;
-    if (count == 0)
-        return true;
     workspace->batch_size = 0;
-    cache_lookup(turn->caller, workspace->batch_items, count);
-    for (size_t i = 0; i < count; i++) {
-        if (turn_is_full(turn)) {
-            wind_back(turn, i, count);
-            return false;
+    for (size_t i = 0; i < count;)
+        for (size_t store = look_up_run(turn, i, count); i <= store && i < count; i++) {
+            if (turn_is_full(turn)) {
+                wind_back(turn, i, store);
+                return false;
+            }
+            answer(turn, &workspace->batch[i]);
         }
-        if (workspace->batch[i].request)
-            answer_request(turn, &workspace->batch[i]);
-        else
-            answer_key(turn, &workspace->batch[i]);
-    }
-    if (turn->session->batch_shrink > 0 && reply_size(turn->reply) < REPLY_ENOUGH / 4)
+    if (count > 0 && turn->session->batch_shrink > 0 && reply_size(turn->reply) < REPLY_ENOUGH / 4)
         turn->session->batch_shrink--;
     return true;
 }
 
-static struct lookup *add(struct turn *turn, struct span key, const struct request *request) {
-    struct lookup *lookup = &turn->workspace->batch[turn->workspace->batch_size++];
-    lookup->item = item_for(key);
-    lookup->request = request;
-    lookup->position = turn->input.bytes;
-    lookup->keys = turn->session->keys;
-    lookup->ends_line = false;
-    return lookup;
+static struct pending *add(struct turn *turn, struct span key, const struct request *request) {
+    struct pending *pending = &turn->workspace->batch[turn->workspace->batch_size++];
+    pending->item = item_for(key);
+    pending->request = request;
+    pending->position = turn->input.bytes;
+    pending->keys = turn->session->keys;
+    pending->ends_line = false;
+    return pending;
 }
 
 static void finish_if_full(struct turn *turn) {
     if (turn->workspace->batch_size >= turn->workspace->batch_max >> turn->session->batch_shrink)
-        lookups_finish(turn);
+        batch_finish(turn);
 }
 
-void lookups_add(struct turn *turn, const struct request *request) {
+void batch_add(struct turn *turn, const struct request *request) {
     add(turn, request->order.key, request);
-    turn_consume(turn, request->size);
+    turn_consume(turn, request->size + request->body_size);
     finish_if_full(turn);
 }
 
@@ -105,7 +130,7 @@ static bool has_long_key(struct span keys, size_t key_max) {
     return false;
 }
 
-void lookups_start_keys(struct turn *turn, const struct request *request) {
+void batch_start_keys(struct turn *turn, const struct request *request) {
     struct span keys = request->words;
     while (keys.size > 0 && keys.bytes[keys.size - 1] == ' ')
         keys.size--;
@@ -118,7 +143,7 @@ void lookups_start_keys(struct turn *turn, const struct request *request) {
                           .with_cas = request->with_cas,
                           .doomed = has_long_key(keys, turn->workspace->parser.key_max)};
     turn_consume(turn, before);
-    lookups_continue_keys(turn);
+    batch_continue_keys(turn);
 }
 
 static void end_keys(struct turn *turn) {
@@ -143,29 +168,29 @@ static void get_and_touch(struct turn *turn, struct span key) {
     }
 }
 
-void lookups_continue_keys(struct turn *turn) {
+void batch_continue_keys(struct turn *turn) {
     struct key_list *keys = &turn->session->keys;
     size_t key_max = turn->workspace->parser.key_max;
     while (keys->tail > 0 && !turn->over && !turn_is_full(turn)) {
         struct span rest = {turn->input.bytes, keys->left};
         struct span key = span_next_word(&rest);
         bool is_key = key.size > 0 && key.size <= key_max;
-        if ((!is_key || keys->touches) && !lookups_finish(turn))
+        if ((!is_key || keys->touches) && !batch_finish(turn))
             return;
         if (!is_key) {
             reply_line(turn->reply, key.size ? BAD_FORMAT : "END");
             end_keys(turn);
             return;
         }
-        struct lookup *lookup = keys->touches ? NULL : add(turn, key, NULL);
+        struct pending *pending = keys->touches ? NULL : add(turn, key, NULL);
         turn_consume(turn, keys->left - rest.size);
         keys->left = (uint32_t)rest.size;
-        if (!lookup) {
+        if (!pending) {
             get_and_touch(turn, key);
             continue;
         }
-        lookup->ends_line = rest.size == 0;
-        if (lookup->ends_line)
+        pending->ends_line = rest.size == 0;
+        if (pending->ends_line)
             end_keys(turn);
         finish_if_full(turn);
     }
