@@ -1,0 +1,31 @@
+/* Keys as users and servers write them.
+ *
+ * For users, \xNN stands for a byte, and any other backslash for itself. So every key has one line
+ * of printable text, and common keys such as App\User need no change. */
+#ifndef CTL_KEY_H
+#define CTL_KEY_H
+
+#include "peer.h"
+
+#include <stdio.h>
+
+void key_print(FILE *to, struct span key);
+
+/* Appends the bytes that `text` stands for; NULL is empty. It says so if memory runs out. */
+bool key_parse(struct buffer *to, const char *text);
+
+static inline bool key_has_prefix(struct span key, struct span prefix) {
+    return key.size >= prefix.size && span_equals((struct span){key.bytes, prefix.size}, prefix);
+}
+
+/* Whether a text command can carry the key as it is. */
+bool key_is_word(struct span key);
+
+/* Whether a meta command to this server can carry it at all. */
+bool key_fits(const struct peer *peer, struct span key);
+
+/* Begins a meta command: its name, the key, `size` if that is not NULL, and the flag b if need be.
+ */
+void key_begin_meta(struct peer *peer, const char *command, struct span key, const size_t *size);
+
+#endif

@@ -1,0 +1,133 @@
+/* plugcachectl: the table of commands, and the way from a command line to one of them. */
+#include "access.h"
+#include "base/log.h"
+#include "check.h"
+#include "options.h"
+#include "scheme.h"
+
+#include <limits.h>
+#include <signal.h>
+
+#define CONNECTS                                                                     \
+    (TAKES(AUTH_FILE) | TAKES(USER) | TAKES(TLS) | TAKES(TLS_CA) | TAKES(TLS_CERT) | \
+     TAKES(TLS_KEY) | TAKES(TIMEOUT))
+#define PLACES (TAKES(SCHEME) | TAKES(POINTS) | TAKES(NAMESPACE))
+#define COMPARES (CONNECTS | PLACES | TAKES(NEW_SCHEME))
+
+static const struct command commands[] = {
+    {"stats", "[SERVER]", "show the statistics", run_stats, 0, 1,
+     CONNECTS | TAKES(JSON) | TAKES(GROUP)},
+    {"top", "[SERVER]", "show live rates", run_top, 0, 1,
+     CONNECTS | TAKES(INTERVAL) | TAKES(COUNT)},
+    {"slabs", "[SERVER]", "show the slab classes, and sizes that waste least", run_slabs, 0, 1,
+     CONNECTS},
+    {"keys", "[SERVER]", "list the keys", run_keys, 0, 1, CONNECTS | TAKES(PREFIX)},
+    {"get", "SERVER KEY", "print a value", run_get, 2, 2, CONNECTS},
+    {"set", "SERVER KEY [VALUE]", "store VALUE, or else the standard input", run_set, 2, 3,
+     CONNECTS | TAKES(FLAGS) | TAKES(TTL)},
+    {"delete", "SERVER KEY", "delete an item", run_delete, 2, 2, CONNECTS},
+    {"dump", "SERVER FILE", "write all items to a file, or to -", run_dump, 2, 2,
+     CONNECTS | TAKES(PREFIX)},
+    {"restore", "FILE SERVER", "store the items of a dump", run_restore, 2, 2,
+     CONNECTS | TAKES(KEEP_EXISTING)},
+    {"copy", "FROM TO", "copy all items from one server to another", run_copy, 2, 2,
+     CONNECTS | TAKES(PREFIX) | TAKES(KEEP_EXISTING) | TAKES(FROM_TLS) | TAKES(TO_TLS) |
+         TAKES(TO_AUTH_FILE)},
+    {"check", "[SERVER]", "check a server, as a Nagios plug-in", run_check, 0, 1,
+     CONNECTS | TAKES(WARNING) | TAKES(CRITICAL)},
+    {"promote", "SERVER", "make a replica the primary", run_promote, 1, 1, CONNECTS},
+    {"backup", "[SERVER]", "have the engine back up its file", run_backup, 0, 1, CONNECTS},
+    {"pool where", "POOL KEY...", "name the server of each key", run_pool_where, 2, INT_MAX,
+     PLACES},
+    {"pool plan", "OLD NEW", "show each server's share, and what would move", run_pool_plan, 2, 2,
+     COMPARES | TAKES(LIVE)},
+    {"pool stats", "POOL", "sum a pool, and show its skew", run_pool_stats, 1, 1, CONNECTS},
+    {"pool rebalance", "OLD NEW", "copy the keys that move", run_pool_rebalance, 2, 2,
+     COMPARES | TAKES(FORCE)},
+    {"pool clean", "OLD NEW", "delete the copies that NEW places elsewhere", run_pool_clean, 2, 2,
+     COMPARES | TAKES(FORCE)},
+};
+
+/* Takes the command's name, of one word or two, off the operands. */
+static const struct command *find_command(struct invocation *call) {
+    for (const struct command *each = commands; each < commands + LENGTH_OF(commands); each++) {
+        struct span name = span_of(each->name);
+        int used = 0;
+        while (name.size > 0 && used < call->operand_count &&
+               span_is(span_next_word(&name), call->operands[used++]))
+            if (name.size == 0) {
+                call->operands += used;
+                call->operand_count -= used;
+                return each;
+            }
+    }
+    return NULL;
+}
+
+static void describe_all(void) {
+    puts("Usage: plugcachectl COMMAND [OPTION]... [OPERAND]...\n"
+         "Operates plugcached and memcached servers.\n\nCommands:");
+    for (const struct command *each = commands; each < commands + LENGTH_OF(commands); each++)
+        printf("  %s %-*s %s\n", each->name, 25 - (int)strlen(each->name), each->operands,
+               each->summary);
+    puts("\nOptions for connecting:");
+    options_describe(CONNECTS);
+    puts("\nOther options:");
+    options_describe(TAKES(HELP) | TAKES(VERSION));
+    puts(
+        "\nSERVER is HOST, HOST:PORT or a socket's path with a slash; by default localhost:11211.");
+}
+
+static void describe(const struct command *command) {
+    printf("Usage: plugcachectl %s [OPTION]... %s\nPurpose: %s.\n\nOptions:\n", command->name,
+           command->operands, command->summary);
+    options_describe(command->options);
+    if (strncmp(command->name, "pool", 4) == 0)
+        puts("\nA pool is HOST:PORT[:WEIGHT],... or @FILE with a server on each line.");
+    if (command->options & TAKES(SCHEME))
+        schemes_describe();
+}
+
+static bool is_usable(const struct invocation *call) {
+    const struct command *command = call->command;
+    if (!command && call->operand_count == 0)
+        return complain("name a command; see --help");
+    if (!command && strcmp(call->operands[0], "pool") == 0)
+        return complain("pool must be followed by where, plan, stats, rebalance or clean");
+    if (!command)
+        return complain("there is no command %s; see --help", call->operands[0]);
+    if (call->operand_count < command->fewest || call->operand_count > command->most)
+        return complain("usage: plugcachectl %s %s", command->name, command->operands);
+    return options_suit_command(call);
+}
+
+static int run(struct invocation *call, bool parsed) {
+    if (parsed && call->text[WITH_VERSION]) {
+        puts("plugcachectl " PACKAGE_VERSION);
+        return STATUS_OK;
+    }
+    if (parsed && call->text[WITH_HELP]) {
+        call->command ? describe(call->command) : describe_all();
+        return STATUS_OK;
+    }
+    struct secrets secrets = {0};
+    int status = STATUS_USAGE;
+    if (parsed && is_usable(call) && access_prepare(call, &secrets))
+        status = call->command->run(call);
+    else if (call->command && call->command->run == run_check)
+        status = check_refuse("the command line cannot be used; see the standard error");
+    access_release(&secrets);
+    return status;
+}
+
+int main(int count, char **words) {
+    struct invocation call = {0};
+    signal(SIGPIPE, SIG_IGN);
+    bool parsed = options_parse(count, words, &call);
+    call.command = find_command(&call);
+    int status = run(&call, parsed);
+    if (fflush(stdout) == 0 && !ferror(stdout))
+        return status;
+    complain("cannot write all of the output");
+    return status == STATUS_OK ? STATUS_FAILED : status;
+}

@@ -1,0 +1,40 @@
+/* A server that the tool talks to. Failures gather in its link, and peer_close reports the first.
+ */
+#ifndef CTL_PEER_H
+#define CTL_PEER_H
+
+#include "client/link.h"
+
+#include <stdint.h>
+
+struct peer {
+    const char *where;
+    struct link link;
+    uint64_t key_max; /* the longest key, as written, that it takes */
+};
+
+/* Call peer_close either way. That returns false, and says why, if anything has failed. */
+bool peer_open(struct peer *peer, const char *where, const struct link_options *options);
+bool peer_close(struct peer *peer);
+
+static inline bool peer_failed(const struct peer *peer) {
+    return *peer->link.error;
+}
+
+/* Sends one line, and reads the first line of the reply. */
+bool peer_ask(struct peer *peer, const char *command, struct span *reply);
+
+/* Fails the link over a reply that is not the one hoped for. Returns false. */
+bool peer_refused(struct peer *peer, struct span reply);
+
+/* Reads a value of `size` bytes, and its line end. */
+bool peer_read_value(struct peer *peer, uint64_t size, struct span *value);
+
+/* Must come before any meta command with a value: a server that does not understand such a
+ * command runs the value as commands. It also learns key_max. */
+bool peer_require_meta(struct peer *peer);
+
+/* Whether both are connected to the same address, under whatever names. */
+bool peer_is_same(const struct peer *left, const struct peer *right);
+
+#endif
