@@ -1,0 +1,184 @@
+"""plugcachectl's dump, restore and copy."""
+import ctypes
+import resource
+import struct
+import threading
+import time
+
+import pytest
+
+from ctl_helpers import ctl, fetch, on_terminal, put, scripted_server
+from harness import SANITIZER, wait_for
+
+DAY = 86400
+ODD_ITEMS = {
+    b"empty": (b"", 0, 0),
+    b"flags": (b"\r\nEND\r\n", 2**32 - 1, 0),
+    b"soon": (b"v", 1, 600),
+    b"later": (b"v", 0, 90 * DAY),
+    b"bin \0\r\n\xff%20": (bytes(range(256)), 3, 0),
+    b"large": (b"x" * 900000, 0, 0),
+}
+PLAIN_ITEMS = {f"key{i}": b"%d" % i * 9 for i in range(3000)} | {"k" * 250: b"long"}
+
+
+def fill(server):
+    client = server.connect()
+    client.fill(PLAIN_ITEMS.items())
+    for key, (value, flags, seconds) in ODD_ITEMS.items():
+        put(client, key, value, flags, seconds + int(time.time()) * (seconds > 30 * DAY))
+    return server
+
+
+def assert_filled(server):
+    client = server.connect()
+    assert client.values(PLAIN_ITEMS) == PLAIN_ITEMS
+    for key, (value, flags, seconds) in ODD_ITEMS.items():
+        found = fetch(client, key)
+        assert found[:2] == (value, flags)
+        assert seconds - 60 < found[2] <= seconds + 3 if seconds else found[2] == -1
+
+
+def test_copy_goes_from_memcached_through_each_engine_and_back(memcached, server, tmp_path):
+    path = tmp_path / "s"
+    back = memcached("-s", path, address=path)
+    result = ctl("copy", fill(memcached()).where, server.where)
+    assert result.stderr == "3007 copied, 0 kept, 0 gone, 0 failed\n"
+    ctl("copy", server.where, path)
+    assert_filled(back)
+
+
+def test_a_dump_restores_from_a_private_file_or_a_pipe(serve, memcached, tmp_path):
+    source, first, second = fill(serve()), serve(), memcached()
+    ctl("dump", source.where, tmp_path / "dump")
+    assert (tmp_path / "dump").stat().st_mode & 0o77 == 0
+    ctl("restore", tmp_path / "dump", first.where)
+    dump = ctl("dump", first.where, "-", text=False).stdout
+    ctl("restore", "-", second.where, input=dump, text=False)
+    assert_filled(second)
+
+
+@pytest.fixture
+def small_dump(serve):
+    server = serve()
+    put(server.connect(), b"k", b"hi", 5)
+    return ctl("dump", server.where, "-", text=False).stdout
+
+
+def test_the_format_is_the_documented_one(small_dump):
+    xxh3 = ctypes.CDLL("libxxhash.so.0").XXH3_64bits_withSeed
+    xxh3.argtypes = [ctypes.c_char_p, ctypes.c_size_t, ctypes.c_uint64]
+    xxh3.restype = ctypes.c_uint64
+    expected, check = b"PLUGDUMP\0\0\0\1", 0
+    for record in [struct.pack(">cHIIQ3s", b"I", 1, 2, 5, 0, b"khi"), struct.pack(">cQ", b"E", 1)]:
+        check = xxh3(record, len(record), check)
+        expected += record + struct.pack(">Q", check)
+    assert small_dump == expected
+
+
+def test_every_cut_and_every_changed_byte_is_noticed(serve, small_dump):
+    target = serve()
+
+    def refusal(dump):
+        return ctl("restore", "-", target.where, input=dump, text=False, status=1).stderr
+
+    for at, byte in enumerate(small_dump):
+        assert b"truncated" in refusal(small_dump[:at])
+        refusal(small_dump[:at] + bytes([byte ^ 1]) + small_dump[at + 1:])
+    assert ctl("keys", target.where).stdout == "k\n"
+    assert fetch(target.connect(), "k") == (b"hi", 5, -1)
+    assert b"follows its end" in refusal(small_dump * 2)
+    assert b"another version" in refusal(b"PLUGDUMP\0\0\0\2")
+
+
+def test_time_passes_in_a_dump(serve, tmp_path):
+    source, target = serve(), serve()
+    client = source.connect()
+    client.set("brief", "v", exptime=3)
+    ctl("dump", source.where, tmp_path / "dump")
+    latest = time.time() + 3
+    wait_for(lambda: time.time() > latest)
+    assert "0 restored, 0 kept, 1 gone" in ctl("restore", tmp_path / "dump", target.where).stderr
+
+
+def test_a_dump_that_breaks_off_leaves_the_old_file(tmp_path):
+    replies = {"stats settings": "END\r\n", "lru_crawler metadump hash": "key=a\nEND\r\n",
+               "mg AHByb2Jl b u": "EN\r\n"}
+    (tmp_path / "dump").write_text("old")
+    with scripted_server(replies.get) as where:
+        assert "closed" in ctl("dump", where, tmp_path / "dump", status=1).stderr
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_full_disk_fails_the_dump(serve):
+    assert "No space" in ctl("dump", fill(serve()).where, "/dev/full", status=1).stderr
+
+
+def test_copy_names_what_the_target_refuses_and_goes_on(serve, memcached):
+    source, target = serve("-I", "4m", "-o", "key_max=400"), memcached()
+    source.connect().fill([("huge", "x" * 2000000), ("k" * 300, "flush_all"), ("small", "v")])
+    report = ctl("copy", source.where, target.where, status=1).stderr
+    assert "huge was not copied: SERVER_ERROR object too large" in report
+    assert "key is too long" in report and "1 copied, 0 kept, 0 gone, 2 failed" in report
+    assert target.connect().get("small") == b"v" and target.stats()["cmd_flush"] == 0
+
+
+def test_copy_fails_if_the_target_had_to_evict(serve):
+    source, target = serve(), serve("-m", 8)
+    source.connect().fill((i, "v" * 4000) for i in range(5000))
+    assert "more memory" in ctl("copy", source.where, target.where, status=1).stderr
+
+
+def test_copy_can_keep_existing_items_and_choose_by_prefix(serve):
+    source, target = serve(), serve()
+    source.connect().fill([("a1", "old"), ("a2", "old"), ("b", "old")])
+    target.connect().set("a1", "new")
+    ctl("copy", source.where, target.where, "--keep-existing", "--prefix", "a")
+    assert target.connect().values(["a1", "a2", "b"]) == {"a1": b"new", "a2": b"old"}
+    ctl("copy", source.where, target.where)
+    assert target.connect().get("a1") == b"old"
+    assert "same server" in ctl("copy", source.where, f"localhost:{source.port}", status=1).stderr
+
+
+def test_an_invalidated_item_is_not_made_valid_by_a_copy(serve):
+    source, target = serve(), serve()
+    source.connect().set("stale", "v")
+    assert source.connect().ask("md stale I") == "HD"
+    assert "0 copied, 0 kept, 1 gone" in ctl("copy", source.where, target.where).stderr
+
+
+def test_copy_misses_no_key_of_a_busy_memcached(memcached, serve):
+    source, target = memcached(), serve()
+    client = source.connect()
+    keys = [f"key{i}" for i in range(40000)]
+    client.fill((key, "v") for key in keys)
+    done = threading.Event()
+
+    def read():
+        while not done.is_set():
+            client.values(keys)
+
+    reader = threading.Thread(target=read)
+    reader.start()
+    try:
+        ctl("copy", source.where, target.where)
+    finally:
+        done.set()
+        reader.join()
+    assert target.stats()["curr_items"] == len(keys)
+
+
+def test_transfers_need_less_memory_than_the_data(serve, tmp_path):
+    def limit():
+        if not SANITIZER:
+            resource.setrlimit(resource.RLIMIT_DATA, (16 << 20, 16 << 20))
+
+    source, target = serve("-m", 128), serve("-m", 128)
+    source.connect().fill((i, "v" * 500000) for i in range(120))
+    for words in [("copy", source.where, target.where), ("dump", source.where, tmp_path / "dump"),
+                  ("restore", tmp_path / "dump", target.where)]:
+        assert ctl(*words, preexec_fn=limit).stderr.startswith("120 ")
+
+
+def test_progress_is_shown_on_a_terminal(serve):
+    assert b"\r0 of 3007 items (0%)" in on_terminal("copy", fill(serve()).where, serve().where)
