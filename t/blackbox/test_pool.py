@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from ctl_helpers import ctl, fetch, on_terminal, put
+from ctl_helpers import ctl, fetch, on_terminal, put, scripted_server
 from harness import PREFIX, Client, free_port, need, need_module, wait_for
 from pool_clients import perl, perl_fast, php, pylibmc, textbook
 
@@ -61,6 +61,15 @@ def test_every_key_is_where_the_real_client_puts_it(servers, name):
     client, scheme, weights = CLIENTS[name]
     assert client(members(servers, weights))("set", KEYS) == len(KEYS)
     assert holders(servers) == places(pool(servers, weights), scheme)
+
+
+def test_sockets_are_placed_as_the_real_client_does(serve, tmp_path):
+    paths = [tmp_path / name for name in "abc"]
+    servers = [serve("-s", path, address=path) for path in paths]
+    for server, path in zip(servers, paths):
+        server.where = str(path)
+    perl_fast(members(servers))("set", KEYS)
+    assert holders(servers) == places(pool(servers), ["perl-fast", "--points", 150])
 
 
 def test_the_textbook_scheme_gives_the_known_values():
@@ -125,6 +134,26 @@ def test_rebalance_finishes_when_run_again_after_a_failure(servers):
     servers[3].restart()
     shown = on_terminal("pool", "rebalance", pool(servers[:3]), pool(servers), "--scheme", "crc32")
     assert b"items (" in shown and b" 0 failed" in shown
+    assert textbook(members(servers))("get", KEYS) == len(KEYS)
+
+
+def stall_at_listing(line):
+    replies = {"stats": "END\r\n", "mg": "EN\r\n", "ms": "HD\r\n"}
+    return replies.get(line.split()[0], "")
+
+
+def test_rebalance_finishes_when_run_again_after_a_kill(servers):
+    textbook(members(servers[:3]))("set", KEYS)
+    newcomer = servers[3].connect()
+    with scripted_server(stall_at_listing) as stalling:
+        old = pool(servers[:3]).replace(servers[2].where, stalling)
+        new = pool(servers).replace(servers[2].where, stalling)
+        with subprocess.Popen([need("plugcachectl"), "pool", "rebalance", old, new, "--scheme",
+                               "crc32", "--timeout", "60"]) as process:
+            wait_for(lambda: newcomer.stats()["curr_items"])
+            process.kill()
+    assert textbook(members(servers))("get", KEYS) < len(KEYS)
+    assert " 0 kept" not in move("rebalance", servers)
     assert textbook(members(servers))("get", KEYS) == len(KEYS)
 
 

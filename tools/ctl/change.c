@@ -6,12 +6,11 @@
 #include <stdlib.h>
 
 static size_t find_or_add(struct change *change, const char *where) {
-    size_t index = 0;
-    while (index < change->count && strcmp(change->nodes[index].where, where) != 0)
-        index++;
-    if (index == change->count)
-        change->nodes[change->count++].where = where;
-    return index;
+    for (size_t i = 0; i < change->count && change->nodes[i].where; i++)
+        if (strcmp(change->nodes[i].where, where) == 0)
+            return i;
+    change->nodes[change->count].where = where;
+    return change->count++;
 }
 
 bool change_open(struct change *change, const struct invocation *call) {

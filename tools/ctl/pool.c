@@ -88,7 +88,7 @@ static const char *add_member(struct buffer *members, struct span text) {
     size_t count = BUFFER_COUNT(members, struct member);
     if (fault)
         return fault;
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; members->bytes && i < count; i++)
         if (strcmp(BUFFER_ITEMS(members, struct member)[i].where, member.where) == 0)
             return "it is listed twice; list it once, with a weight";
     buffer_append(members, &member, sizeof member);
