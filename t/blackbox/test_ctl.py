@@ -1,6 +1,7 @@
 """plugcachectl's commands for one server."""
 import itertools
 import json
+import random
 import re
 import subprocess
 
@@ -101,15 +102,26 @@ def test_slabs_suggests_sizes_that_waste_what_it_says(start, serve):
     assert waste_of(fill(serve(*before.split()[-2:])))[0] == promised < now
 
 
+def test_the_suggested_sizes_save_memory_even_on_scattered_sizes(serve):
+    chance = random.Random(1)
+    items = [(i, "v" * int(chance.lognormvariate(5, 1.2))) for i in range(60000)]
+    usual = serve("-m", 512)
+    usual.connect().fill(items)
+    tuned = serve("-m", 512, *ctl("slabs", usual.where).stdout.split()[-2:])
+    tuned.connect().fill(items)
+    assert tuned.stats("slabs")["total_malloced"] < usual.stats("slabs")["total_malloced"]
+
+
 def test_slabs_finds_the_best_of_all_choices(serve):
-    server = serve()
+    server = serve("-t", 1)
     counts = {40: 900, 48: 300, 56: 50, 96: 700, 104: 2500, 112: 20, 400: 90, 480: 400, 900: 3}
     for size, count in counts.items():
         server.connect().fill((f"{size:03}{i:04}", "v" * (size - 25)) for i in range(count))
 
     def cost(sizes):
-        chunks = sum(n * min(s for s in sizes if s >= size) for size, n in counts.items())
-        return chunks + 16384 * len(sizes)
+        """In pages, with half of one left empty for each class."""
+        return len(sizes) / 2 + sum(n / (32768 // min(s for s in sizes if s >= size))
+                                    for size, n in counts.items())
 
     best = min(cost([*some, 904]) for n in range(9) for some in itertools.combinations(counts, n))
     suggested = ctl("slabs", server.where).stdout.split("=")[1]

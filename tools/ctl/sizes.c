@@ -4,16 +4,20 @@
 
 #include <stdlib.h>
 
-enum { SMALLEST_PAGE = 32 << 10, FEWEST_PER_PAGE = 4 }; /* as in engines/default/classes.c */
+/* As in engines/default. */
+enum { PAGE = 32 << 10, SHARDS_MAX = 64, SHARDS_PER_THREAD = 8, BYTES_PER_SHARD = 32 << 20 };
+
+/* Costs are in parts of a byte, so that a share of a page is a whole number. */
+enum { PARTS = 256 };
 
 /* The sizes that occur are numbered from 1. */
 struct search {
     unsigned count;
     uint32_t size[SIZE_STEPS];
     uint64_t items_up_to[SIZE_STEPS];
-    /* For k classes that hold the first n sizes: the fewest bytes of chunks, and how many of the
+    /* For k classes that hold the first n sizes: the least cost, and how many of the
      * sizes are then in the classes before the last. */
-    uint64_t bytes[SIZES_MAX + 1][SIZE_STEPS];
+    uint64_t cost[SIZES_MAX + 1][SIZE_STEPS];
     uint16_t cut[SIZES_MAX + 1][SIZE_STEPS];
 };
 
@@ -24,43 +28,56 @@ void census_add(struct size_census *census, uint64_t bytes) {
     census->bytes += bytes;
 }
 
+unsigned shards_for(uint64_t memory_limit, uint64_t threads) {
+    unsigned shards = threads < 2 ? 1 : 2;
+    while (shards > 1 && shards < SHARDS_MAX && shards < threads * SHARDS_PER_THREAD &&
+           memory_limit / shards / 2 >= BYTES_PER_SHARD)
+        shards *= 2;
+    return shards;
+}
+
+static uint64_t items_in_run(const struct search *search, unsigned after, unsigned last) {
+    return search->items_up_to[last] - search->items_up_to[after];
+}
+
+static uint64_t cost_of_run(const struct search *search, unsigned after, unsigned last) {
+    return items_in_run(search, after, last) * (PAGE * PARTS / (PAGE / search->size[last]));
+}
+
 /* The best cut moves right with more classes and with more sizes (Knuth), so all rounds together
  * take count * count steps. */
 static void add_class(struct search *search, unsigned classes) {
     for (unsigned n = search->count; n >= classes; n--) {
         unsigned first = search->cut[classes - 1][n];
         unsigned last = n < search->count ? search->cut[classes][n + 1] : n;
-        search->bytes[classes][n] = UINT64_MAX;
+        search->cost[classes][n] = UINT64_MAX;
         for (unsigned cut = first < classes - 1 ? classes - 1 : first; cut <= last && cut < n;
              cut++) {
-            uint64_t bytes = search->bytes[classes - 1][cut] +
-                             (search->items_up_to[n] - search->items_up_to[cut]) * search->size[n];
-            if (bytes < search->bytes[classes][n]) {
-                search->bytes[classes][n] = bytes;
+            uint64_t cost = search->cost[classes - 1][cut] + cost_of_run(search, cut, n);
+            if (cost < search->cost[classes][n]) {
+                search->cost[classes][n] = cost;
                 search->cut[classes][n] = (uint16_t)cut;
             }
         }
     }
 }
 
-/* A class leaves half a page empty on average, so one more must save more than that. */
-static unsigned find_best_count(struct search *search) {
+/* A class leaves half a page empty in each shard, so one more must save more than that. */
+static unsigned find_best_count(struct search *search, unsigned shards) {
     unsigned all = search->count;
     unsigned classes = 1;
-    uint64_t page = SMALLEST_PAGE;
-    while (page < FEWEST_PER_PAGE * search->size[all])
-        page *= 2;
     for (unsigned n = 1; n <= all; n++)
-        search->bytes[1][n] = search->items_up_to[n] * search->size[n];
+        search->cost[1][n] = cost_of_run(search, 0, n);
     for (; classes < SIZES_MAX && classes < all; classes++) {
         add_class(search, classes + 1);
-        if (search->bytes[classes][all] - search->bytes[classes + 1][all] <= page / 2)
+        if (search->cost[classes][all] - search->cost[classes + 1][all] <=
+            (uint64_t)shards * PAGE / 2 * PARTS)
             break;
     }
     return classes;
 }
 
-bool sizes_choose(const struct size_census *census, struct size_choice *choice) {
+bool sizes_choose(const struct size_census *census, unsigned shards, struct size_choice *choice) {
     struct search *search = calloc(1, sizeof *search);
     if (!search)
         return false;
@@ -70,12 +87,14 @@ bool sizes_choose(const struct size_census *census, struct size_choice *choice) 
             search->size[n] = step * SIZE_STEP;
             search->items_up_to[n] = search->items_up_to[n - 1] + census->items[step];
         }
-    choice->count = search->count > 0 ? find_best_count(search) : 0;
-    choice->waste = search->bytes[choice->count][search->count] - census->bytes;
+    choice->count = search->count > 0 ? find_best_count(search, shards) : 0;
+    uint64_t chunk_bytes = 0;
     for (unsigned classes = choice->count, n = search->count; classes > 0; classes--) {
         choice->sizes[classes - 1] = search->size[n];
+        chunk_bytes += items_in_run(search, search->cut[classes][n], n) * search->size[n];
         n = search->cut[classes][n];
     }
+    choice->waste = chunk_bytes - census->bytes;
     free(search);
     return true;
 }

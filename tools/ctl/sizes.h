@@ -8,7 +8,7 @@
 enum {
     SIZE_STEP = 8,
     SIZE_LEAST = 24,
-    SIZE_MOST = 1 << 16,
+    SIZE_MOST = 8 << 10, /* a larger class would make all pages larger */
     SIZE_STEPS = SIZE_MOST / SIZE_STEP + 1,
     SIZES_MAX = 62
 };
@@ -24,10 +24,14 @@ struct size_choice {
     uint64_t waste; /* bytes left over in the items' chunks */
 };
 
-/* An item too large for any class is left out: the engine gives it an exact fit. */
+/* An item above SIZE_MOST is left out: without a class it gets an exact fit, for under 1%. */
 void census_add(struct size_census *census, uint64_t bytes);
 
-/* The sizes that waste least, in chunks and in each class's last page. False without memory. */
-bool sizes_choose(const struct size_census *census, struct size_choice *choice);
+/* How many shards the engine would have; each has pages of its own. */
+unsigned shards_for(uint64_t memory_limit, uint64_t threads);
+
+/* The sizes that waste least: in chunks, at the ends of pages, and in pages that are partly used.
+ * False without memory. */
+bool sizes_choose(const struct size_census *census, unsigned shards, struct size_choice *choice);
 
 #endif

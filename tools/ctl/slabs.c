@@ -38,7 +38,7 @@ static void print_classes(const struct statistics *slabs, const struct statistic
         all_taken += taken;
         all_waste += waste;
     }
-    printf("\nNow %" PRIu64 " bytes are wasted (%.1f%%).\n", all_waste,
+    printf("\nNow %" PRIu64 " bytes of used chunks are wasted (%.1f%%).\n", all_waste,
            percent((double)all_waste, (double)all_taken));
 }
 
@@ -61,13 +61,16 @@ static bool suggest_sizes(struct peer *peer, const struct statistics *settings) 
     struct size_choice choice;
     if (!list_keys(peer, span_of(""), count_item, &survey))
         return false;
-    if (!sizes_choose(&survey.census, &choice))
+    unsigned shards = shards_for(statistics_number(settings, "maxbytes"),
+                                 statistics_number(settings, "num_threads"));
+    if (!sizes_choose(&survey.census, shards, &choice))
         return complain("out of memory");
     if (choice.count == 0) {
-        puts("There are no items to choose sizes for.");
+        puts("There are no items of up to 8 KiB to choose sizes for.");
         return true;
     }
-    printf("plugcached's default engine would waste %" PRIu64 " bytes (%.1f%%) with\n-O sizes=",
+    printf("Counting partly used pages too, plugcached's default engine would waste least with\n"
+           "these sizes, which leave %" PRIu64 " bytes of used chunks empty (%.1f%%):\n-O sizes=",
            choice.waste,
            percent((double)choice.waste, (double)(choice.waste + survey.census.bytes)));
     for (unsigned i = 0; i < choice.count; i++)
