@@ -1,0 +1,29 @@
+/* A connection to the server under test. A rule may touch only the keys from wire_key. */
+#ifndef CHECK_WIRE_H
+#define CHECK_WIRE_H
+
+#include "client/link.h"
+#include "trial.h"
+
+enum { WIRE_KEY_MAX = 250, WIRE_SHOWN = 150 };
+
+struct wire {
+    struct link link;
+    char prefix[48];   /* random, so that no other client's key can have it */
+    uint64_t captured; /* a number from a reply, such as a cas */
+};
+
+/* Appends one of the trial's keys: 'a' to 'c' are short, and 'L' is as long as a key may be. */
+void wire_key(const struct trial *trial, char letter, struct buffer *to);
+
+/* Fails the trial with the link's error unless `received`. */
+void wire_expect(struct trial *trial, bool received);
+
+/* Plays a dialogue in the text protocol. Lines are parted by |. One that starts with > is sent,
+ * and any other is expected. Within a line:
+ *
+ *   @a  the key of that letter     %a  the same in base64     ~  a value of 200,000 bytes
+ *   #   any number, captured       $   the number captured    *  any rest of the line */
+void run_script(struct trial *trial, const char *script);
+
+#endif
