@@ -1,10 +1,5 @@
-/* A complete plugcached engine: a hash table under one lock. Copy it to start your own.
- *
- *     cc -shared -fPIC $(pkg-config --cflags plugcached) example.c -o mine.so
- *     plugcached-check ./mine.so
- *     plugcached -E ./mine.so
- *
- * It leaves out every optional function but stats; the server derives the others. */
+/* A complete plugcached engine: a hash table under one lock. The server derives the optional
+ * functions that it leaves out. Copy it to start your own, as writing-an-engine.md shows. */
 #include <plugcached/engine.h>
 #include <pthread.h>
 #include <stdlib.h>
@@ -12,19 +7,16 @@
 
 enum { BUCKETS = 1 << 16 };
 
-/* The table holds one reference, and each item that get hands out holds another. */
 struct entry {
     struct entry *next;
-    unsigned references;
-    pc_header header;
-    uint32_t key_size, value_size;
-    char data[]; /* the key, then the value */
+    _Atomic unsigned references; /* one for the table, and one for each get not yet released */
+    pc_item item;                /* its key and value are in `data`, and its handle is the entry */
+    char data[];
 };
 
 struct pc_engine {
     const pc_host *host;
-    uint64_t memory_limit;
-    bool evict;
+    pc_config config;     /* for its limits; its settings are gone */
     pthread_mutex_t lock; /* guards the rest */
     pc_time now, flush_at;
     uint64_t revision, items, bytes, evictions;
@@ -32,24 +24,26 @@ struct pc_engine {
     struct entry *buckets[BUCKETS];
 };
 
-static uint64_t size_of(const struct entry *entry) {
-    return sizeof *entry + entry->key_size + entry->value_size;
+static uint64_t size_of(const pc_item *item) {
+    return sizeof(struct entry) + item->key_size + item->value_size;
 }
 
-static void unreference(struct entry *entry) {
-    if (--entry->references == 0)
-        free(entry);
+static void release(pc_engine *engine, pc_item *item) {
+    (void)engine;
+    if (--((struct entry *)item->handle)->references == 0)
+        free(item->handle);
 }
 
 static void drop(pc_engine *engine, struct entry **link) {
-    struct entry *entry = *link;
-    *link = entry->next;
+    pc_item *item = &(*link)->item;
+    *link = (*link)->next;
     engine->items--;
-    engine->bytes -= size_of(entry);
-    unreference(entry);
+    engine->bytes -= size_of(item);
+    release(engine, item);
 }
 
 static void drop_all(pc_engine *engine) {
+    engine->flush_at = 0;
     for (size_t i = 0; i < BUCKETS; i++)
         while (engine->buckets[i])
             drop(engine, &engine->buckets[i]);
@@ -59,10 +53,8 @@ static void drop_all(pc_engine *engine) {
 static void lock(pc_engine *engine) {
     pthread_mutex_lock(&engine->lock);
     engine->now = engine->host->now(engine->host);
-    if (engine->flush_at && engine->flush_at <= engine->now) {
-        engine->flush_at = 0;
+    if (engine->flush_at && engine->flush_at <= engine->now)
         drop_all(engine);
-    }
 }
 
 static pc_status unlock(pc_engine *engine, pc_status status) {
@@ -70,73 +62,61 @@ static pc_status unlock(pc_engine *engine, pc_status status) {
     return status;
 }
 
-/* Returns the link to the key's entry, or the NULL at the end of its chain. Expired entries on the
- * way are dropped. The hash is FNV-1a; against hostile clients, use a keyed one. */
+/* Returns the link to the key's entry, or the NULL at the end of its chain. The hash is FNV-1a;
+ * against hostile clients, use a keyed one. */
 static struct entry **find(pc_engine *engine, const pc_item *item) {
     uint32_t hash = 2166136261U;
     for (uint32_t i = 0; i < item->key_size; i++)
         hash = (hash ^ (unsigned char)item->key[i]) * 16777619U;
-    struct entry **link = &engine->buckets[hash % BUCKETS];
-    while (*link) {
-        if (pc_expired(&(*link)->header, engine->now))
+    for (struct entry **link = &engine->buckets[hash % BUCKETS];; link = &(*link)->next) {
+        while (*link && pc_expired(&(*link)->item.header, engine->now))
             drop(engine, link);
-        else if ((*link)->key_size == item->key_size &&
-                 !memcmp((*link)->data, item->key, item->key_size))
-            break;
-        else
-            link = &(*link)->next;
+        if (!*link || ((*link)->item.key_size == item->key_size &&
+                       memcmp((*link)->data, item->key, item->key_size) == 0))
+            return link;
     }
-    return link;
 }
 
-/* Goes once round the table at most, dropping entries other than `kept` until `size` more fits. */
-static bool make_room(pc_engine *engine, uint64_t size, const struct entry *kept) {
-    uint64_t limit = engine->memory_limit + (kept ? size_of(kept) : 0);
-    for (size_t i = 0; i < BUCKETS && engine->bytes + size > limit; i++)
+/* Goes once round the table at most, dropping entries other than `old` until `item` fits. */
+static bool make_room(pc_engine *engine, const pc_item *item, const struct entry *old) {
+    uint64_t limit = engine->config.memory_limit + (old ? size_of(&old->item) : 0);
+    for (size_t i = 0; i < BUCKETS && engine->bytes + size_of(item) > limit; i++)
         for (struct entry **link = &engine->buckets[engine->hand++ % BUCKETS]; *link;) {
-            bool expired = pc_expired(&(*link)->header, engine->now);
-            if (*link != kept && (expired || engine->evict)) {
+            bool expired = pc_expired(&(*link)->item.header, engine->now);
+            if (*link != old && (expired || engine->config.evict)) {
                 engine->evictions += !expired;
                 drop(engine, link);
             } else {
                 link = &(*link)->next;
             }
         }
-    return engine->bytes + size <= limit;
+    return engine->bytes + size_of(item) <= limit;
 }
 
 static pc_status store(pc_engine *engine, pc_item *item, pc_write *write) {
     if (write->flags)
         return PC_UNSUPPORTED;
-    struct entry *entry = malloc(sizeof *entry + item->key_size + item->value_size);
-    if (!entry)
-        return PC_NO_MEMORY;
-    *entry = (struct entry){NULL, 1, item->header, item->key_size, item->value_size};
-    memcpy(entry->data, item->key, item->key_size);
-    memcpy(entry->data + item->key_size, item->value, item->value_size);
-
     lock(engine);
-    struct entry *old = *find(engine, item);
-    pc_status status = pc_check_condition(write, old ? &old->header : NULL);
-    if (status == PC_OK && !make_room(engine, size_of(entry), old))
-        status = PC_NO_MEMORY;
-    if (status != PC_OK) {
-        free(entry);
+    struct entry *entry, *old = *find(engine, item);
+    pc_status status = pc_check_condition(write, old ? &old->item.header : NULL);
+    if (status != PC_OK)
         return unlock(engine, status);
-    }
-    entry->header.revision = ++engine->revision;
-    entry->header.cas = item->header.cas ? item->header.cas : engine->revision;
-    entry->header.last_use = engine->now;
-    entry->header.group = 0;
-    item->header = entry->header;
+    if (!make_room(engine, item, old) || !(entry = malloc(size_of(item))))
+        return unlock(engine, PC_NO_MEMORY);
 
+    item->header.revision = ++engine->revision;
+    item->header.cas = item->header.cas ? item->header.cas : engine->revision;
+    item->header.last_use = engine->now;
+    item->header.group = 0;
     struct entry **link = find(engine, item);
     if (*link)
         drop(engine, link);
-    entry->next = *link;
-    *link = entry;
+    *entry = (struct entry){*link, 1, *item};
+    entry->item.key = memcpy(entry->data, item->key, item->key_size);
+    entry->item.value = memcpy(entry->data + item->key_size, item->value, item->value_size);
+    entry->item.handle = *link = entry;
     engine->items++;
-    engine->bytes += size_of(entry);
+    engine->bytes += size_of(item);
     return unlock(engine, PC_OK);
 }
 
@@ -151,21 +131,15 @@ static pc_status get(pc_engine *engine, pc_item *const items[], size_t count, pc
             continue;
         entry->references++;
         items[i]->handle = entry;
-        items[i]->header = entry->header;
-        items[i]->value = entry->data + entry->key_size;
-        items[i]->value_size = entry->value_size;
+        items[i]->header = entry->item.header;
+        items[i]->value = entry->item.value;
+        items[i]->value_size = entry->item.value_size;
         if (!(read->flags & PC_PEEK)) {
-            entry->header.last_use = engine->now;
-            entry->header.fetched = true;
+            entry->item.header.last_use = engine->now;
+            entry->item.header.fetched = true;
         }
     }
     return unlock(engine, PC_OK);
-}
-
-static void release(pc_engine *engine, pc_item *item) {
-    lock(engine);
-    unreference(item->handle);
-    unlock(engine, PC_OK);
 }
 
 static pc_status remove_item(pc_engine *engine, pc_item *item, pc_write *write) {
@@ -173,7 +147,7 @@ static pc_status remove_item(pc_engine *engine, pc_item *item, pc_write *write) 
         return PC_UNSUPPORTED;
     lock(engine);
     struct entry **link = find(engine, item);
-    pc_status status = *link ? pc_check_condition(write, &(*link)->header) : PC_NOT_FOUND;
+    pc_status status = *link ? pc_check_condition(write, &(*link)->item.header) : PC_NOT_FOUND;
     if (status == PC_OK)
         drop(engine, link);
     return unlock(engine, status);
@@ -189,27 +163,24 @@ static pc_status flush(pc_engine *engine, pc_time when, pc_write *write) {
 
 static pc_status list(pc_engine *engine, uint64_t *cursor, pc_visit *visit, void *context) {
     lock(engine);
-    for (struct entry *entry = engine->buckets[*cursor % BUCKETS]; entry; entry = entry->next)
-        if (!pc_expired(&entry->header, engine->now))
-            visit(context,
-                  &(pc_item){sizeof(pc_item), .key = entry->data, .key_size = entry->key_size,
-                             .value_size = entry->value_size, .header = entry->header});
+    for (struct entry *entry = engine->buckets[*cursor]; entry; entry = entry->next)
+        if (!pc_expired(&entry->item.header, engine->now))
+            visit(context, &entry->item);
     *cursor = (*cursor + 1) % BUCKETS;
     return unlock(engine, PC_OK);
 }
 
 static pc_status stats(pc_engine *engine, const char *group, pc_emit *emit, void *context) {
-    bool reset = strcmp(group, "reset") == 0;
-    if (*group && !reset)
-        return PC_UNSUPPORTED;
     lock(engine);
-    if (reset) {
+    if (strcmp(group, "reset") == 0) {
         engine->evictions = 0;
-    } else {
-        emit(context, "curr_items", NULL, engine->items);
-        emit(context, "bytes", NULL, engine->bytes);
-        emit(context, "evictions", NULL, engine->evictions);
+        return unlock(engine, PC_OK);
     }
+    if (*group)
+        return unlock(engine, PC_UNSUPPORTED);
+    emit(context, "curr_items", NULL, engine->items);
+    emit(context, "bytes", NULL, engine->bytes);
+    emit(context, "evictions", NULL, engine->evictions);
     return unlock(engine, PC_OK);
 }
 
@@ -218,8 +189,7 @@ static pc_status initialize(const pc_host *host, const pc_config *config, pc_eng
     if (!engine)
         return PC_NO_MEMORY;
     engine->host = host;
-    engine->memory_limit = config->memory_limit;
-    engine->evict = config->evict;
+    engine->config = *config;
     pthread_mutex_init(&engine->lock, NULL);
     return PC_OK;
 }
