@@ -100,15 +100,20 @@ static bool watch(const struct plan *plan, pid_t child, const sigset_t *signals,
     return judge_end(record, status);
 }
 
-static void run_in(const char *folder, struct trial *trial, const struct rule *rule,
-                   struct result *result) {
+/* They stay blocked, so that no signal can leave a scratch directory behind. */
+static sigset_t block_signals(void) {
+    static const int numbers[] = {SIGCHLD, SIGINT, SIGTERM, SIGHUP, SIGPIPE};
     sigset_t signals;
     sigemptyset(&signals);
-    for (const int *number = (const int[]){SIGCHLD, SIGINT, SIGTERM, SIGHUP, SIGPIPE, 0}; *number;)
-        sigaddset(&signals, *number++);
-    /* They stay blocked, so that no signal can leave a scratch directory behind. */
+    for (size_t i = 0; i < LENGTH_OF(numbers); i++)
+        sigaddset(&signals, numbers[i]);
     sigprocmask(SIG_BLOCK, &signals, NULL);
     signal(SIGCHLD, SIG_DFL);
+    return signals;
+}
+
+static void run_in(const char *folder, struct trial *trial, const struct rule *rule,
+                   const sigset_t *signals, struct result *result) {
     fflush(stdout);
     int output = memfd_create("output", 0);
     pid_t child = output < 0 ? -1 : fork_dependent();
@@ -117,7 +122,7 @@ static void run_in(const char *folder, struct trial *trial, const struct rule *r
     if (child < 0)
         overrule(trial->record, CANNOT_CHECK, "cannot start a process: %s", strerror(errno));
     else
-        result->cut_short = watch(trial->plan, child, &signals, trial->record);
+        result->cut_short = watch(trial->plan, child, signals, trial->record);
     memcpy(&result->record, trial->record, sizeof result->record);
     char *room = buffer_reserve(&result->output, OUTPUT_MAX);
     ssize_t size = room ? pread(output, room, OUTPUT_MAX, 0) : 0;
@@ -136,6 +141,7 @@ void isolate(const struct plan *plan, const struct rule *rule, struct result *re
     const char *temporary = getenv("TMPDIR");
     temporary = temporary && *temporary ? temporary : "/tmp";
     snprintf(folder, sizeof folder, "%s/plugcached-check.XXXXXX", temporary);
+    sigset_t signals = block_signals();
     *result = (struct result){0};
     struct record *record =
         mmap(NULL, sizeof *record, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
@@ -144,7 +150,7 @@ void isolate(const struct plan *plan, const struct rule *rule, struct result *re
                  "cannot make a scratch directory in %s: %s; set TMPDIR", temporary,
                  strerror(errno));
     } else {
-        run_in(folder, &(struct trial){plan, record, .random = plan->seed}, rule, result);
+        run_in(folder, &(struct trial){plan, record, .random = plan->seed}, rule, &signals, result);
         nftw(folder, remove_entry, OPEN_FOLDERS, FTW_DEPTH | FTW_PHYS | FTW_MOUNT);
     }
     if (record != MAP_FAILED)

@@ -1,0 +1,71 @@
+"""What an installation gives an engine's author works outside the checkout."""
+import os
+import re
+import shutil
+
+import pytest
+
+from harness import PREFIX, SOURCE, need, need_engine, run
+
+EXAMPLE = PREFIX / "share/doc/plugcached/example/example.c"
+STRICT = ["-Wall", "-Wextra", "-pedantic", "-Werror"]
+
+
+def shell(script, folder):
+    """Runs commands as a user would. The tests install to another prefix than was configured."""
+    moved = f'pkg-config() {{ {need("pkg-config")} --define-prefix "$@"; }}\n'
+    result = run("bash", "-ec", moved + script, cwd=folder,
+                 env={**os.environ, "PATH": f"{PREFIX}/bin:{os.environ['PATH']}",
+                      "PKG_CONFIG_PATH": str(PREFIX / "lib/pkgconfig")})
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+def assert_serves(server):
+    client = server.connect()
+    assert client.set("count", "41") == "STORED"
+    assert client.ask("incr count 1") == "42"
+    assert client.set("count", "0", verb="append") == "STORED"
+    assert client.ask("touch count 100") == "TOUCHED"
+    assert client.get("count") == b"420"
+    assert client.stats()["curr_items"] == 1
+
+
+def test_the_installed_example_builds_and_serves(serve, tmp_path):
+    shutil.copy(EXAMPLE, tmp_path)
+    assert str(PREFIX) in shell("pkg-config --cflags plugcached", tmp_path)
+    shell("cc -shared -fPIC $(pkg-config --cflags plugcached) example.c -o mine.so", tmp_path)
+    assert_serves(serve("-E", tmp_path / "mine.so"))
+
+
+@pytest.mark.parametrize("compiler, language, standard", [
+    ("cc", "c", "c99"), ("cc", "c", "c11"), ("c++", "c++", "c++11"), ("c++", "c++", "c++20")])
+def test_the_header_compiles_alone(compiler, language, standard):
+    result = run(need(compiler), "-x", language, f"-std={standard}", *STRICT, "-fsyntax-only",
+                 f"-I{PREFIX}/include", "-", input="#include <plugcached/engine.h>\n")
+    assert result.returncode == 0, result.stderr
+
+
+def test_an_engine_built_against_the_frozen_header_serves(serve, tmp_path):
+    frozen = SOURCE / "t/frozen"
+    result = run("cc", "-shared", "-fPIC", "-H", f"-I{frozen}", EXAMPLE, "-o", tmp_path / "old.so")
+    assert result.returncode == 0, result.stderr
+    assert str(frozen / "plugcached/engine.h") in result.stderr
+    assert_serves(serve("-E", tmp_path / "old.so"))
+
+
+def test_an_engine_exports_only_its_entry(engine):
+    symbols = run(need("nm"), "--dynamic", "--defined-only", "--format=just-symbols",
+                  PREFIX / f"lib/plugcached/{need_engine(engine)}.so").stdout.split()
+    assert symbols == ["plugcached_engine"]
+
+
+def test_the_manual_leads_to_a_checked_engine(serve, tmp_path):
+    need("plugcached-check")
+    manual = (SOURCE / "docs/writing-an-engine.md").read_text()
+    output = shell("".join(re.findall(r"^```sh\n(.*?)^```", manual, re.M | re.S)), tmp_path)
+    shown = "".join(re.findall(r"^```text\n(.*?)^```", manual, re.M | re.S)).splitlines()
+    assert shown
+    for line in shown:
+        assert line in output.splitlines()
+    assert_serves(serve("-E", tmp_path / "mine.so"))

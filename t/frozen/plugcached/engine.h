@@ -1,0 +1,349 @@
+/* The plugcached engine interface: all that a storage engine needs.
+ *
+ * An engine is a shared library that exports one function, plugcached_engine(). The server owns
+ * sockets, protocols and the meaning of commands. The engine keeps items.
+ *
+ * Rules for every function:
+ *
+ *   Threads    Between initialize and destroy, any function may be called from any thread at
+ *              once. The server takes no lock for the engine. Each call is atomic for its key.
+ *   Calls      A call is synchronous and is made once. There is no "try again".
+ *   Memory     Arguments belong to the caller, and last only for the call. Copy what you keep.
+ *   Failure    A call that does not return PC_OK has changed nothing that a client can see.
+ *   Absence    An item that has expired or was flushed is absent, for every function.
+ *   Optional   A function marked optional may be NULL, or may return PC_UNSUPPORTED for any one
+ *              call. The server then does the work with the other functions.
+ *   Flags      A call with a flag that the engine does not know returns PC_UNSUPPORTED.
+ *   Growth     A structure with a `size` gains fields only at its end, in a new minor version.
+ *              Leave the `size` of the server's structures alone.
+ *
+ * SPDX-License-Identifier: BSD-3-Clause */
+#ifndef PLUGCACHED_ENGINE_H
+#define PLUGCACHED_ENGINE_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* The server loads an engine of the same major version and no newer minor version. */
+#define PC_ABI_MAJOR 1
+#define PC_ABI_MINOR 0
+
+/* One running engine. Each engine defines this structure for itself. */
+typedef struct pc_engine pc_engine;
+
+/* Unix time in seconds, as pc_host.now tells it. */
+typedef int64_t pc_time;
+#define PC_NEVER 0
+
+/* Names a write that is visible but not yet durable. Tickets start at 1 and never go down. */
+typedef uint64_t pc_ticket;
+
+typedef enum pc_status {
+    PC_OK = 0,
+    PC_NOT_FOUND = 1,   /* the key is absent */
+    PC_EXISTS = 2,      /* the key is present, or has changed, against the write's condition */
+    PC_NOT_NUMBER = 3,  /* the value is no counter */
+    PC_TOO_LARGE = 4,   /* size_ok would say no */
+    PC_NO_MEMORY = 5,   /* full, and unable or not allowed to evict */
+    PC_IO_ERROR = 6,    /* the disk failed or is full; log the cause */
+    PC_UNSUPPORTED = 7, /* an unknown flag or group, or a call left to the server */
+    PC_INVALID = 8      /* a bad option or file; log the cause */
+} pc_status;
+
+/* ---- Items ---- */
+
+/* What an engine keeps beside a key and its value. This structure never grows. */
+typedef struct pc_header {
+    uint64_t revision; /* set by the engine at each store; see pc_functions.store */
+    uint64_t cas;      /* what clients see: the revision, unless the caller chose a value */
+    pc_time expiry;    /* absent from this second on, or PC_NEVER; fits 32 unsigned bits */
+    pc_time last_use;  /* set by the engine at each store and each use */
+    uint32_t flags;    /* the client's; keep them */
+    uint8_t marks;     /* the server's; keep them */
+    bool fetched;      /* set by the engine at each get that is a use */
+    uint8_t group;     /* set by the engine: the item's slab class, 1 to PC_GROUP_MAX, or 0 */
+} pc_header;
+#define PC_GROUP_MAX 63
+
+/* A description of an item. The engine's own layout stays private. */
+typedef struct pc_item {
+    uint32_t size;
+    pc_status status; /* the outcome of get for this key */
+    const char *key;  /* any bytes, at least one, with no terminator */
+    char *value;      /* writable only between allocate and store */
+    uint32_t key_size;
+    uint32_t value_size;
+    void *handle; /* the engine's; if get or allocate sets it, the caller owes one release */
+    pc_header header;
+} pc_item;
+
+/* Flags for pc_read and pc_write. Each function names those that it takes. */
+#define PC_PEEK 0x01u       /* this is no use: leave last_use, fetched and the eviction order */
+#define PC_NO_VALUE 0x02u   /* only value_size is needed; the engine may leave the value out */
+#define PC_SET_EXPIRY 0x04u /* take the expiry from the item's header */
+#define PC_SET_MARKS 0x08u  /* take the marks from the item's header */
+#define PC_DECREMENT 0x10u  /* subtract */
+
+typedef struct pc_read {
+    uint32_t size;
+    uint32_t flags;
+    /* The caller's memory. An engine may copy values here instead of holding them, and then
+     * moves `room` forward and takes as much from `room_size`. There may be no room at all. */
+    char *room;
+    size_t room_size;
+} pc_read;
+
+typedef enum pc_condition {
+    PC_ALWAYS = 0,
+    PC_IF_ABSENT = 1,
+    PC_IF_PRESENT = 2,  /* and it has none of the marks in pc_write.expected */
+    PC_IF_UNCHANGED = 3 /* its revision, expiry and marks are those in pc_write.expected */
+} pc_condition;
+
+typedef struct pc_write {
+    uint32_t size;
+    uint32_t flags;
+    pc_condition condition;
+    pc_header expected;
+    /* Arrives as 0. An engine that returns PC_OK before the write is as durable as it promises
+     * puts a ticket here, and the server holds the reply until pc_host.settle covers it. */
+    pc_ticket ticket;
+} pc_write;
+
+static inline bool pc_expired(const pc_header *header, pc_time now) {
+    return header->expiry != PC_NEVER && header->expiry <= now;
+}
+
+/* Whether a write may go ahead, given the key's present header, or NULL if it is absent. */
+static inline pc_status pc_check_condition(const pc_write *write, const pc_header *present) {
+    const pc_header *expected = &write->expected;
+    switch (write->condition) {
+    case PC_ALWAYS:
+        return PC_OK;
+    case PC_IF_ABSENT:
+        return present ? PC_EXISTS : PC_OK;
+    case PC_IF_PRESENT:
+        return present && !(present->marks & expected->marks) ? PC_OK : PC_NOT_FOUND;
+    case PC_IF_UNCHANGED:
+        if (!present)
+            return PC_NOT_FOUND;
+        return present->revision == expected->revision && present->expiry == expected->expiry &&
+                       present->marks == expected->marks
+                   ? PC_OK
+                   : PC_EXISTS;
+    }
+    return PC_UNSUPPORTED;
+}
+
+/* ---- What the server gives ---- */
+
+typedef enum pc_log_level {
+    PC_LOG_ERROR = 0, /* always shown */
+    PC_LOG_INFO = 1,  /* shown with -v */
+    PC_LOG_DEBUG = 2  /* shown with -vv */
+} pc_log_level;
+
+#ifdef __GNUC__
+#define PC_PRINTF(string, first) __attribute__((format(printf, string, first)))
+#define PC_EXPORT __attribute__((visibility("default")))
+#else
+#define PC_PRINTF(string, first)
+#define PC_EXPORT
+#endif
+
+/* Lasts until destroy returns. Its functions work from any thread and never call the engine. */
+typedef struct pc_host pc_host;
+struct pc_host {
+    uint32_t size;
+    /* The only clock that an engine may judge expiry by. It is cheap and never goes back. */
+    pc_time (*now)(const pc_host *host);
+    /* Writes one line. Control characters are escaped, so keys may be logged. */
+    void (*log)(const pc_host *host, pc_log_level level, const char *format, ...) PC_PRINTF(3, 4);
+    /* Reports that the unsettled tickets up to `ticket` are durable (PC_OK), or that they may
+     * not be (PC_IO_ERROR). Every ticket must be settled, without any further call. */
+    void (*settle)(const pc_host *host, pc_ticket ticket, pc_status status);
+};
+
+/* The value of one option, which the server has checked against its type. */
+typedef struct pc_setting {
+    const char *text; /* as given, else the option's fallback; may be NULL */
+    uint64_t number;  /* a size in bytes, or the position of a choice; else 0 */
+} pc_setting;
+
+typedef struct pc_config {
+    uint32_t size;
+    uint32_t threads;           /* -t, as a guide to contention */
+    uint64_t memory_limit;      /* -m, in bytes */
+    uint32_t key_max;           /* no key will be longer */
+    uint32_t value_max;         /* no value will be longer */
+    bool evict;                 /* false with -M: when full, return PC_NO_MEMORY */
+    const pc_setting *settings; /* one for each of pc_info.options, in that order */
+} pc_config;
+
+/* Takes one statistic: `text` if that is not NULL, else `number`. Names hold no spaces. */
+typedef void pc_emit(void *context, const char *name, const char *text, uint64_t number);
+
+/* ---- What an engine says of itself ---- */
+
+typedef enum pc_option_type {
+    PC_OPTION_TEXT = 0,
+    PC_OPTION_SIZE = 1,  /* a whole number, with an optional k, m, g or t */
+    PC_OPTION_CHOICE = 2 /* one of the words in `argument`, which are parted by | */
+} pc_option_type;
+
+/* One name for -O. This structure never grows. */
+typedef struct pc_option {
+    const char *name;
+    pc_option_type type;
+    const char *argument; /* shown by -h: "FILE", or "crash|power" */
+    const char *fallback; /* the value when none is given, or NULL */
+    const char *help;
+} pc_option;
+
+/* Something more that an engine can do. The server ignores a name or a version that it does not
+ * know. This structure never grows. */
+typedef struct pc_extension {
+    const char *name;
+    uint32_t version;
+    const void *functions;
+} pc_extension;
+
+/* Capabilities. */
+#define PC_PERSISTENT 0x1u /* acknowledged writes outlive the process, however it ends */
+#define PC_MAY_BLOCK 0x2u  /* a call may wait for a disk; the server stays responsive meanwhile */
+
+typedef struct pc_info {
+    uint32_t size;
+    uint32_t capabilities;
+    const char *name;
+    const char *version;
+    const pc_option *options;       /* ended by a NULL name; may be NULL */
+    const pc_extension *extensions; /* ended by a NULL name; may be NULL */
+} pc_info;
+
+/* ---- The 13 functions ---- */
+
+typedef struct pc_functions {
+    uint32_t size;
+    uint16_t abi_major;
+    uint16_t abi_minor;
+
+    /* Describes the engine, in static memory. It may be called before initialize. */
+    const pc_info *(*info)(void);
+
+    /* Starts an engine and puts it in *engine. The server has already forked and changed its
+     * user, and has blocked its signals. On failure, log the cause and free everything. */
+    pc_status (*initialize)(const pc_host *host, const pc_config *config, pc_engine **engine);
+
+    /* Finishes pending work, stops the engine's threads and frees everything. No other call is
+     * running, and every item has been released. */
+    void (*destroy)(pc_engine *engine);
+
+    /* Optional. Emits a group of statistics: "" for `stats`, or "slabs", "items" or "settings".
+     * Use memcached's names where they apply: "" should have curr_items, bytes and evictions.
+     * The group "reset" emits nothing and zeroes the counts of events. Any other group returns
+     * PC_UNSUPPORTED. Never waits for a disk. */
+    pc_status (*stats)(pc_engine *engine, const char *group, pc_emit *emit, void *context);
+
+    /* Optional. Whether an item of these sizes could ever be stored. Never waits for a disk. */
+    bool (*size_ok)(pc_engine *engine, uint32_t key_size, uint32_t value_size);
+
+    /* Optional. Given an item's key and value_size, sets its value and handle to room that the
+     * caller fills, so that a large value goes from the socket to its final place. The caller
+     * then stores it under that key, or not, and releases it either way. */
+    pc_status (*allocate)(pc_engine *engine, pc_item *item);
+
+    /* Gives back the handle of an item from get or allocate, perhaps on another thread and much
+     * later. Only the handle is still valid. Never waits for a disk. An engine that sets no
+     * handles may leave this NULL. */
+    void (*release)(pc_engine *engine, pc_item *item);
+
+    /* Publishes an item if the write's condition holds; else returns as pc_check_condition does.
+     * If the item has no handle, its value is the caller's and must be copied.
+     *
+     * The engine sets the revision, last_use and group of the header, in `item` too, and keeps
+     * the rest. A cas of 0 becomes the revision. A revision is not 0, is never issued twice, and
+     * is greater than any that this key has had; in a persistent engine, also across restarts.
+     * A caller cannot choose it, which keeps PC_IF_UNCHANGED right when a client chooses a cas.
+     * Takes no flags. */
+    pc_status (*store)(pc_engine *engine, pc_item *item, pc_write *write);
+
+    /* Looks up `count` keys in order, and sets each item's status: PC_OK, PC_NOT_FOUND or an
+     * error. A hit also gets its value, value_size and header, as they were before this use.
+     * The value is either in the read's room, or held by a handle. A held value stays as it is
+     * until its release, whatever happens to the key.
+     *
+     * An engine may forget last_use and fetched when it restarts or is short of room.
+     * Returns PC_OK unless a flag is unknown. Takes PC_PEEK and PC_NO_VALUE. */
+    pc_status (*get)(pc_engine *engine, pc_item *const items[], size_t count, pc_read *read);
+
+    /* Removes the item's key if the write's condition holds, and sets the item's group. An absent
+     * key is PC_NOT_FOUND under any condition. Takes no flags. */
+    pc_status (*remove)(pc_engine *engine, pc_item *item, pc_write *write);
+
+    /* Optional. If the write's condition holds, sets the key's last_use, and its expiry and marks
+     * as the flags ask. The value and the cas stay. The new header is put in `item`. An absent key
+     * is PC_NOT_FOUND. Takes PC_SET_EXPIRY, PC_SET_MARKS and PC_PEEK. */
+    pc_status (*touch)(pc_engine *engine, pc_item *item, pc_write *write);
+
+    /* Optional. Changes a counter by `delta` if the write's condition holds, and puts the new
+     * count in *result. A counter is decimal digits that fit 64 bits, then any spaces; anything
+     * else is PC_NOT_NUMBER. Adding wraps; subtracting stops at 0. A shorter count is padded with
+     * spaces to the old length. The item gets a new revision and cas, as in store, and its new
+     * header and value_size are put in `item`. Takes PC_DECREMENT. */
+    pc_status (*arithmetic)(pc_engine *engine, pc_item *item, pc_write *write, uint64_t delta,
+                            uint64_t *result);
+
+    /* Drops every item that is stored before `when`, at that time, or at once if it has come.
+     * It replaces an earlier flush whose time has not come. Takes no flags. */
+    pc_status (*flush)(pc_engine *engine, pc_time when, pc_write *write);
+} pc_functions;
+
+/* The start of every table: { PC_FUNCTIONS_HEAD, .info = ... } */
+#define PC_FUNCTIONS_HEAD sizeof(pc_functions), PC_ABI_MAJOR, PC_ABI_MINOR
+
+/* The one symbol that an engine exports. Returns a table in static memory. */
+PC_EXPORT const pc_functions *plugcached_engine(void);
+
+/* ---- Extensions ---- */
+
+/* "list", version 1: the keys, for dumps and replication. */
+typedef void pc_visit(void *context, const pc_item *item);
+typedef struct pc_list_functions {
+    /* Visits a few present items, about a hundred at most, and moves *cursor on. A listing starts
+     * with a cursor of 0 and is complete when the cursor is 0 again. The caller may pause between
+     * steps for any time, or never return, so the cursor is the listing's only state.
+     *
+     * A key that is present throughout is visited at least once. A visit gets the key, value_size
+     * and header, is no use of the item, and does not call the engine. */
+    pc_status (*step)(pc_engine *engine, uint64_t *cursor, pc_visit *visit, void *context);
+} pc_list_functions;
+
+/* "backup", version 1: a copy taken while serving. */
+typedef struct pc_backup_functions {
+    /* Writes the items as they are at one instant during the call, to a place that the engine's
+     * options name. Returns when the copy is durable. */
+    pc_status (*take)(pc_engine *engine);
+} pc_backup_functions;
+
+/* "memory", version 1: housekeeping. Any of these may be NULL. */
+typedef struct pc_memory_functions {
+    /* Changes the memory limit, for cache_memlimit. PC_TOO_LARGE if it cannot go so high. */
+    pc_status (*set_limit)(pc_engine *engine, uint64_t bytes);
+    /* Frees a few expired or flushed items, and returns whether there may be more. The server
+     * calls it every second, and for `lru_crawler crawl`. Never waits for a disk. */
+    bool (*reclaim)(pc_engine *engine);
+    /* Takes a page from a group for the others to use, for `slabs reassign`. PC_NOT_FOUND if it
+     * has none to spare, PC_INVALID if there is no such group. */
+    pc_status (*give_up_page)(pc_engine *engine, uint32_t group);
+} pc_memory_functions;
+
+#ifdef __cplusplus
+}
+#endif
+#endif
