@@ -66,19 +66,32 @@ DEFECTS = [
     ("keys-end-at-nul", "keys", "which is present"),
     ("add-overwrites", "store-conditions", "expected PC_EXISTS, got PC_OK"),
     ("remove-ignores-condition", "remove-conditions", "expected PC_EXISTS, got PC_OK"),
-    ("first-key-only", "batches", "get("),
+    ("flush-resets-revisions", "revisions", "a revision greater than"),
+    ("compares-cas", "chosen-cas", "expected PC_EXISTS, got PC_OK"),
+    ("first-key-only", "batches", "expected value_size"),
     ("frees-held", "held-values", 'get("key"'),
     ("ignores-flags", "unknown-flags", "expected PC_UNSUPPORTED"),
     ("ignores-expiry", "expiry-absence", "which has expired"),
-    ("system-clock", "expiry-time", "to give revision"),
+    ("system-clock", "expiry-time", "which has expired"),
     ("ignores-flush", "flush-now", "which was flushed"),
     ("flushes-early", "flush-later", "which is present"),
+    ("keeps-first-flush", "flush-replaced", "which is present"),
     ("peek-is-a-use", "uses", "last_use"),
     ("touch-sets-marks", "touch", "marks 1"),
     ("short-delta", "arithmetic", "expected the count"),
+    ("never-releases", "allocate", "released room to be free again"),
+    ("spaces-in-stats", "stats", "a name without spaces"),
+    ("reclaims-everything", "memory-reclaim", "which is present"),
+    ("any-group", "memory-pages", "expected PC_INVALID"),
+    ("ignores-new-limit", "memory-limit", "the memory limit"),
+    ("size-ok-disagrees", "limits-sizes", "expected PC_TOO_LARGE"),
     ("ignores-limit", "limits-evict", "the memory limit"),
     ("always-evicts", "limits-refuse", "which is present"),
+    ("lists-half", "list-present", "present throughout"),
+    ("listing-is-a-use", "list-no-use", "last_use"),
     ("list-skips", "list-changing", "present throughout"),
+    ("shares-a-buffer", "threads-model", "#   expected "),
+    ("shares-a-buffer", "threads-crowd", "the value that was stored with this header"),
     ("checks-then-writes", "threads-updates", "after as many increments"),
     ("checks-then-writes", "threads-winner", "one winner"),
     ("leaks-memory", "leaks", "bytes of heap"),
@@ -89,14 +102,16 @@ DEFECTS = [
     ("forgets-removes", "restart-items", "which was removed"),
     ("forgets-pending-flush", "restart-flush", "which was flushed"),
     ("acknowledges-early", "kill", "to outlive the kill"),
+    ("empty-backup", "backup", "which is present"),
     ("crashes", "values", 'store("key", "", always, flags 0)  <- did not return'),
     ("crashes-on-load", "info", "crash: "),
     ("exits", "values", "crash: the process exited"),
     ("hangs", "remove-conditions", "hang: "),
 ]
 JOURNAL_DEFECTS = {"forgets-removes", "forgets-pending-flush", "acknowledges-early"}
-SOUND_ENGINES = {"touch-sets-marks": "default", "short-delta": "default",
-                 "never-settles": "tokyocabinet"}
+SOUND_ENGINES = {"never-settles": "tokyocabinet", "empty-backup": "tokyocabinet", **dict.fromkeys(
+    ["touch-sets-marks", "short-delta", "never-releases", "reclaims-everything", "any-group",
+     "ignores-new-limit"], "default")}
 OPTIONS = {"hangs": ["--timeout", "3"],
            "never-settles": ["--timeout", "10", "-O", "durability=power"]}
 
@@ -110,6 +125,12 @@ def test_a_defect_is_caught_by_its_rule(wrappers, defect, rule, words):
     assert result.returncode == 1, result.stdout + result.stderr
     assert f"not ok 1 - {rule}: " in result.stdout
     assert words in result.stdout
+
+
+def test_every_rule_has_a_defect_to_catch():
+    names = {line.split()[0] for line in check("--list").stdout.splitlines()}
+    assert {name for name in names if not re.match("text-|meta-|binary-", name)} == {
+        rule for _, rule, _ in DEFECTS}
 
 
 @pytest.mark.parametrize("wrapper, defect, rules, broken", [

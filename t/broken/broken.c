@@ -4,6 +4,7 @@
 
 #include <dlfcn.h>
 #include <fcntl.h>
+#include <pthread.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
@@ -13,13 +14,14 @@
 static const char *defect;
 static pc_functions sound;
 static const pc_list_functions *sound_list;
+static const pc_memory_functions *sound_memory;
 static const pc_host *real_host;
 static pc_host host;
-static _Atomic uint64_t stores;
+static _Atomic uint64_t stores, stores_before_flush;
 static void *volatile leaked;
 
 static bool has(const char *name) {
-    return strcmp(defect, name) == 0;
+    return defect && strcmp(defect, name) == 0;
 }
 
 static pc_time now(const pc_host *unused) {
@@ -54,12 +56,28 @@ static pc_status initialize(const pc_host *given, const pc_config *config, pc_en
 static pc_status store_in_two_steps(pc_engine *engine, pc_item *item, pc_write *write) {
     pc_item old = {sizeof old, .key = item->key, .key_size = item->key_size};
     sound.get(engine, (pc_item *[]){&old}, 1, &(pc_read){sizeof(pc_read), .flags = PC_PEEK});
+    if (has("compares-cas") && write->expected.cas == old.header.cas)
+        write->expected = old.header;
     pc_status status = pc_check_condition(write, old.status == PC_OK ? &old.header : NULL);
     if (old.handle)
         sound.release(engine, &old);
     usleep(1);
     write->condition = PC_ALWAYS;
     return status == PC_OK ? sound.store(engine, item, write) : status;
+}
+
+/* Passes every value through one buffer, and lets go of its lock half way. */
+static pc_status store_through_buffer(pc_engine *engine, pc_item *item, pc_write *write) {
+    static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+    static char buffer[1 << 20];
+    pthread_mutex_lock(&lock);
+    item->value = memcpy(buffer, item->value, item->value_size);
+    pthread_mutex_unlock(&lock);
+    usleep(1);
+    pthread_mutex_lock(&lock);
+    pc_status status = sound.store(engine, item, write);
+    pthread_mutex_unlock(&lock);
+    return status;
 }
 
 static pc_status store(pc_engine *engine, pc_item *item, pc_write *write) {
@@ -69,7 +87,9 @@ static pc_status store(pc_engine *engine, pc_item *item, pc_write *write) {
         _exit(0);
     if (has("leaks-memory"))
         leaked = malloc(16);
-    if (has("checks-then-writes"))
+    if (has("shares-a-buffer"))
+        return store_through_buffer(engine, item, write);
+    if (has("checks-then-writes") || has("compares-cas"))
         return store_in_two_steps(engine, item, write);
     if (has("add-overwrites") && write->condition == PC_IF_ABSENT)
         write->condition = PC_ALWAYS;
@@ -79,20 +99,20 @@ static pc_status store(pc_engine *engine, pc_item *item, pc_write *write) {
         item->header.flags &= UINT16_MAX;
     if (has("truncates") && item->value_size > UINT16_MAX)
         item->value_size = UINT16_MAX;
-    if (has("keys-end-at-nul") && *item->key)
-        item->key_size = (uint32_t)strnlen(item->key, item->key_size);
-    else if (has("keys-end-at-nul"))
-        item->key_size = 1;
+    if (has("keys-end-at-nul"))
+        item->key_size = 1 + (uint32_t)strnlen(item->key + 1, item->key_size - 1);
     pc_time expiry = item->header.expiry;
     if (has("ignores-expiry"))
         item->header.expiry = PC_NEVER;
     pc_status status = sound.store(engine, item, write);
     item->header.expiry = expiry;
     stores++;
-    if (has("tickets-go-down"))
+    if (has("flush-resets-revisions"))
+        item->header.cas = item->header.revision = stores - stores_before_flush;
+    if (has("tickets-go-down")) {
         write->ticket = UINT32_MAX - stores;
-    if (has("tickets-go-down"))
         settle(&host, UINT32_MAX, PC_OK);
+    }
     return status;
 }
 
@@ -107,7 +127,7 @@ static pc_status get(pc_engine *engine, pc_item *const items[], size_t count, pc
 }
 
 static void release(pc_engine *engine, pc_item *item) {
-    if (!has("frees-held"))
+    if (!has("frees-held") && !has("never-releases"))
         sound.release(engine, item);
 }
 
@@ -131,9 +151,24 @@ static pc_status arithmetic(pc_engine *engine, pc_item *item, pc_write *write, u
 }
 
 static pc_status flush(pc_engine *engine, pc_time when, pc_write *write) {
-    if (has("ignores-flush"))
+    static pc_time pending;
+    if (has("ignores-flush") || (has("keeps-first-flush") && pending > now(&host)))
         return PC_OK;
+    if (has("keeps-first-flush"))
+        pending = when;
+    stores_before_flush = stores;
     return sound.flush(engine, has("flushes-early") ? now(&host) : when, write);
+}
+
+static bool size_ok(pc_engine *engine, uint32_t key_size, uint32_t value_size) {
+    return (!sound.size_ok || sound.size_ok(engine, key_size, value_size)) &&
+           !(has("size-ok-disagrees") && key_size > 250);
+}
+
+static pc_status stats(pc_engine *engine, const char *group, pc_emit *emit, void *context) {
+    if (has("spaces-in-stats"))
+        emit(context, "two words", NULL, 0);
+    return sound.stats(engine, group, emit, context);
 }
 
 static void ignore_visit(void *context, const pc_item *item) {
@@ -143,19 +178,53 @@ static void ignore_visit(void *context, const pc_item *item) {
 /* "list-skips" is right while nothing changes, like a cursor that a resize makes wrong. */
 static pc_status step(pc_engine *engine, uint64_t *cursor, pc_visit *visit, void *context) {
     static uint64_t stores_before;
-    bool skips = has("list-skips") && *cursor != 0 && stores != stores_before;
+    bool skips = has("list-skips") ? *cursor != 0 && stores != stores_before
+                                   : has("lists-half") && *cursor % 2;
     stores_before = stores;
+    if (has("listing-is-a-use"))
+        sound.get(engine, (pc_item *[]){&(pc_item){sizeof(pc_item), .key = "0", .key_size = 1}}, 1,
+                  &(pc_read){sizeof(pc_read), .flags = PC_NO_VALUE});
     return sound_list->step(engine, cursor, skips ? ignore_visit : visit, context);
+}
+
+static pc_status set_limit(pc_engine *engine, uint64_t bytes) {
+    return has("ignores-new-limit") ? PC_OK : sound_memory->set_limit(engine, bytes);
+}
+
+static bool reclaim(pc_engine *engine) {
+    if (has("reclaims-everything"))
+        sound.flush(engine, now(&host), &(pc_write){.size = sizeof(pc_write)});
+    return sound_memory->reclaim(engine);
+}
+
+static pc_status give_up_page(pc_engine *engine, uint32_t group) {
+    return has("any-group") ? PC_OK : sound_memory->give_up_page(engine, group);
+}
+
+static pc_status take_no_backup(pc_engine *engine) {
+    (void)engine;
+    return PC_OK;
 }
 
 static const pc_info *info(void) {
     static const pc_list_functions list = {step};
-    static const pc_extension extensions[] = {{"list", 1, &list}, {0}};
+    static const pc_memory_functions memory = {set_limit, reclaim, give_up_page};
+    static const pc_backup_functions no_backup = {take_no_backup};
+    static pc_extension extensions[8];
     static pc_info description;
     description = *sound.info();
-    for (const pc_extension *offer = description.extensions; offer->name; offer++)
-        if (strcmp(offer->name, "list") == 0)
-            sound_list = offer->functions;
+    for (size_t i = 0; description.extensions[i].name; i++) {
+        extensions[i] = description.extensions[i];
+        if (strcmp(extensions[i].name, "list") == 0) {
+            sound_list = extensions[i].functions;
+            extensions[i].functions = &list;
+        } else if (strcmp(extensions[i].name, "memory") == 0) {
+            sound_memory = extensions[i].functions;
+            extensions[i].functions = &memory;
+        } else if (has("empty-backup")) {
+            extensions[i].functions = &no_backup;
+        }
+    }
     description.extensions = extensions;
     description.capabilities |= has("claims-persistence") ? PC_PERSISTENT : 0;
     return &description;
@@ -171,6 +240,8 @@ const pc_functions *plugcached_engine(void) {
     functions = sound = *entry();
     functions.info = info;
     functions.initialize = initialize;
+    functions.stats = stats;
+    functions.size_ok = size_ok;
     functions.store = store;
     functions.get = get;
     functions.release = release;

@@ -55,7 +55,8 @@ void flush_at(struct trial *trial, pc_time when) {
 
 void advance_clock(struct trial *trial, pc_time seconds) {
     trace_begin(trial, "the clock moves on %" PRId64 " s", seconds);
-    trace_end(trial, " to %" PRId64, trial->subject->now += seconds);
+    trial->subject->now += seconds;
+    trace_end(trial, " to %" PRId64, time_now(trial));
     carry_out_due_flush(trial->subject);
 }
 
