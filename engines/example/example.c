@@ -9,8 +9,8 @@ enum { BUCKETS = 1 << 16 };
 
 struct entry {
     struct entry *next;
-    _Atomic unsigned references; /* one for the table, and one for each get not yet released */
-    pc_item item;                /* its key and value are in `data`, and its handle is the entry */
+    unsigned references; /* one for the table, and one for each get not yet released */
+    pc_item item;        /* its key and value are in `data` */
     char data[];
 };
 
@@ -28,18 +28,13 @@ static uint64_t size_of(const pc_item *item) {
     return sizeof(struct entry) + item->key_size + item->value_size;
 }
 
-static void release(pc_engine *engine, pc_item *item) {
-    (void)engine;
-    if (--((struct entry *)item->handle)->references == 0)
-        free(item->handle);
-}
-
 static void drop(pc_engine *engine, struct entry **link) {
-    pc_item *item = &(*link)->item;
-    *link = (*link)->next;
+    struct entry *entry = *link;
+    *link = entry->next;
     engine->items--;
-    engine->bytes -= size_of(item);
-    release(engine, item);
+    engine->bytes -= size_of(&entry->item);
+    if (--entry->references == 0)
+        free(entry);
 }
 
 static void drop_all(pc_engine *engine) {
@@ -114,7 +109,7 @@ static pc_status store(pc_engine *engine, pc_item *item, pc_write *write) {
     *entry = (struct entry){*link, 1, *item};
     entry->item.key = memcpy(entry->data, item->key, item->key_size);
     entry->item.value = memcpy(entry->data + item->key_size, item->value, item->value_size);
-    entry->item.handle = *link = entry;
+    *link = entry;
     engine->items++;
     engine->bytes += size_of(item);
     return unlock(engine, PC_OK);
@@ -140,6 +135,13 @@ static pc_status get(pc_engine *engine, pc_item *const items[], size_t count, pc
         }
     }
     return unlock(engine, PC_OK);
+}
+
+static void release(pc_engine *engine, pc_item *item) {
+    lock(engine);
+    if (--((struct entry *)item->handle)->references == 0)
+        free(item->handle);
+    unlock(engine, PC_OK);
 }
 
 static pc_status remove_item(pc_engine *engine, pc_item *item, pc_write *write) {
