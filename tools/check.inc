@@ -12,7 +12,7 @@ tools_plugcached_check_SOURCES = \
 	tools/check/rules_threads.c tools/check/rules_time.c tools/check/runner.c \
 	tools/check/runner.h tools/check/subject.c tools/check/subject.h tools/check/trial.c \
 	tools/check/trial.h tools/check/wire.c tools/check/wire.h tools/check/workload.c \
-	tools/check/workload.h server/client/link.c server/client/link.h
+	tools/check/workload.h
 tools_plugcached_check_LDADD = $(SERVER_LIBS) $(CUNIT_LIBS)
 
 EXTRA_DIST += docs/writing-an-engine.md t/broken t/frozen
