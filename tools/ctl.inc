@@ -1,6 +1,4 @@
 # plugcachectl.
-EXTRA_DIST += docs/plugcachectl.md docs/pools.md
-
 if HAVE_LIBMEMCACHED
 bin_PROGRAMS += tools/plugcachectl
 tools_plugcachectl_SOURCES = \

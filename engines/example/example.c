@@ -165,7 +165,7 @@ static pc_status flush(pc_engine *engine, pc_time when, pc_write *write) {
 
 static pc_status list(pc_engine *engine, uint64_t *cursor, pc_visit *visit, void *context) {
     lock(engine);
-    for (struct entry *entry = engine->buckets[*cursor]; entry; entry = entry->next)
+    for (struct entry *entry = engine->buckets[*cursor % BUCKETS]; entry; entry = entry->next)
         if (!pc_expired(&entry->item.header, engine->now))
             visit(context, &entry->item);
     *cursor = (*cursor + 1) % BUCKETS;

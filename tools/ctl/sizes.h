@@ -10,7 +10,7 @@ enum {
     SIZE_LEAST = 24,
     SIZE_MOST = 8 << 10, /* a larger class would make all pages larger */
     SIZE_STEPS = SIZE_MOST / SIZE_STEP + 1,
-    SIZES_MAX = 62
+    SIZES_MAX = 126
 };
 
 struct size_census {

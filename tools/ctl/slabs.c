@@ -8,7 +8,7 @@
 #include <inttypes.h>
 
 /* What an item needs beside its key, value and flags. */
-enum { MEMCACHED_HEADER = 51, MEMCACHED_CAS = 8, OUR_HEADER = 18, OUR_EXPIRY = 4, CLASS_MAX = 63 };
+enum { MEMCACHED_HEADER = 51, MEMCACHED_CAS = 8, OUR_HEADER = 18, OUR_EXPIRY = 4 };
 
 static uint64_t field(const struct statistics *statistics, const char *prefix, unsigned id,
                       const char *name) {
@@ -22,7 +22,7 @@ static void print_classes(const struct statistics *slabs, const struct statistic
     uint64_t all_waste = 0;
     printf("%5s %9s %9s %8s %11s %4s %12s %6s\n", "class", "item_size", "age", "pages", "count",
            "full", "waste", "waste%");
-    for (unsigned id = 1; id <= CLASS_MAX; id++) {
+    for (unsigned id = 1; id <= PC_GROUP_MAX; id++) {
         uint64_t size = field(slabs, "", id, "chunk_size");
         uint64_t taken = size * field(slabs, "", id, "used_chunks");
         uint64_t needed = field(items, "items:", id, "mem_requested");

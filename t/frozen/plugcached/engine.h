@@ -68,7 +68,7 @@ typedef struct pc_header {
     bool fetched;      /* set by the engine at each get that is a use */
     uint8_t group;     /* set by the engine: the item's slab class, 1 to PC_GROUP_MAX, or 0 */
 } pc_header;
-#define PC_GROUP_MAX 63
+#define PC_GROUP_MAX 127
 
 /* A description of an item. The engine's own layout stays private. */
 typedef struct pc_item {
@@ -88,6 +88,7 @@ typedef struct pc_item {
 #define PC_SET_EXPIRY 0x04u /* take the expiry from the item's header */
 #define PC_SET_MARKS 0x08u  /* take the marks from the item's header */
 #define PC_DECREMENT 0x10u  /* subtract */
+#define PC_HINT 0x20u       /* these keys are about to be used: prefetch them, and answer nothing */
 
 typedef struct pc_read {
     uint32_t size;
@@ -111,7 +112,8 @@ typedef struct pc_write {
     pc_condition condition;
     pc_header expected;
     /* Arrives as 0. An engine that returns PC_OK before the write is as durable as it promises
-     * puts a ticket here, and the server holds the reply until pc_host.settle covers it. */
+     * puts a ticket here, and the server holds the reply until pc_host.settle covers it. A refusal
+     * that rests on such a write, as when the key was just removed, may carry its ticket too. */
     pc_ticket ticket;
 } pc_write;
 
@@ -178,7 +180,7 @@ typedef struct pc_setting {
 typedef struct pc_config {
     uint32_t size;
     uint32_t threads;           /* -t, as a guide to contention */
-    uint64_t memory_limit;      /* -m, in bytes */
+    uint64_t memory_limit;      /* -m, in bytes: the items kept in memory stay within it */
     uint32_t key_max;           /* no key will be longer */
     uint32_t value_max;         /* no value will be longer */
     bool evict;                 /* false with -M: when full, return PC_NO_MEMORY */
@@ -246,6 +248,7 @@ typedef struct pc_functions {
 
     /* Optional. Emits a group of statistics: "" for `stats`, or "slabs", "items" or "settings".
      * Use memcached's names where they apply: "" should have curr_items, bytes and evictions.
+     * A persistent engine gives the time of a flush that is yet to come as "flush_at" in "".
      * The group "reset" emits nothing and zeroes the counts of events. Any other group returns
      * PC_UNSUPPORTED. Never waits for a disk. */
     pc_status (*stats)(pc_engine *engine, const char *group, pc_emit *emit, void *context);
@@ -267,10 +270,10 @@ typedef struct pc_functions {
      * If the item has no handle, its value is the caller's and must be copied.
      *
      * The engine sets the revision, last_use and group of the header, in `item` too, and keeps
-     * the rest. A cas of 0 becomes the revision. A revision is not 0, is never issued twice, and
-     * is greater than any that this key has had; in a persistent engine, also across restarts.
-     * A caller cannot choose it, which keeps PC_IF_UNCHANGED right when a client chooses a cas.
-     * Takes no flags. */
+     * the rest. A cas of 0 becomes the revision. A revision is not 0, is never issued twice for any
+     * key, and is greater than any that this key has had; in a persistent engine, also across
+     * restarts. A caller cannot choose it, which keeps PC_IF_UNCHANGED right when a client chooses
+     * a cas. Takes no flags. */
     pc_status (*store)(pc_engine *engine, pc_item *item, pc_write *write);
 
     /* Looks up `count` keys in order, and sets each item's status: PC_OK, PC_NOT_FOUND or an
@@ -278,8 +281,10 @@ typedef struct pc_functions {
      * The value is either in the read's room, or held by a handle. A held value stays as it is
      * until its release, whatever happens to the key.
      *
-     * An engine may forget last_use and fetched when it restarts or is short of room.
-     * Returns PC_OK unless a flag is unknown. Takes PC_PEEK and PC_NO_VALUE. */
+     * An engine may forget a use when it restarts or is short of room; last_use and fetched are
+     * then as they were stored. A get may see a write whose ticket is not yet settled.
+     * Returns PC_OK unless a flag is unknown. Takes PC_PEEK and PC_NO_VALUE, and may take PC_HINT.
+     */
     pc_status (*get)(pc_engine *engine, pc_item *const items[], size_t count, pc_read *read);
 
     /* Removes the item's key if the write's condition holds, and sets the item's group. An absent
@@ -287,14 +292,14 @@ typedef struct pc_functions {
     pc_status (*remove)(pc_engine *engine, pc_item *item, pc_write *write);
 
     /* Optional. If the write's condition holds, sets the key's last_use, and its expiry and marks
-     * as the flags ask. The value and the cas stay. The new header is put in `item`. An absent key
-     * is PC_NOT_FOUND. Takes PC_SET_EXPIRY, PC_SET_MARKS and PC_PEEK. */
+     * as the flags ask. The value and the cas stay; the revision may. The new header is put in
+     * `item`. An absent key is PC_NOT_FOUND. Takes PC_SET_EXPIRY, PC_SET_MARKS and PC_PEEK. */
     pc_status (*touch)(pc_engine *engine, pc_item *item, pc_write *write);
 
     /* Optional. Changes a counter by `delta` if the write's condition holds, and puts the new
      * count in *result. A counter is decimal digits that fit 64 bits, then any spaces; anything
      * else is PC_NOT_NUMBER. Adding wraps; subtracting stops at 0. A shorter count is padded with
-     * spaces to the old length. The item gets a new revision and cas, as in store, and its new
+     * spaces to the old length. The item gets a new revision, which is also its cas, and its new
      * header and value_size are put in `item`. Takes PC_DECREMENT. */
     pc_status (*arithmetic)(pc_engine *engine, pc_item *item, pc_write *write, uint64_t delta,
                             uint64_t *result);
@@ -317,7 +322,8 @@ typedef void pc_visit(void *context, const pc_item *item);
 typedef struct pc_list_functions {
     /* Visits a few present items, about a hundred at most, and moves *cursor on. A listing starts
      * with a cursor of 0 and is complete when the cursor is 0 again. The caller may pause between
-     * steps for any time, or never return, so the cursor is the listing's only state.
+     * steps for any time, or never return, so the cursor is the listing's only state. It may
+     * come from a client: any number must be safe, though what is then visited is up to the engine.
      *
      * A key that is present throughout is visited at least once. A visit gets the key, value_size
      * and header, is no use of the item, and does not call the engine. */
@@ -333,7 +339,7 @@ typedef struct pc_backup_functions {
 
 /* "memory", version 1: housekeeping. Any of these may be NULL. */
 typedef struct pc_memory_functions {
-    /* Changes the memory limit, for cache_memlimit. PC_TOO_LARGE if it cannot go so high. */
+    /* Changes the memory limit, for cache_memlimit. PC_INVALID if it cannot go there. */
     pc_status (*set_limit)(pc_engine *engine, uint64_t bytes);
     /* Frees a few expired or flushed items, and returns whether there may be more. The server
      * calls it every second, and for `lru_crawler crawl`. Never waits for a disk. */
