@@ -43,12 +43,17 @@ SPEED = {
     "get-100k": Shape(keys=2000, value=100_000, connections=8),
 }
 DISK = {"set": Shape(percent_sets=100)} | {
-    name: SPEED[name] for name in ["pipelined-set", "get", "multiget-50"]}
+    name: SPEED[name] for name in ["pipelined-set", "get", "multiget-50"]
+}
 DENSITY = {"10B": (3_000_000, 10), "100B": (1_200_000, 100), "1kB": (150_000, 1000)}
 TRACES = ["zipf", "scan", "shift", "ttl", "recent"]
 # -m, keys, their time to live, and the size of the new values that are stored meanwhile
-LATENCY = {"steady": (1024, MILLION, 0, 0), "index-grows": (1024, 50_000, 0, 100),
-           "pages-move": (64, MILLION, 0, 1000), "mass-expiry": (1024, MILLION, 8, 0)}
+LATENCY = {
+    "steady": (1024, MILLION, 0, 0),
+    "index-grows": (1024, 50_000, 0, 100),
+    "pages-move": (64, MILLION, 0, 1000),
+    "mass-expiry": (1024, MILLION, 8, 0),
+}
 
 
 def chosen(table: dict[str, Row], options: argparse.Namespace) -> dict[str, Row]:
@@ -72,7 +77,9 @@ def floor_for(shape: Shape) -> dict[str, str]:
     return {"floor": f"{LOAD} floor {{port}} {shape.depth * request} {shape.depth * reply}"}
 
 
-def compare(label: str, commands: dict[str, str], shape: Shape, rounds: int, mb: int = 1024) -> None:
+def compare(
+    label: str, commands: dict[str, str], shape: Shape, rounds: int, mb: int = 1024
+) -> None:
     """Throughput and CPU per operation, and how many times better than the first server."""
     runs: dict[str, list[list[float]]] = {name: [] for name in commands}
     with contextlib.ExitStack() as stack:
@@ -83,7 +90,8 @@ def compare(label: str, commands: dict[str, str], shape: Shape, rounds: int, mb:
                     load("fill", server.port, shape.keys, shape.value, 0)
                     time.sleep(1)
                 runs[name].append(
-                    drive(server, shape._replace(protocol="floor") if name == "floor" else shape))
+                    drive(server, shape._replace(protocol="floor") if name == "floor" else shape)
+                )
     for name, own in runs.items():
         pairs = list(zip(own, next(iter(runs.values()))))
         rate, cpu = map(statistics.median, zip(*own))
@@ -104,13 +112,19 @@ def disk(options: argparse.Namespace) -> None:
 
 
 def boundary(options: argparse.Namespace) -> None:
-    compare("pipelined-mix", {"linked": LINKED, "plug-in": PLUGCACHED}, SPEED["pipelined-mix"],
-            4 * options.rounds)
+    compare(
+        "pipelined-mix",
+        {"linked": LINKED, "plug-in": PLUGCACHED},
+        SPEED["pipelined-mix"],
+        4 * options.rounds,
+    )
 
 
 def scale(options: argparse.Namespace) -> None:
     for keys in [MILLION, 10 * MILLION]:
-        compare(f"{keys} keys", BOTH, SPEED["multiget-50"]._replace(keys=keys), options.rounds, 4096)
+        compare(
+            f"{keys} keys", BOTH, SPEED["multiget-50"]._replace(keys=keys), options.rounds, 4096
+        )
 
 
 def disk_scale(options: argparse.Namespace) -> None:
@@ -125,8 +139,12 @@ def disk_scale(options: argparse.Namespace) -> None:
                 server.kill()
                 began = time.monotonic()
                 server.start()
-                show(f"{keys} keys", name, f"{gets[0]:7.0f} gets/s {sets[0]:7.0f} sets/s {memory:4.0f} "
-                     f"MiB of memory, {size} MiB file, {time.monotonic() - began:.2f} s to restart")
+                show(
+                    f"{keys} keys",
+                    name,
+                    f"{gets[0]:7.0f} gets/s {sets[0]:7.0f} sets/s {memory:4.0f} "
+                    f"MiB of memory, {size} MiB file, {time.monotonic() - began:.2f} s to restart",
+                )
 
 
 def density(options: argparse.Namespace) -> None:
@@ -152,10 +170,16 @@ def hits(options: argparse.Namespace) -> None:
 
 def threads(options: argparse.Namespace) -> None:
     for label, skew in chosen({"uniform": 0, "zipf": 0.99}, options).items():
-        text = subprocess.check_output(["t/bench/direct", "engines/default.so", str(skew)], text=True)
+        text = subprocess.check_output(
+            ["t/bench/direct", "engines/default.so", str(skew)], text=True
+        )
         rounds = [list(map(float, line.split())) for line in text.splitlines()]
-        show(label, "default", f"{statistics.median(one for one, _ in rounds):10.0f} ops/s alone, "
-             f"{statistics.median(two / one for one, two in rounds):.2f}x with two threads")
+        show(
+            label,
+            "default",
+            f"{statistics.median(one for one, _ in rounds):10.0f} ops/s alone, "
+            f"{statistics.median(two / one for one, two in rounds):.2f}x with two threads",
+        )
 
 
 def show_latency(label: str, name: str, runs: list[list[float]]) -> None:
@@ -175,8 +199,9 @@ def latency(options: argparse.Namespace) -> None:
                 began = time.monotonic()
                 load("fill", server.port, keys, 100, int(time.time()) + ttl if ttl else 0)
                 time.sleep(max(began + ttl - 2 - time.monotonic(), 0))
-                runs[name].append(load("latency", server.port, server.process.pid, 64, rate, 5, keys,
-                                       new_value))
+                runs[name].append(
+                    load("latency", server.port, server.process.pid, 64, rate, 5, keys, new_value)
+                )
         for name in BOTH:
             show_latency(label, name, runs[name])
 
@@ -193,22 +218,30 @@ def connections(options: argparse.Namespace) -> None:
             before = server.stats()
             time.sleep(5)
             after = server.stats()
-            cpu = sum(float(after[f"rusage_{part}"]) - float(before[f"rusage_{part}"])
-                      for part in ["user", "system"])
+            cpu = sum(
+                float(after[f"rusage_{part}"]) - float(before[f"rusage_{part}"])
+                for part in ["user", "system"]
+            )
             show("10000 idle", name, f"{empty:.1f} MiB empty, {each:.0f} B each, {cpu / 5:.3%} CPU")
         with serving(command, 64) as server:
             load("fill", server.port, 100_000, 100, 0)
-            show_latency("15000 busy", name, [load("latency", server.port, server.process.pid, 15_000,
-                                                   15_000, 10, 100_000, 0)])
+            show_latency(
+                "15000 busy",
+                name,
+                [load("latency", server.port, server.process.pid, 15_000, 15_000, 10, 100_000, 0)],
+            )
 
 
 def replication(options: argparse.Namespace) -> None:
     """The replica shares the load's core, so the primary's own cost shows as CPU per operation."""
-    for label, shape in chosen({"set": DISK["set"], "pipelined-mix": SPEED["pipelined-mix"]},
-                               options).items():
+    for label, shape in chosen(
+        {"set": DISK["set"], "pipelined-mix": SPEED["pipelined-mix"]}, options
+    ).items():
         with serving(f"{PLUGCACHED} --allow-replicas", 1024) as primary:
             load("fill", primary.port, shape.keys, shape.value, 0)
-            show(label, "alone", "{:10.0f} ops/s {:8.0f} ns CPU/op".format(*drive(primary, shape, 4)))
+            show(
+                label, "alone", "{:10.0f} ops/s {:8.0f} ns CPU/op".format(*drive(primary, shape, 4))
+            )
             with serving(f"{PLUGCACHED} --replica-of 127.0.0.1:{primary.port}", 1024, 1) as replica:
                 while replica.stats()["replication_link"] != "up":
                     time.sleep(0.1)
@@ -216,19 +249,36 @@ def replication(options: argparse.Namespace) -> None:
                     run, lags = pool.submit(drive, primary, shape, 4), []
                     while not concurrent.futures.wait([run], 0.05).done:
                         lags.append(int(replica.stats()["replication_lag_ms"]))
-                show(label, "with a replica", "{:10.0f} ops/s {:8.0f} ns CPU/op".format(*run.result()) +
-                     f", lag {statistics.median(lags):.0f} ms median, {max(lags)} ms at most")
+                show(
+                    label,
+                    "with a replica",
+                    "{:10.0f} ops/s {:8.0f} ns CPU/op".format(*run.result())
+                    + f", lag {statistics.median(lags):.0f} ms median, {max(lags)} ms at most",
+                )
 
 
 MEASURES: dict[str, Callable[[argparse.Namespace], None]] = {
     measure.__name__.replace("_", "-"): measure
-    for measure in [speed, density, hits, disk, disk_scale, boundary, scale, threads, latency,
-                    connections, replication]}
+    for measure in [
+        speed,
+        density,
+        hits,
+        disk,
+        disk_scale,
+        boundary,
+        scale,
+        threads,
+        latency,
+        connections,
+        replication,
+    ]
+}
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__,
-                                     formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("measures", nargs="*", metavar="MEASURE", help=", ".join(MEASURES))
     parser.add_argument("--only", help="run just the workload of this name")
     parser.add_argument("--rounds", type=int, default=5)

@@ -42,8 +42,13 @@ class Writer:
         size = self.random.choice([0, 20, 100, 100, 300, 900] * 8 + [5000, 30000])
         value = b"1" if choice > 0.9 else b"v" + value_for(key, self.version, size)
         expired = choice < 0.35
-        request = b"ms %s %d c F%d T%d\r\n%s\r\n" % (key.encode(), len(value), self.version,
-                                                    -expired, value)
+        request = b"ms %s %d c F%d T%d\r\n%s\r\n" % (
+            key.encode(),
+            len(value),
+            self.version,
+            -expired,
+            value,
+        )
         return request, ABSENT if expired else (value, self.version, False)
 
     def note_cas(self, cas, owner):
@@ -78,8 +83,11 @@ class Writer:
         client.send("".join(f"mg {key} v f t\r\n" for key in self.keys))
         for key in self.keys:
             code, *flags = client.line().split()
-            state = ABSENT if code == "EN" else (
-                client.read(int(flags[0]) + 2)[:-2], int(flags[1][1:]), flags[2] != "t-1")
+            state = (
+                ABSENT
+                if code == "EN"
+                else (client.read(int(flags[0]) + 2)[:-2], int(flags[1][1:]), flags[2] != "t-1")
+            )
             if state not in self.possible[key]:
                 raise Lost(f"{key} is {str(state)[:80]}, not {str(self.possible[key])[:200]}")
             self.possible[key] = [state]
@@ -95,8 +103,9 @@ class Crowd:
         return sum(writer.acknowledged for writer in self.writers)
 
     def write_until(self, server, crash):
-        threads = [threading.Thread(target=writer.run, args=[server.address])
-                   for writer in self.writers]
+        threads = [
+            threading.Thread(target=writer.run, args=[server.address]) for writer in self.writers
+        ]
         for thread in threads:
             thread.start()
         try:

@@ -15,9 +15,25 @@ def users(folder):
 def certificate(folder, name):
     """A self-signed certificate for this machine and its key, in one file."""
     file = folder / f"{name}.pem"
-    done = run(need("openssl"), "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256",
-               "-nodes", "-subj", f"/CN={name}", "-addext", "subjectAltName=DNS:localhost,IP:127.0.0.1",
-               "-keyout", "-", "-out", "-", check=True)
+    done = run(
+        need("openssl"),
+        "req",
+        "-x509",
+        "-newkey",
+        "ec",
+        "-pkeyopt",
+        "ec_paramgen_curve:P-256",
+        "-nodes",
+        "-subj",
+        f"/CN={name}",
+        "-addext",
+        "subjectAltName=DNS:localhost,IP:127.0.0.1",
+        "-keyout",
+        "-",
+        "-out",
+        "-",
+        check=True,
+    )
     file.write_text(done.stdout)
     return file
 

@@ -8,8 +8,20 @@ from harness import SOURCE, need
 
 def build(folder):
     library = folder / "faults.so"
-    subprocess.run([need("cc"), "-D_GNU_SOURCE", "-O1", "-shared", "-fPIC", "-ftls-model=initial-exec",
-                    SOURCE / "t/faults/faults.c", "-o", library], check=True)
+    subprocess.run(
+        [
+            need("cc"),
+            "-D_GNU_SOURCE",
+            "-O1",
+            "-shared",
+            "-fPIC",
+            "-ftls-model=initial-exec",
+            SOURCE / "t/faults/faults.c",
+            "-o",
+            library,
+        ],
+        check=True,
+    )
     return library
 
 
@@ -20,9 +32,13 @@ class Faults:
 
     def environment(self, **settings):
         sanitizer = os.environ.get("ASAN_OPTIONS", "") + ":verify_asan_link_order=0"
-        return {**os.environ, "LD_PRELOAD": str(self.library), "FAULTS": str(self.folder),
-                "ASAN_OPTIONS": sanitizer,
-                **{f"FAULT_{name.upper()}": str(value) for name, value in settings.items()}}
+        return {
+            **os.environ,
+            "LD_PRELOAD": str(self.library),
+            "FAULTS": str(self.folder),
+            "ASAN_OPTIONS": sanitizer,
+            **{f"FAULT_{name.upper()}": str(value) for name, value in settings.items()},
+        }
 
     @contextlib.contextmanager
     def switch(self, name, text=""):

@@ -8,15 +8,56 @@ import pytest
 from credentials import PASSWORD, certificate, trusting, users
 from harness import AS_ROOT, SERVER, Client, free_port, need, need_module, run, wait_for
 
-READS = ["get a", "gets a", "mg a v", "me a", "mn", "version", "stats", "stats settings",
-         "stats conns", "stats detail dump", "stats cachedump 1 0", "lru_crawler metadump all",
-         "lru_crawler mgdump all", "replicate 1 hello", "nonsense"]
-WRITES = ["add b 0 0 1\r\nx", "replace a 0 0 1\r\nx", "append a 0 0 1\r\nx", "prepend a 0 0 1\r\nx",
-          "cas a 0 0 1 1\r\nx", "ms a 1\r\nx", "incr a 1", "decr a 1", "touch a 9", "gat 9 a",
-          "gats 9 a", "mg a T9", "mg c N9", "ma a", "md a", "delete a"]
-ADMIN = ["flush_all", "verbosity 0", "cache_memlimit 64", "slabs reassign 1 2", "slabs automove 1",
-         "lru_crawler crawl all", "stats reset", "stats detail on", "stats sizes_enable",
-         "refresh_certs", "backup", "promote", "shutdown"]
+READS = [
+    "get a",
+    "gets a",
+    "mg a v",
+    "me a",
+    "mn",
+    "version",
+    "stats",
+    "stats settings",
+    "stats conns",
+    "stats detail dump",
+    "stats cachedump 1 0",
+    "lru_crawler metadump all",
+    "lru_crawler mgdump all",
+    "replicate 1 hello",
+    "nonsense",
+]
+WRITES = [
+    "add b 0 0 1\r\nx",
+    "replace a 0 0 1\r\nx",
+    "append a 0 0 1\r\nx",
+    "prepend a 0 0 1\r\nx",
+    "cas a 0 0 1 1\r\nx",
+    "ms a 1\r\nx",
+    "incr a 1",
+    "decr a 1",
+    "touch a 9",
+    "gat 9 a",
+    "gats 9 a",
+    "mg a T9",
+    "mg c N9",
+    "ma a",
+    "md a",
+    "delete a",
+]
+ADMIN = [
+    "flush_all",
+    "verbosity 0",
+    "cache_memlimit 64",
+    "slabs reassign 1 2",
+    "slabs automove 1",
+    "lru_crawler crawl all",
+    "stats reset",
+    "stats detail on",
+    "stats sizes_enable",
+    "refresh_certs",
+    "backup",
+    "promote",
+    "shutdown",
+]
 
 
 def logged_in(server, user, **options):
@@ -48,8 +89,14 @@ def test_no_text_command_is_served_before_a_login(guarded):
 
 
 def test_no_binary_command_is_served_before_a_login(guarded):
-    shapes = [(b"",), (b"a",), (b"a", bytes(4)), (b"a", bytes(8), b"v"), (b"a", b"", b"v"),
-              (b"a", bytes(20))]
+    shapes = [
+        (b"",),
+        (b"a",),
+        (b"a", bytes(4)),
+        (b"a", bytes(8), b"v"),
+        (b"a", b"", b"v"),
+        (b"a", bytes(20)),
+    ]
     for opcode in set(range(0x28)) - {0x07, 0x17, 0x20, 0x21, 0x22}:
         statuses = set()
         for shape in shapes:
@@ -59,13 +106,20 @@ def test_no_binary_command_is_served_before_a_login(guarded):
     assert logged_in(guarded, "admin").get("a") == b"5"
 
 
-@pytest.mark.parametrize("user, allowed, denied", [
-    ("reader", READS, WRITES + ADMIN + ["set a 0 0 1\r\nx"]), ("writer", READS + WRITES, ADMIN),
-    ("admin", READS + WRITES + ADMIN, [])])
+@pytest.mark.parametrize(
+    "user, allowed, denied",
+    [
+        ("reader", READS, WRITES + ADMIN + ["set a 0 0 1\r\nx"]),
+        ("writer", READS + WRITES, ADMIN),
+        ("admin", READS + WRITES + ADMIN, []),
+    ],
+)
 def test_each_role_may_do_just_its_part(guarded, user, allowed, denied):
     for command in allowed + denied:
         reply = logged_in(guarded, user).ask(command)
-        assert (reply == "CLIENT_ERROR permission denied for this user") == (command in denied), command
+        assert (reply == "CLIENT_ERROR permission denied for this user") == (
+            command in denied
+        ), command
 
 
 def test_a_reader_cannot_take_the_recache_token(guarded):
@@ -95,23 +149,38 @@ def test_real_clients_log_in(guarded):
     text = need_module("pymemcache").Client(guarded.address, default_noreply=False)
     assert text.set("login", f"reader {PASSWORD}") and text.get("a") == b"5"
     text.close()
-    script = ('require "dalli"; print Dalli::Client.new(ARGV[0], username: "admin", '
-              'password: ARGV[1], socket_timeout: 60).get("a", raw: true)')
+    script = (
+        'require "dalli"; print Dalli::Client.new(ARGV[0], username: "admin", '
+        'password: ARGV[1], socket_timeout: 60).get("a", raw: true)'
+    )
     assert run(need("ruby"), "-e", script, guarded.where, PASSWORD).stdout.endswith("\n5")
 
 
-@pytest.mark.parametrize("content", [
-    b"\xef\xbb\xbfone:p:w\r\n\r\ntwo:p w\r\n", b"\n\none:p:w\ntwo:p w", b"one:p:w\rtwo:p w\r",
-    b"# a comment\n one : p:w \t\ntwo admin:p w\n"])
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"\xef\xbb\xbfone:p:w\r\n\r\ntwo:p w\r\n",
+        b"\n\none:p:w\ntwo:p w",
+        b"one:p:w\rtwo:p w\r",
+        b"# a comment\n one : p:w \t\ntwo admin:p w\n",
+    ],
+)
 def test_a_file_of_users_may_be_saved_in_any_way(serve, tmp_path, content):
     (tmp_path / "users").write_bytes(content)
     server = serve("-Y", tmp_path / "users")
     assert server.connect().set("k", "one p:w") == server.connect().set("k", "two p w") == "STORED"
 
 
-@pytest.mark.parametrize("content, message", [
-    (b"", "names no user"), (b"a:b\nhunter2\n", "line 2: expected user:password"),
-    (b"a:\n", "is empty"), (b"a hunter2:b\n", "role"), ("a:hunter2\n".encode("utf-16"), "as UTF-8")])
+@pytest.mark.parametrize(
+    "content, message",
+    [
+        (b"", "names no user"),
+        (b"a:b\nhunter2\n", "line 2: expected user:password"),
+        (b"a:\n", "is empty"),
+        (b"a hunter2:b\n", "role"),
+        ("a:hunter2\n".encode("utf-16"), "as UTF-8"),
+    ],
+)
 def test_a_bad_file_of_users_is_refused_without_quoting_it(tmp_path, content, message):
     (tmp_path / "users").write_bytes(content)
     said = refusal("-Y", tmp_path / "users")
@@ -140,8 +209,14 @@ def test_sighup_reloads_the_users_unless_the_file_is_bad(serve, tmp_path):
 
 def test_tls_carries_large_values_and_pipelines(serve, engine, tmp_path):
     cert, plain_port = certificate(tmp_path, "server"), free_port()
-    server = serve("-Z", "-o", f"ssl_chain_cert={cert}", "-l",
-                   f"127.0.0.1,notls:127.0.0.1:{plain_port}", engine=engine)
+    server = serve(
+        "-Z",
+        "-o",
+        f"ssl_chain_cert={cert}",
+        "-l",
+        f"127.0.0.1,notls:127.0.0.1:{plain_port}",
+        engine=engine,
+    )
     client = server.connect(tls=trusting(cert))
     items = {f"k{size}": b"%d" % size * size for size in [1, 3000, 4000, 9000, 170000]}
     assert client.fill(items.items()) == {"STORED"}
@@ -157,7 +232,9 @@ def test_real_clients_speak_tls(serve, tmp_path):
     cert = certificate(tmp_path, "server")
     server = serve("-Z", "-o", f"ssl_chain_cert={cert},ssl_key={cert}")
     text = need_module("pymemcache").Client(("localhost", server.port), tls_context=trusting(cert))
-    binary = need_module("bmemcached").Client([f"localhost:{server.port}"], tls_context=trusting(cert))
+    binary = need_module("bmemcached").Client(
+        [f"localhost:{server.port}"], tls_context=trusting(cert)
+    )
     assert text.set("a", "x", noreply=False) and binary.get("a") == "x"
     text.close()
     binary.disconnect_all()
@@ -167,14 +244,25 @@ def test_old_tls_versions_are_refused(serve, tmp_path):
     cert = certificate(tmp_path, "server")
     server = serve("-v", "-Z", "-o", f"ssl_chain_cert={cert}")
     for version, works in [("-tls1_1", False), ("-tls1_2", True)]:
-        done = run(need("openssl"), "s_client", "-quiet", "-connect", server.where, version, "-cipher",
-                   "DEFAULT@SECLEVEL=0", input="version\r\nquit\r\n")
+        done = run(
+            need("openssl"),
+            "s_client",
+            "-quiet",
+            "-connect",
+            server.where,
+            version,
+            "-cipher",
+            "DEFAULT@SECLEVEL=0",
+            input="version\r\nquit\r\n",
+        )
         assert ("VERSION" in done.stdout) == works
     assert "unsupported protocol" in server.log()
 
 
 def test_a_clients_certificate_can_be_required(serve, tmp_path):
-    cert, friend, stranger = (certificate(tmp_path, name) for name in ["server", "friend", "stranger"])
+    cert, friend, stranger = (
+        certificate(tmp_path, name) for name in ["server", "friend", "stranger"]
+    )
     server = serve("-Z", "-o", f"ssl_chain_cert={cert},ssl_ca_cert={friend},ssl_verify_mode=2")
     assert server.connect(tls=trusting(cert, friend)).ask("mn") == "MN"
     for own in [None, stranger]:

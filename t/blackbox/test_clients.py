@@ -11,10 +11,16 @@ SCRIPTS = pathlib.Path(__file__).parent / "clients"
 LARGE = "compressible " * 200000  # more than an item may hold, unless it is compressed
 
 
-@pytest.mark.parametrize("interpreter, script, argument", [
-    ("perl", "client.pl", "Cache::Memcached"), ("perl", "client.pl", "Cache::Memcached::Fast"),
-    ("php", "client.php", "text"), ("php", "client.php", "binary"),
-    ("ruby", "client.rb", "binary")])
+@pytest.mark.parametrize(
+    "interpreter, script, argument",
+    [
+        ("perl", "client.pl", "Cache::Memcached"),
+        ("perl", "client.pl", "Cache::Memcached::Fast"),
+        ("php", "client.php", "text"),
+        ("php", "client.php", "binary"),
+        ("ruby", "client.rb", "binary"),
+    ],
+)
 def test_a_client_library_works(server, interpreter, script, argument):
     done = run(need(interpreter), SCRIPTS / script, server.port, argument)
     if done.returncode == 77:
@@ -36,8 +42,9 @@ def test_pylibmc(server, binary):
 
 
 def test_pymemcache(server):
-    client = need_module("pymemcache").Client(server.address, default_noreply=False,
-                                              serde=need_module("pymemcache.serde").pickle_serde)
+    client = need_module("pymemcache").Client(
+        server.address, default_noreply=False, serde=need_module("pymemcache.serde").pickle_serde
+    )
     assert client.set_many({"a": "x", "n": 5}) == []
     assert client.get_many(["a", "n", "none"]) == {"a": "x", "n": 5}
     _, cas = client.gets("a")
@@ -77,7 +84,9 @@ def test_memcached_tool_displays_and_dumps(server, client):
     client.set("a:b", "xyz", flags=7)
     shown = run(tool, server.where, "display")
     assert shown.stdout.splitlines()[1].split()[:5:4] == ["1", "1"] and not shown.stderr
-    assert ["curr_items", "1"] in map(str.split, run(tool, server.where, "stats").stdout.splitlines())
+    assert ["curr_items", "1"] in map(
+        str.split, run(tool, server.where, "stats").stdout.splitlines()
+    )
     assert run(tool, server.where, "dump", text=False).stdout == b"add a:b 7 0 3\r\nxyz\r\n"
 
 
@@ -87,8 +96,22 @@ def test_libmemcacheds_tools_and_nagios(server, client):
     assert sorted(run(need("memcdump"), servers).stdout.split()) == ["large", "small"]
     for protocol in [[], ["--binary"]]:
         assert "curr_items: 2" in run(need("memcstat"), servers, *protocol).stdout
-    assert run(need("memcslap"), servers, "--test=get", "--concurrency=2",
-               "--execute-number=300").returncode == 0
+    assert (
+        run(
+            need("memcslap"), servers, "--test=get", "--concurrency=2", "--execute-number=300"
+        ).returncode
+        == 0
+    )
     assert client.stats()["get_hits"] == 600
-    assert run(need("check_tcp"), "-H", "127.0.0.1", "-p", server.port, "-E", "-s",
-               r"stats\r\nquit\r\n", "-e", "uptime").stdout.startswith("TCP OK")
+    assert run(
+        need("check_tcp"),
+        "-H",
+        "127.0.0.1",
+        "-p",
+        server.port,
+        "-E",
+        "-s",
+        r"stats\r\nquit\r\n",
+        "-e",
+        "uptime",
+    ).stdout.startswith("TCP OK")

@@ -39,7 +39,10 @@ def test_racing_clients_lose_no_update(server, client):
 
     race(server, 8, work)
     assert client.values(["count", "list", "swapped"]) == {
-        "count": b"1200", "list": b"x" * 12000, "swapped": b"1200"}
+        "count": b"1200",
+        "list": b"x" * 12000,
+        "swapped": b"1200",
+    }
 
 
 @pytest.mark.parametrize("change", ["incr c 0", "append c 0 0 0 noreply\r\n"])
@@ -47,8 +50,12 @@ def test_racing_changes_do_not_carry_an_item_past_a_flush(serve, engine, change)
     server = serve("-t", 2, engine=engine)
     changer, flusher = server.connect(), server.connect()
     with concurrent.futures.ThreadPoolExecutor() as pool:
-        flushes = pool.submit(lambda: {(flusher.set("c", "1"), flusher.ask("flush_all"),
-                                        flusher.ask("mg c")) for _ in range(500)})
+        flushes = pool.submit(
+            lambda: {
+                (flusher.set("c", "1"), flusher.ask("flush_all"), flusher.ask("mg c"))
+                for _ in range(500)
+            }
+        )
         while not flushes.done():
             changer.lines((change + "\r\n") * 500 + "mn", "MN")
     assert flushes.result() == {("STORED", "OK", "EN")}
@@ -60,11 +67,15 @@ def test_racing_appends_lose_nothing_when_clients_choose_one_cas(server, client)
     assert client.ask("mg list s c") == "HD s1600 c7"
 
 
-@pytest.mark.parametrize("prepare, ask", [
-    ([], "mg {} N100"),
-    (["ms {} 1 T50\r\nx"], "mg {} R100"),
-    (["ms {} 1\r\nx", "md {} I"], "mg {} v"),
-], ids=["missing", "expiring", "stale"])
+@pytest.mark.parametrize(
+    "prepare, ask",
+    [
+        ([], "mg {} N100"),
+        (["ms {} 1 T50\r\nx"], "mg {} R100"),
+        (["ms {} 1\r\nx", "md {} I"], "mg {} v"),
+    ],
+    ids=["missing", "expiring", "stale"],
+)
 def test_exactly_one_of_many_clients_wins_a_recache(server, client, prepare, ask):
     keys = [f"k{number}" for number in range(100)]
     for key in keys:
@@ -77,21 +88,38 @@ def test_exactly_one_of_many_clients_wins_a_recache(server, client, prepare, ask
 
     replies = sum(race(server, 8, try_all), [])
     assert sorted(reply[-3 if "X" in reply else -2] for reply in replies if "W" in reply) == sorted(
-        "k" + key for key in keys)
+        "k" + key for key in keys
+    )
     assert sum("Z" in reply for reply in replies) == 700
 
 
 def test_the_flags_of_later_releases(client):
     script = [
-        ("ms a 2 E50 c s T100 F3\r\n12", "HD c50 s2"), ("mg a c v C49", "VA 2 c50"), (None, "12"),
-        ("mg a c v C50", "HD c50"), ("ms a 1 MA s c E60 Pignored Lignored\r\n3", "HD s3 c60"),
-        ("ma a E70 c", "HD c70"), ("ma a C60", "EX"), ("md a I E80", "HD"),
-        ("mg a c s", "HD c80 s3 X W"), ("md a x E90", "HD"), ("mg a c s f", "HD c90 s0 f0"),
-        ("ms b 1 MA\r\nx", "NS"), ("ms b 1 MA N100 s\r\nx", "HD s1"), ("mg b R200", "HD W"),
-        ("mg c N100 E5 c", "HD c5 W"), ("ma d N0 J9 E6 c", "HD c6"), ("touch d 100", "TOUCHED"),
-        ("mg d c", "HD c6"), ("ma d T0", "HD"), ("mg d t", "HD t-1"), ("md none x", "NF")]
+        ("ms a 2 E50 c s T100 F3\r\n12", "HD c50 s2"),
+        ("mg a c v C49", "VA 2 c50"),
+        (None, "12"),
+        ("mg a c v C50", "HD c50"),
+        ("ms a 1 MA s c E60 Pignored Lignored\r\n3", "HD s3 c60"),
+        ("ma a E70 c", "HD c70"),
+        ("ma a C60", "EX"),
+        ("md a I E80", "HD"),
+        ("mg a c s", "HD c80 s3 X W"),
+        ("md a x E90", "HD"),
+        ("mg a c s f", "HD c90 s0 f0"),
+        ("ms b 1 MA\r\nx", "NS"),
+        ("ms b 1 MA N100 s\r\nx", "HD s1"),
+        ("mg b R200", "HD W"),
+        ("mg c N100 E5 c", "HD c5 W"),
+        ("ma d N0 J9 E6 c", "HD c6"),
+        ("touch d 100", "TOUCHED"),
+        ("mg d c", "HD c6"),
+        ("ma d T0", "HD"),
+        ("mg d t", "HD t-1"),
+        ("md none x", "NF"),
+    ]
     assert [client.ask(command) if command else client.line() for command, _ in script] == [
-        reply for _, reply in script]
+        reply for _, reply in script
+    ]
 
 
 def test_a_deleted_key_can_be_held(client):
@@ -111,8 +139,15 @@ def test_a_deleted_key_can_be_held(client):
 
 def test_items_expire_and_a_delayed_flush_comes(client):
     now = client.stats()["time"]
-    times = {"never": 0, "soon": 2, "month": 2592000, "past": 2592001, "negative": -1,
-             "date": now + 2, "later": now + 1000}
+    times = {
+        "never": 0,
+        "soon": 2,
+        "month": 2592000,
+        "past": 2592001,
+        "negative": -1,
+        "date": now + 2,
+        "later": now + 1000,
+    }
     for key, exptime in times.items():
         assert client.set(key, "x", exptime=exptime) == "STORED"
     assert not client.values(["past", "negative"])
@@ -151,15 +186,28 @@ def test_large_values_come_back_whole_and_in_order(client, size):
     assert client.fill(items.items()) == {"STORED"}
     keys = list("asbscab" * 3)
     client.send("get " + " ".join(keys) + "\r\n" + "".join(f"mg {key} v\r\n" for key in keys))
-    expected = b"".join(b"VALUE %s 0 %d\r\n%s\r\n" % (key.encode(), len(items[key]), items[key])
-                        for key in keys) + b"END\r\n"
+    expected = (
+        b"".join(
+            b"VALUE %s 0 %d\r\n%s\r\n" % (key.encode(), len(items[key]), items[key]) for key in keys
+        )
+        + b"END\r\n"
+    )
     expected += b"".join(b"VA %d\r\n%s\r\n" % (len(items[key]), items[key]) for key in keys)
     assert client.read(len(expected)) == expected
 
 
-@pytest.mark.parametrize("line", [
-    f"set {'k' * 251} 0 0 11", "set k x 0 11", "cas k 0 0 11 x", "set k 0 0 11 a b",
-    f"ms {'k' * 251} 11", "ms k 11 z", "ms k 11" + " v" * 30])
+@pytest.mark.parametrize(
+    "line",
+    [
+        f"set {'k' * 251} 0 0 11",
+        "set k x 0 11",
+        "cas k 0 0 11 x",
+        "set k 0 0 11 a b",
+        f"ms {'k' * 251} 11",
+        "ms k 11 z",
+        "ms k 11" + " v" * 30,
+    ],
+)
 def test_a_refused_value_is_never_run_as_commands(serve, line):
     client = serve().connect()
     client.set("kept", "x")
@@ -193,9 +241,20 @@ def test_long_keys_go_as_far_as_the_engine_agrees(serve, engine):
 def test_cas_flush_and_dumps_can_be_turned_off_as_in_memcached(serve, memcached):
     def replies(server):
         client = server.connect()
-        return [client.ask(command) for command in [
-            "set a 0 0 1\r\n1", "mg a c", "cas a 0 0 1 0\r\n1", "md a C5", "ma a C5", "flush_all",
-            "stats cachedump 1 1", "lru_crawler metadump all", "md a C0"]]
+        return [
+            client.ask(command)
+            for command in [
+                "set a 0 0 1\r\n1",
+                "mg a c",
+                "cas a 0 0 1 0\r\n1",
+                "md a C5",
+                "ma a C5",
+                "flush_all",
+                "stats cachedump 1 1",
+                "lru_crawler metadump all",
+                "md a C0",
+            ]
+        ]
 
     assert replies(serve("-C", "-F", "-X")) == replies(memcached("-C", "-F", "-X"))
 
@@ -204,10 +263,14 @@ def test_the_dumps_show_each_key_in_their_own_way(server, client):
     client.set("a:b", "xy", exptime=2000000000)
     server.connect().binary(0x01, b"line\r\nend", bytes(8), b"v")
     dumped = sorted(client.lines("lru_crawler metadump all"))
-    assert re.fullmatch(r"key=a%3Ab exp=2000000000 la=\d+ cas=\d+ fetch=no cls=1 size=64", dumped[0])
+    assert re.fullmatch(
+        r"key=a%3Ab exp=2000000000 la=\d+ cas=\d+ fetch=no cls=1 size=64", dumped[0]
+    )
     assert dumped[1].startswith("key=line%0D%0Aend exp=-1 ") and len(dumped) == 2
     assert sorted(client.lines("lru_crawler mgdump 1,2", "EN")) == [
-        "mg a:b", f"mg {base64.b64encode(b'line' + bytes([13, 10]) + b'end').decode()} b"]
+        "mg a:b",
+        f"mg {base64.b64encode(b'line' + bytes([13, 10]) + b'end').decode()} b",
+    ]
     assert client.lines("stats cachedump 1 0") == ["ITEM a:b [2 b; 2000000000 s]"]
     assert client.lines("lru_crawler metadump 40") == client.lines("stats cachedump 40 0") == []
 
@@ -256,8 +319,16 @@ def test_counts_of_items_bytes_and_connections(server, client):
     client.ask("delete c")
     server.connect().ask("mn")
     stats = client.stats()
-    assert stats.items() >= {"curr_items": 2, "total_items": 4, "curr_connections": 2,
-                             "total_connections": 1, "pid": server.process.pid}.items()
+    assert (
+        stats.items()
+        >= {
+            "curr_items": 2,
+            "total_items": 4,
+            "curr_connections": 2,
+            "total_connections": 1,
+            "pid": server.process.pid,
+        }.items()
+    )
     assert 1000 < stats["bytes"] < 1200 < stats["bytes_read"] + 150 and stats["bytes_written"] == 52
     assert abs(stats["time"] - time.time()) < 60 and stats["version"].startswith("1.6.")
     slabs, items = client.stats("slabs"), client.stats("items")

@@ -19,6 +19,7 @@ BUSY = ["-m", 1, "-I", "64k", "-t", 2]
 
 def start_or_die(server):
     """Starts a server that is set to die, perhaps before it listens."""
+
     def settled():
         with contextlib.suppress(OSError), Client(server.address):
             return True
@@ -42,12 +43,15 @@ def crash_rounds(server, faults, seed, rounds, after_crash=lambda: None, **setti
     rng, crowd = random.Random(seed), Crowd(seed)
     for _ in range(rounds):
         timed, goal = rng.random() < 1 / 3, crowd.acknowledged() + rng.randrange(1, 2500)
-        server.popen["env"] = faults.environment(die_at=0 if timed else rng.randrange(1, 2500),
-                                                 **settings)
+        server.popen["env"] = faults.environment(
+            die_at=0 if timed else rng.randrange(1, 2500), **settings
+        )
         start_or_die(server)
 
         def crash():
-            wait_for(lambda: server.process.poll() is not None or timed and crowd.acknowledged() > goal)
+            wait_for(
+                lambda: server.process.poll() is not None or timed and crowd.acknowledged() > goal
+            )
             time.sleep(rng.random() / 500)
 
         crowd.write_until(server, crash)
@@ -73,14 +77,18 @@ def test_a_kill_at_any_instant_loses_nothing(serve, faults, disk_engine):
     server = serve(*BUSY, "-v", engine=disk_engine, started=False)
     acknowledged = crash_rounds(server, faults, 1, ROUNDS)
     log = server.log()
-    print(f"{ROUNDS} rounds, {acknowledged} writes, {log.count('rolled back')} rollbacks, "
-          f"{log.count('compacted')} compactions")
+    print(
+        f"{ROUNDS} rounds, {acknowledged} writes, {log.count('rolled back')} rollbacks, "
+        f"{log.count('compacted')} compactions"
+    )
     assert acknowledged > 100 * ROUNDS
 
 
 def test_the_crash_test_fails_without_the_journal(serve, faults, disk_engine):
     with pytest.raises(Lost):
-        crash_rounds(serve(*BUSY, engine=disk_engine, started=False), faults, 1, 30, forget=".journal")
+        crash_rounds(
+            serve(*BUSY, engine=disk_engine, started=False), faults, 1, 30, forget=".journal"
+        )
 
 
 def interrupt_checkpoints(server, faults, **settings):
@@ -120,8 +128,12 @@ def cut_power(server, disk, rng):
         copy = disk / str(file.stat().st_ino)
         synced, written = copy.read_bytes() if copy.exists() else b"", file.read_bytes()
         size, share = len(rng.choice([synced, written])), rng.choice([0, 0.5, 1])
-        pages = [(written if start < len(written) and rng.random() < share else synced)
-                 [start:start + 4096].ljust(4096, b"\0") for start in range(0, size, 4096)]
+        pages = [
+            (written if start < len(written) and rng.random() < share else synced)[
+                start : start + 4096
+            ].ljust(4096, b"\0")
+            for start in range(0, size, 4096)
+        ]
         file.write_bytes(b"".join(pages)[:size])
     for copy in disk.iterdir():
         copy.unlink()
@@ -133,8 +145,9 @@ def power_rounds(serve, faults, engine, rounds, **settings):
     server = serve(*BUSY, "-O", "durability=power", engine=engine, started=False)
     disk, rng = faults.folder / "disk", random.Random(2)
     disk.mkdir()
-    return crash_rounds(server, faults, 2, rounds, lambda: cut_power(server, disk, rng), disk=disk,
-                        **settings)
+    return crash_rounds(
+        server, faults, 2, rounds, lambda: cut_power(server, disk, rng), disk=disk, **settings
+    )
 
 
 @pytest.mark.timeout(ROUNDS * 20)

@@ -14,7 +14,7 @@ SEEDS = range(int(os.environ.get("DIFFERENTIAL_SEEDS", 2)))
 COUNTERS = """cmd_get cmd_set cmd_flush cmd_touch cmd_meta get_hits get_misses delete_hits
     delete_misses incr_hits incr_misses decr_hits decr_misses cas_hits cas_misses cas_badval
     touch_hits touch_misses store_too_large store_no_memory""".split()
-END = 0xffffffff
+END = 0xFFFFFFFF
 # Without its background threads, which now and then make it copy a counter instead of padding it.
 STEADY = ["-m", 256, "-o", "no_lru_maintainer,no_lru_crawler"]
 
@@ -30,7 +30,9 @@ def in_pieces(client, data, rng):
 def mask_times(match):
     """Lifetimes are thousands of seconds apart, or the same."""
     seconds = int(match[2])
-    return match[1] + (b"-1" if seconds == -1 else b"%d" % (min(abs(seconds), 10**7) / 1000 + 0.5))
+    return match[1] + (
+        b"-1" if seconds == -1 else b"%d" % (min(abs(seconds), 10**7) / 1000 + 0.5)
+    )
 
 
 def text_replies(client):
@@ -51,8 +53,17 @@ def text_replies(client):
 def binary_replies(client):
     replies = []
     while (reply := Response(client)).opaque != END:
-        replies.append((reply.opcode, reply.status, reply.opaque, reply.cas != 0, reply.extras,
-                        reply.key, reply.opcode != 0x0b and hash(reply.value)))
+        replies.append(
+            (
+                reply.opcode,
+                reply.status,
+                reply.opaque,
+                reply.cas != 0,
+                reply.extras,
+                reply.key,
+                reply.opcode != 0x0B and hash(reply.value),
+            )
+        )
     return replies
 
 
@@ -68,14 +79,16 @@ class Side:
     def encode(self, command):
         request = command.request
         if needs_cas(command) and self.binary:
-            request = request[:16] + struct.pack(">Q", self.cas_for(command) or 1 << 60) + request[24:]
+            request = (
+                request[:16] + struct.pack(">Q", self.cas_for(command) or 1 << 60) + request[24:]
+            )
         elif needs_cas(command):
             request = request.replace(b"{cas}", b"%d" % (self.cas_for(command) or 1 << 60))
         return request + (command.skipped if self.skips_values else b"")
 
     def exchange(self, commands, rng):
         data = b"".join(map(self.encode, commands))
-        in_pieces(self.client, data + (packet(0x0a, opaque=END) if self.binary else b"mn\r\n"), rng)
+        in_pieces(self.client, data + (packet(0x0A, opaque=END) if self.binary else b"mn\r\n"), rng)
         return (binary_replies if self.binary else text_replies)(self.client)
 
     def counters(self):
@@ -91,8 +104,12 @@ def must_be_first(command):
     """In its pipeline: a CAS is read just before; a large value could fill the sockets while
     replies do; and memcached's answer to the others depends on what came before them."""
     request = command.request
-    return (needs_cas(command) or len(request + command.skipped) > 2000 or LONG_KEY in request or
-            re.match(rb"incr|decr|ma|\x80[\x05\x06\x15\x16]", request))
+    return (
+        needs_cas(command)
+        or len(request + command.skipped) > 2000
+        or LONG_KEY in request
+        or re.match(rb"incr|decr|ma|\x80[\x05\x06\x15\x16]", request)
+    )
 
 
 def pipelines(make, rng, count):
@@ -119,15 +136,31 @@ def test_replies_and_counters_match_memcached(serve, memcached, engine, protocol
         assert ours.counters() == theirs.counters(), story
 
 
-@pytest.mark.parametrize("request_bytes", [
-    packet(0x00), packet(0x00, b"k", bytes(4)), packet(0x00, b"k", b"", b"v"),
-    packet(0x01, b"k", bytes(4), b"v"), packet(0x01, b"", bytes(8), b"v"),
-    packet(0x04, b"k", bytes(4)), packet(0x05, b"k", bytes(16)), packet(0x0a, b"k"),
-    packet(0x08, b"", bytes(8)), packet(0x0e, b"k", bytes(8), b"v"), packet(0x1c, b"k"),
-    packet(0x00, b"k" * 251), packet(0x07), packet(0x17), packet(0x0a) + b"\x81" + bytes(23),
-    packet(0x00, b"key")[:8] + struct.pack(">I", 1) + bytes(12) + b"key",
-    b"quit\r\n", b"quit now\r\n", b"GET / HTTP/1.1\r\nflush_all\r\n",
-], ids=lambda data: data[:12].hex())
+@pytest.mark.parametrize(
+    "request_bytes",
+    [
+        packet(0x00),
+        packet(0x00, b"k", bytes(4)),
+        packet(0x00, b"k", b"", b"v"),
+        packet(0x01, b"k", bytes(4), b"v"),
+        packet(0x01, b"", bytes(8), b"v"),
+        packet(0x04, b"k", bytes(4)),
+        packet(0x05, b"k", bytes(16)),
+        packet(0x0A, b"k"),
+        packet(0x08, b"", bytes(8)),
+        packet(0x0E, b"k", bytes(8), b"v"),
+        packet(0x1C, b"k"),
+        packet(0x00, b"k" * 251),
+        packet(0x07),
+        packet(0x17),
+        packet(0x0A) + b"\x81" + bytes(23),
+        packet(0x00, b"key")[:8] + struct.pack(">I", 1) + bytes(12) + b"key",
+        b"quit\r\n",
+        b"quit now\r\n",
+        b"GET / HTTP/1.1\r\nflush_all\r\n",
+    ],
+    ids=lambda data: data[:12].hex(),
+)
 def test_what_ends_a_connection_gets_the_same_last_words(serve, memcached, request_bytes):
     def last_words(server):
         client = server.connect()

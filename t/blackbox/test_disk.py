@@ -29,9 +29,13 @@ def await_checkpoint(client):
 
 def refused(server, *flags):
     """Why the server does not start. Its files must be left as they are."""
+
     def files():
-        return {file.name: file.is_file() and file.read_bytes()
-                for file in server.folder.glob("plugcached.*") if not file.name.endswith("-lock")}
+        return {
+            file.name: file.is_file() and file.read_bytes()
+            for file in server.folder.glob("plugcached.*")
+            if not file.name.endswith("-lock")
+        }
 
     before = files()
     done = run(SERVER, *AS_ROOT, "-p", free_port(), "-E", server.engine, *flags, cwd=server.folder)
@@ -55,7 +59,9 @@ def test_values_flags_expiry_cas_marks_and_flushes_survive_a_restart(serve, disk
     client = server.start().connect()
     assert client.items(keys) == before and list(before) == keys[2:]
     assert "ITEM a [1 b; 2000000000 s]" in client.lines("stats cachedump 1 0")
-    assert client.ask("mg stale") == "HD X W" and client.set("held", "y", verb="add") == "NOT_STORED"
+    assert (
+        client.ask("mg stale") == "HD X W" and client.set("held", "y", verb="add") == "NOT_STORED"
+    )
     assert int(client.ask("ms new 1 c", "x")[4:]) > max(item[2] for item in before.values())
     assert client.ask("flush_all 1") == "OK"
     getattr(server, end)()
@@ -69,7 +75,10 @@ def test_a_database_of_the_first_format_opens(serve, disk_engine):
         shutil.copyfile(file, server.folder / file.name)
     client = server.start().connect()
     assert client.items(["plain", "full", "deleted", "flushed", "held", "journalled"]).keys() == {
-        "plain", "full", "journalled"}
+        "plain",
+        "full",
+        "journalled",
+    }
     assert client.items(["full"]) == {"full": (b"\0\xff" * 3000, 77, 4242)}
     assert client.values(["plain", "journalled"]) == {"plain": b"value", "journalled": b"late"}
     assert "ITEM full [6000 b; 4000000000 s]" in client.lines("stats cachedump 1 0")
@@ -128,8 +137,10 @@ def test_dead_records_are_swept_and_their_space_is_reused(serve, disk_engine):
         client.fill(numbered(10000, 500, prefix).items())
         await_checkpoint(client)
         client.ask("flush_all")
-        wait_for(lambda: database(server).stat().st_size < 1 << 20 or
-                 client.stats()["reclaimed"] > 10000 * ("abc".index(prefix) + 2) - 10)
+        wait_for(
+            lambda: database(server).stat().st_size < 1 << 20
+            or client.stats()["reclaimed"] > 10000 * ("abc".index(prefix) + 2) - 10
+        )
     assert database(server).stat().st_size < 12 << 20
 
 
@@ -152,8 +163,9 @@ def test_max_size_with_m_refuses(serve, disk_engine):
     assert client.ask("delete key1") == "DELETED" and client.set("new", "x" * 900) == "STORED"
 
 
-@pytest.mark.parametrize("fault, part", [("full", ""), ("broken", ""), ("broken", ".wal"),
-                                         ("full", ".journal")])
+@pytest.mark.parametrize(
+    "fault, part", [("full", ""), ("broken", ""), ("broken", ".wal"), ("full", ".journal")]
+)
 def test_a_bad_disk_fails_writes_keeps_reads_and_clears(serve, faults, disk_engine, fault, part):
     server = serve("-m", 2, engine=disk_engine, env=faults.environment())
     client = server.connect()
@@ -256,7 +268,8 @@ def test_one_thread_answers_while_its_clients_wait_for_the_disk(serve, faults, d
         assert server.connect().ask("version").startswith("VERSION")
         assert watcher.stats()["cmd_set"] == 0
     assert [(writer.line(), writer.line()) for writer in writers] == [
-        ("STORED", f"VALUE a{number} 0 1") for number in range(30)]
+        ("STORED", f"VALUE a{number} 0 1") for number in range(30)
+    ]
 
 
 def test_a_step_of_the_system_clock_does_not_disturb_expiry(serve, faults, engine):
@@ -281,15 +294,29 @@ def test_a_bad_file_is_refused_and_left_as_it_was(serve, disk_engine):
     good = file.read_bytes()
     seal = b"plugcached\x01\x00"
     for content, message in [
-            (b"just some text\n" * 1000, "it is not a"), (good[:len(good) // 2], "truncated"),
-            (good[:100], "truncated"), (good.replace(seal, b"plugcached\x02\x00"), "newer format"),
-            (good.replace(seal + b"\0", seal + b"\1"), "header is damaged"),
-            (good.replace(seal, bytes(12)), "did not write" if "tch" in file.name else "another")]:
+        (b"just some text\n" * 1000, "it is not a"),
+        (good[: len(good) // 2], "truncated"),
+        (good[:100], "truncated"),
+        (good.replace(seal, b"plugcached\x02\x00"), "newer format"),
+        (good.replace(seal + b"\0", seal + b"\1"), "header is damaged"),
+        (good.replace(seal, bytes(12)), "did not write" if "tch" in file.name else "another"),
+    ]:
         file.write_bytes(content)
         assert message in refused(server)
     file.write_bytes(good)
-    assert "names the database itself" in run(SERVER, *AS_ROOT, "-p", free_port(), "-E", disk_engine,
-                                              "-O", f"path={file},backup={file}").stderr
+    assert (
+        "names the database itself"
+        in run(
+            SERVER,
+            *AS_ROOT,
+            "-p",
+            free_port(),
+            "-E",
+            disk_engine,
+            "-O",
+            f"path={file},backup={file}",
+        ).stderr
+    )
     file.chmod(0o444)
     assert "read-only" in refused(server)
     assert "it is a directory" in refused(server, "-O", "path=.")
@@ -307,7 +334,9 @@ def test_a_damaged_record_is_reported_and_never_served(serve, disk_engine):
     assert client.values([*items, "key7"]) == items
     assert client.stats()["damaged_records"] > 0
     assert 'damaged record is not served, at the key "key7"' in server.log()
-    assert client.set("key7", "new") == "STORED" and server.restart().connect().get("key7") == b"new"
+    assert (
+        client.set("key7", "new") == "STORED" and server.restart().connect().get("key7") == b"new"
+    )
 
 
 def test_a_broken_chain_of_records_is_mended_by_the_next_write(serve):
@@ -343,8 +372,14 @@ def test_the_journal_of_a_removed_database_is_set_aside(serve, disk_engine):
 
     def journal():
         client.set("a", "x")
-        return next(((file, data) for file in server.folder.glob("*.journal?")
-                     if (data := file.read_bytes())), None)
+        return next(
+            (
+                (file, data)
+                for file in server.folder.glob("*.journal?")
+                if (data := file.read_bytes())
+            ),
+            None,
+        )
 
     file, data = wait_for(journal)
     server.stop()
@@ -374,8 +409,13 @@ def test_a_backup_under_load_is_of_one_instant(serve, disk_engine):
     assert reply == "OK" and client.ask("backup /tmp/elsewhere") == "ERROR"
     backup = server.folder / (FILES[disk_engine] + ".backup")
     assert backup.stat().st_mode & 0o777 == 0o600
-    turns = [int(value) for value in
-             serve("-O", f"path={backup}", engine=disk_engine).connect().values(keys).values()]
+    turns = [
+        int(value)
+        for value in serve("-O", f"path={backup}", engine=disk_engine)
+        .connect()
+        .values(keys)
+        .values()
+    ]
     assert len(turns) == 3000 and turns == sorted(turns, reverse=True) and turns[0] - turns[-1] <= 1
 
 

@@ -20,8 +20,11 @@ class Web:
         headers = {name.replace("_", "-"): value for name, value in headers.items()}
         if user:
             headers["Authorization"] = "Basic " + base64.b64encode(user.encode()).decode()
-        connection = (http.client.HTTPSConnection("localhost", self.port, context=self.tls)
-                      if self.tls else http.client.HTTPConnection("127.0.0.1", self.port, 60))
+        connection = (
+            http.client.HTTPSConnection("localhost", self.port, context=self.tls)
+            if self.tls
+            else http.client.HTTPConnection("127.0.0.1", self.port, 60)
+        )
         connection.request(method, path, body, headers)
         response = connection.getresponse()
         response.body = response.read()
@@ -42,9 +45,15 @@ def test_items_are_shared_with_memcached_clients(serve, engine):
     assert put.status == 201 and client.items(["a/b?"]) == {"a/b?": (value, 7, cas)}
     got, head = web("GET", "/keys/a/b%3f"), web("HEAD", "/keys/a/b%3f")
     assert (got.body, head.body, head.headers["Content-Length"]) == (value, b"", "300000")
-    assert got.headers["ETag"] == put.headers["ETag"] == f'"{cas}"' and got.headers["X-Flags"] == "7"
+    assert (
+        got.headers["ETag"] == put.headers["ETag"] == f'"{cas}"' and got.headers["X-Flags"] == "7"
+    )
     assert 8999900 < int(got.headers["X-TTL"]) <= 9000001
-    assert [web(method, "/keys/a/b%3F").status for method in ["DELETE", "DELETE", "GET"]] == [204, 404, 404]
+    assert [web(method, "/keys/a/b%3F").status for method in ["DELETE", "DELETE", "GET"]] == [
+        204,
+        404,
+        404,
+    ]
     assert web("PUT", "/keys/empty", b"").status == 201 and client.get("empty") == b""
 
 
@@ -62,12 +71,22 @@ def test_the_etag_guards_reads_and_writes(web):
     assert web("DELETE", "/keys/a", If_Match=got.headers["ETag"]).status == 204
 
 
-@pytest.mark.parametrize("method, path, headers, status", [
-    ("GET", "/keys/", {}, 400), ("GET", "/keys/" + "k" * 251, {}, 400), ("GET", "/keys/%zz", {}, 400),
-    ("PUT", "/keys/a?ttl=5", {}, 400), ("PUT", "/keys/a", {"X_TTL": "-1"}, 400),
-    ("PUT", "/keys/a", {"X_Flags": "4294967296"}, 400), ("POST", "/keys/a", {}, 405),
-    ("PUT", "/metrics", {}, 405), ("GET", "/<script>", {}, 404), ("OPTIONS", "/keys/a", {}, 405),
-    ("PUT", "/keys/a", {"Content_Length": "4000000000"}, 413)])
+@pytest.mark.parametrize(
+    "method, path, headers, status",
+    [
+        ("GET", "/keys/", {}, 400),
+        ("GET", "/keys/" + "k" * 251, {}, 400),
+        ("GET", "/keys/%zz", {}, 400),
+        ("PUT", "/keys/a?ttl=5", {}, 400),
+        ("PUT", "/keys/a", {"X_TTL": "-1"}, 400),
+        ("PUT", "/keys/a", {"X_Flags": "4294967296"}, 400),
+        ("POST", "/keys/a", {}, 405),
+        ("PUT", "/metrics", {}, 405),
+        ("GET", "/<script>", {}, 404),
+        ("OPTIONS", "/keys/a", {}, 405),
+        ("PUT", "/keys/a", {"Content_Length": "4000000000"}, 413),
+    ],
+)
 def test_a_bad_request_is_refused(web, method, path, headers, status):
     response = web(method, path, **headers)
     assert response.status == status and b"script" not in response.body
@@ -79,10 +98,18 @@ def test_a_browser_neither_runs_a_value_nor_lends_itself_to_another_site(serve):
     web("PUT", "/keys/x.html", b"<script>alert(1)</script>", Content_Type="text/html")
     headers = web("GET", "/keys/x.html", Host="Cache.Example:80").headers
     assert headers["Content-Type"] == "application/octet-stream"
-    assert headers["X-Content-Type-Options"] == "nosniff" and "sandbox" in headers["Content-Security-Policy"]
+    assert (
+        headers["X-Content-Type-Options"] == "nosniff"
+        and "sandbox" in headers["Content-Security-Policy"]
+    )
     assert not any(name.startswith("Access-Control") for name in headers)
-    for foreign in [{"Host": "rebound.example"}, {"Origin": "http://other.example"}, {"Origin": "null"},
-                    {"Sec_Fetch_Site": "cross-site"}, {"Sec_Fetch_Site": "same-site"}]:
+    for foreign in [
+        {"Host": "rebound.example"},
+        {"Origin": "http://other.example"},
+        {"Origin": "null"},
+        {"Sec_Fetch_Site": "cross-site"},
+        {"Sec_Fetch_Site": "same-site"},
+    ]:
         for method in ["GET", "PUT", "DELETE"]:
             assert web(method, "/keys/x.html", **foreign).status == 403
     assert web.server.connect().get("x.html").startswith(b"<script>")
@@ -90,7 +117,9 @@ def test_a_browser_neither_runs_a_value_nor_lends_itself_to_another_site(serve):
 
 def test_only_healthz_is_served_without_a_password(serve, tmp_path):
     cert = certificate(tmp_path, "server")
-    web = Web(serve, "-Y", users(tmp_path), "-Z", "-o", f"ssl_chain_cert={cert}", tls=trusting(cert))
+    web = Web(
+        serve, "-Y", users(tmp_path), "-Z", "-o", f"ssl_chain_cert={cert}", tls=trusting(cert)
+    )
     assert web("GET", "/healthz").body == b"ok\n"
     for path in ["/", "/metrics", "/stats.json", "/keys/a", "/other", "/healthz/../metrics"]:
         for method in ["GET", "HEAD", "PUT", "DELETE"]:
@@ -112,17 +141,23 @@ def test_promtool_reads_the_metrics_under_the_exporters_names(serve, engine):
     done = run(need("promtool"), "check", "metrics", input=text)
     assert done.returncode == 0, done.stderr
     assert set(text.splitlines()) >= {
-        "memcached_up 1", "memcached_current_items 1", "memcached_limit_bytes 67108864",
+        "memcached_up 1",
+        "memcached_current_items 1",
+        "memcached_limit_bytes 67108864",
         'memcached_commands_total{command="get",status="miss"} 1',
         'memcached_commands_total{command="set",status="hit"} 1',
         'memcached_commands_total{command="cas",status="badval"} 1',
-        'memcached_slab_current_items{slab="1"} 1', "plugcached_request_duration_seconds_count 3"}
+        'memcached_slab_current_items{slab="1"} 1',
+        "plugcached_request_duration_seconds_count 3",
+    }
     assert ("plugcached_file_bytes" in text) == (engine in ["tokyocabinet", "lmdb"])
 
 
 def test_a_replica_shows_its_link_and_refuses_writes(serve):
     web = Web(serve, "--replica-of", serve("--allow-replicas").where)
-    text = wait_for(lambda: 'link{state="up"} 1' in (text := web("GET", "/metrics").body.decode()) and text)
+    text = wait_for(
+        lambda: 'link{state="up"} 1' in (text := web("GET", "/metrics").body.decode()) and text
+    )
     assert 'role="replica"' in text and "plugcached_replication_lag_seconds" in text
     assert run(need("promtool"), "check", "metrics", input=text).returncode == 0
     assert b"replica" in web("PUT", "/keys/a", b"x").body
@@ -140,9 +175,18 @@ def test_a_crowd_of_silent_connections_is_bounded_and_passes(web):
 
 def test_chromium_draws_the_status_page(web, tmp_path):
     web.server.connect().fill((f"k{n}", "x" * (n % 3 * 400)) for n in range(900))
-    page = run(need("chromium"), "--headless", "--no-sandbox", "--disable-gpu", "--no-proxy-server",
-               "--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-               f"--user-data-dir={tmp_path}/profile", "--virtual-time-budget=3500", "--dump-dom",
-               f"http://127.0.0.1:{web.port}/").stdout
+    page = run(
+        need("chromium"),
+        "--headless",
+        "--no-sandbox",
+        "--disable-gpu",
+        "--no-proxy-server",
+        "--disable-background-networking",
+        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+        f"--user-data-dir={tmp_path}/profile",
+        "--virtual-time-budget=3500",
+        "--dump-dom",
+        f"http://127.0.0.1:{web.port}/",
+    ).stdout
     assert "engine default | primary | 900 items" in page
     assert len(re.findall("<polyline points=", page)) == 5 and page.count("<td>300</td>") == 3

@@ -12,18 +12,34 @@ def test_it_serves_from_its_own_engines_and_a_disk_engine_remembers(server):
     assert server.restart().connect().get("a") == (b"x" if server.engine in DISK_ENGINES else None)
 
 
-@pytest.mark.parametrize("pattern", [
-    "include/plugcached/engine.h", "*/pkgconfig/plugcached.pc", "bin/plugcached-check",
-    "share/doc/plugcached/example/example.c", "share/doc/plugcached/examples/run",
-    "share/man/man1/plugcached.1*", "share/man/man1/plugcachectl.1*",
-    "share/bash-completion/completions/plugcachectl"])
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        "include/plugcached/engine.h",
+        "*/pkgconfig/plugcached.pc",
+        "bin/plugcached-check",
+        "share/doc/plugcached/example/example.c",
+        "share/doc/plugcached/examples/run",
+        "share/man/man1/plugcached.1*",
+        "share/man/man1/plugcachectl.1*",
+        "share/bash-completion/completions/plugcachectl",
+    ],
+)
 def test_a_file_is_there(pattern):
     assert list(PREFIX.glob(pattern))
 
 
-@pytest.mark.parametrize("words, expected", [
-    ("--memory-l", "--memory-limit"), ("-o idle", "idle_timeout="), ("-E lmdb -O dur", "durability=")])
+@pytest.mark.parametrize(
+    "words, expected",
+    [
+        ("--memory-l", "--memory-limit"),
+        ("-o idle", "idle_timeout="),
+        ("-E lmdb -O dur", "durability="),
+    ],
+)
 def test_bash_completes_the_options(words, expected):
-    script = (f". {PREFIX}/share/bash-completion/completions/plugcached; COMP_WORDS=(x {words}); "
-              f"COMP_CWORD={len(words.split())}; _plugcached {SERVER}; echo ${{COMPREPLY[*]}}")
+    script = (
+        f". {PREFIX}/share/bash-completion/completions/plugcached; COMP_WORDS=(x {words}); "
+        f"COMP_CWORD={len(words.split())}; _plugcached {SERVER}; echo ${{COMPREPLY[*]}}"
+    )
     assert run(need("bash"), "-c", script).stdout.split() == [expected]

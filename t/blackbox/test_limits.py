@@ -37,7 +37,10 @@ def send_until_refused(client, data):
 @pytest.mark.parametrize("start, size", [(b"set ", 3000), (b"get ", 33 << 20)])
 def test_a_line_with_no_end(besieged, start, size):
     client = besieged.connect()
-    assert send_until_refused(client, start + b"k " * (size // 2)) in ["CLIENT_ERROR line too long", None]
+    assert send_until_refused(client, start + b"k " * (size // 2)) in [
+        "CLIENT_ERROR line too long",
+        None,
+    ]
     assert client.is_closed()
 
 
@@ -53,7 +56,9 @@ def test_a_binary_header_that_claims_four_gibibytes(besieged):
 def test_lengths_that_disagree(besieged):
     client = besieged.connect()
     assert client.ask("set kept0 0 0 50000", "y" * 50001) == "CLIENT_ERROR bad data chunk"
-    assert besieged.connect().ask("set kept0 0 0 4294967297") == "CLIENT_ERROR bad command line format"
+    assert (
+        besieged.connect().ask("set kept0 0 0 4294967297") == "CLIENT_ERROR bad command line format"
+    )
 
 
 def test_a_multi_get_of_100000_keys(besieged):
@@ -66,8 +71,13 @@ def test_a_multi_get_of_100000_keys(besieged):
 
 def test_clients_that_ask_for_much_and_never_read(besieged):
     for number in range(100):
-        besieged.connect().send("get large\r\n" * 10000 if number % 2 else "get" + " large" * 10000 + "\r\n")
-    wait_for(lambda: (stats := besieged.stats())["stalled_kicks"] and stats["response_obj_bytes"] <= 32 << 20)
+        besieged.connect().send(
+            "get large\r\n" * 10000 if number % 2 else "get" + " large" * 10000 + "\r\n"
+        )
+    wait_for(
+        lambda: (stats := besieged.stats())["stalled_kicks"]
+        and stats["response_obj_bytes"] <= 32 << 20
+    )
     assert besieged.stats()["cmd_get"] < 100 * 20
 
 
@@ -88,7 +98,9 @@ def test_uploads_that_stall_just_before_their_end(besieged):
     for number in range(200):
         with contextlib.suppress(OSError):
             besieged.connect().send(b"set up%d 0 0 1000000\r\n" % number + bytes(1000000) + b"\r")
-    wait_for(lambda: (stats := besieged.stats())["read_buf_bytes"] <= 32 << 20 and stats["stalled_kicks"])
+    wait_for(
+        lambda: (stats := besieged.stats())["read_buf_bytes"] <= 32 << 20 and stats["stalled_kicks"]
+    )
     assert besieged.stats()["read_buf_oom"] > 0
 
 
@@ -104,20 +116,32 @@ def test_a_stalled_upload_may_still_send_its_last_byte(serve):
 
 
 def test_resets_in_the_middle_of_a_value_and_of_a_reply(besieged):
-    for request in [b"set kept0 0 0 900000\r\n" + bytes(400000), b"get" + b" large" * 50 + b"\r\n"] * 30:
+    for request in [
+        b"set kept0 0 0 900000\r\n" + bytes(400000),
+        b"get" + b" large" * 50 + b"\r\n",
+    ] * 30:
         with Client(besieged.address) as client:
             client.socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
             client.send(request)
-    wait_for(lambda: (stats := besieged.stats())["curr_connections"] == 2 and
-             stats["upload_bytes"] == stats["read_buf_bytes"] == stats["response_obj_bytes"] == 0)
+    wait_for(
+        lambda: (stats := besieged.stats())["curr_connections"] == 2
+        and stats["upload_bytes"] == stats["read_buf_bytes"] == stats["response_obj_bytes"] == 0
+    )
 
 
 def exercise(server):
     """Returns False at the first sign of the failure, which may only be an error or a close."""
     large = b"x" * 100000
-    script = [(b"set a 0 0 100000\r\n" + large, "STORED"), (b"append a 0 0 1\r\ny", "STORED"),
-              (b"ms n 3\r\n100", "HD"), (b"decr n 91", "9"), (b"touch a 100", "TOUCHED"),
-              (b"get p:1", "END"), (b"mg a s", "HD s100001"), (b"delete n", "DELETED")]
+    script = [
+        (b"set a 0 0 100000\r\n" + large, "STORED"),
+        (b"append a 0 0 1\r\ny", "STORED"),
+        (b"ms n 3\r\n100", "HD"),
+        (b"decr n 91", "9"),
+        (b"touch a 100", "TOUCHED"),
+        (b"get p:1", "END"),
+        (b"mg a s", "HD s100001"),
+        (b"delete n", "DELETED"),
+    ]
     with contextlib.suppress(ConnectionError), Client(server.address) as client:
         for request, expected in script:
             if (reply := client.ask(request)) != expected:

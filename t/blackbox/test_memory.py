@@ -55,7 +55,7 @@ def test_lru_evicts_in_exact_order_of_use(serve):
     assert share_kept(client, items) == 1
     client.fill(numbered("b", 6000, 400))
     kept = client.values(key for key, _ in items)
-    assert 0 < len(kept) < 6000 and list(kept) == [key for key, _ in items[-len(kept):]]
+    assert 0 < len(kept) < 6000 and list(kept) == [key for key, _ in items[-len(kept) :]]
 
 
 def test_expired_items_are_reused_before_live_ones_are_evicted(serve):
@@ -67,7 +67,9 @@ def test_expired_items_are_reused_before_live_ones_are_evicted(serve):
     client.fill(numbered("new", 7000, 500))
     stats = client.stats()
     assert stats["evictions"] == 0 and share_kept(client, lasting) == 1
-    assert stats["reclaimed"] + stats["crawler_reclaimed"] > 2000 and stats["expired_unfetched"] > 2000
+    assert (
+        stats["reclaimed"] + stats["crawler_reclaimed"] > 2000 and stats["expired_unfetched"] > 2000
+    )
 
 
 def test_dead_items_go_without_being_asked_for(serve):
@@ -115,7 +117,9 @@ def test_reassign_takes_a_page_from_a_class(serve):
     client.fill(numbered("a", 1000, 80))
     assert client.stats("slabs")["1:total_pages"] == 4
     assert client.ask("slabs reassign 1 2") == "OK"
-    assert client.stats("slabs")["1:total_pages"] == 3 and client.stats()["slab_global_page_pool"] == 1
+    assert (
+        client.stats("slabs")["1:total_pages"] == 3 and client.stats()["slab_global_page_pool"] == 1
+    )
 
 
 def test_resident_memory_follows_the_fill_and_stays_near_the_limit(serve):

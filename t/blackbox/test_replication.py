@@ -68,8 +68,15 @@ class Cable:
                 other[side].sendall(data)
 
 
-@pytest.mark.parametrize("first, second", [
-    ("default", "tokyocabinet"), ("tokyocabinet", "lmdb"), ("lmdb", "example"), ("example", "default")])
+@pytest.mark.parametrize(
+    "first, second",
+    [
+        ("default", "tokyocabinet"),
+        ("tokyocabinet", "lmdb"),
+        ("lmdb", "example"),
+        ("example", "default"),
+    ],
+)
 def test_replicas_copy_everything_and_then_follow(serve, first, second):
     primary = serve(ALLOW, engine=first)
     client = primary.connect()
@@ -77,8 +84,16 @@ def test_replicas_copy_everything_and_then_follow(serve, first, second):
     client.fill((f"large{number}", os.urandom(900000)) for number in range(5))
     replicas = [serve("--replica-of", primary.where, engine=name) for name in [second, first]]
     await_same(primary, *replicas)
-    for command in ["set a 9 1000 1\r\n5", "incr a 1", "append old1 0 0 1\r\nx", "touch old2 5000",
-                    "delete old3", "delete old4 1000", "md old5 I", "gat -1 none"]:
+    for command in [
+        "set a 9 1000 1\r\n5",
+        "incr a 1",
+        "append old1 0 0 1\r\nx",
+        "touch old2 5000",
+        "delete old3",
+        "delete old4 1000",
+        "md old5 I",
+        "gat -1 none",
+    ]:
         client.ask(command)
     await_same(primary, *replicas)
     reader = replicas[0].connect()
@@ -97,7 +112,14 @@ def test_a_replica_refuses_writes_until_it_is_promoted(serve):
     primary.connect().fill([("a", "1"), ("b", "1")])
     await_same(primary, replica)
     client = replica.connect()
-    for command in ["set a 0 0 1\r\nx", "delete a", "incr a 1", "touch a 1", "flush_all", "mg a T1"]:
+    for command in [
+        "set a 0 0 1\r\nx",
+        "delete a",
+        "incr a 1",
+        "touch a 1",
+        "flush_all",
+        "mg a T1",
+    ]:
         assert client.ask(command) == "SERVER_ERROR read-only replica: write to the primary"
     assert replica.connect().binary(0x04, b"a").status == 0x83
     assert client.ask("promote") == "OK" and client.stats()["role"] == "primary"
@@ -117,11 +139,18 @@ def test_a_primary_must_allow_replicas(serve):
 
 def test_replication_uses_the_same_passwords_and_tls(serve, tmp_path):
     cert = certificate(tmp_path, "server")
-    flags = ["-Y", users(tmp_path), "-Z", "-o",
-             f"ssl_chain_cert={cert},ssl_ca_cert={cert},ssl_verify_mode=2"]
+    flags = [
+        "-Y",
+        users(tmp_path),
+        "-Z",
+        "-o",
+        f"ssl_chain_cert={cert},ssl_ca_cert={cert},ssl_verify_mode=2",
+    ]
     primary = serve(ALLOW, *flags)
-    writer, reader = (server.connect(tls=trusting(cert, cert))
-                      for server in [primary, serve("--replica-of", primary.where, *flags)])
+    writer, reader = (
+        server.connect(tls=trusting(cert, cert))
+        for server in [primary, serve("--replica-of", primary.where, *flags)]
+    )
     assert writer.set("k", f"admin {PASSWORD}") == reader.set("k", f"reader {PASSWORD}") == "STORED"
     writer.set("a", "x" * 500000)
     wait_for(lambda: reader.get("a") == b"x" * 500000)
@@ -138,7 +167,9 @@ def test_a_stopped_replica_costs_the_primary_nothing_and_catches_up(serve):
     replica.process.send_signal(signal.SIGSTOP)
     try:
         client.ask("delete deleted")
-        assert client.fill((f"key{number % 100:090}", number) for number in range(20000)) == {"STORED"}
+        assert client.fill((f"key{number % 100:090}", number) for number in range(20000)) == {
+            "STORED"
+        }
         assert client.stats()["response_obj_bytes"] < 1 << 20
     finally:
         replica.process.send_signal(signal.SIGCONT)
@@ -224,12 +255,23 @@ def scribble(address, seed, stop):
     while not stop.is_set():
         with contextlib.suppress(OSError), Client(address) as client:
             while not stop.is_set():
-                key, value = f"k{rng.randrange(800)}", str(rng.randrange(10**9)) * rng.choice([1, 50])
-                client.ask(rng.choice([
-                    *[f"set {key} {seed} {rng.choice([0, 9000])} {len(value)}\r\n{value}"] * 4,
-                    f"append {key} 0 0 1\r\n7", f"delete {key}", f"incr {key} 3", f"md {key} I",
-                    f"touch {key} {rng.choice([0, 9000, -1])}",
-                    "flush_all" if rng.random() < 0.003 else "mn"]))
+                key, value = f"k{rng.randrange(800)}", str(rng.randrange(10**9)) * rng.choice(
+                    [1, 50]
+                )
+                client.ask(
+                    rng.choice(
+                        [
+                            *[f"set {key} {seed} {rng.choice([0, 9000])} {len(value)}\r\n{value}"]
+                            * 4,
+                            f"append {key} 0 0 1\r\n7",
+                            f"delete {key}",
+                            f"incr {key} 3",
+                            f"md {key} I",
+                            f"touch {key} {rng.choice([0, 9000, -1])}",
+                            "flush_all" if rng.random() < 0.003 else "mn",
+                        ]
+                    )
+                )
         stop.wait(0.01)
 
 
@@ -270,8 +312,12 @@ def test_haproxy_moves_clients_to_the_promoted_server(serve, tmp_path):
     replica = serve(ALLOW, "--replica-of", primary.where)
     front, stop = ("127.0.0.1", free_port()), threading.Event()
     (tmp_path / "haproxy.cfg").write_text(
-        (SOURCE / "contrib/haproxy.cfg").read_text().replace("127.0.0.1:11211", "%s:%d" % front)
-        .replace("10.0.0.1:11211", primary.where).replace("10.0.0.2:11211", replica.where))
+        (SOURCE / "contrib/haproxy.cfg")
+        .read_text()
+        .replace("127.0.0.1:11211", "%s:%d" % front)
+        .replace("10.0.0.1:11211", primary.where)
+        .replace("10.0.0.2:11211", replica.where)
+    )
 
     def serving():
         with contextlib.suppress(OSError), Client(front) as client:

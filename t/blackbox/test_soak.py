@@ -27,15 +27,20 @@ def churn(primary, replica, seed, deadline):
                 for key in keys[:20]:
                     latest[key] = version = rng.getrandbits(30)
                     value = value_for(key, version)
-                    client.send(b"set %s %d %d %d noreply\r\n%s\r\n" % (
-                        key.encode(), version, rng.choice([0, 0, 1, 5]), len(value), value))
+                    client.send(
+                        b"set %s %d %d %d noreply\r\n%s\r\n"
+                        % (key.encode(), version, rng.choice([0, 0, 1, 5]), len(value), value)
+                    )
                 client.send(f"delete {keys[20]} noreply\r\ntouch {keys[21]} 3 noreply\r\n")
                 latest.pop(keys[20], None)
                 for key, (value, version, _) in client.items(keys).items():
                     assert version == latest.get(key) and value == value_for(key, version)
                     checked += 1
                 others = [f"{rng.randrange(3)}:{rng.randrange(30)}" for _ in range(10)]
-                for key, (value, version, _) in [*reader.items(keys).items(), *client.items(others).items()]:
+                for key, (value, version, _) in [
+                    *reader.items(keys).items(),
+                    *client.items(others).items(),
+                ]:
                     assert value == value_for(key, version)
             if rng.random() < 0.05:
                 client.lines(rng.choice(["lru_crawler metadump all", "stats items", "stats conns"]))
@@ -63,7 +68,9 @@ def test_every_value_is_right_and_memory_and_descriptors_stay_flat(serve, engine
             primary.clients.pop().close()
             checked += sum(pool.map(lambda seed: churn(primary, replica, seed, deadline), range(3)))
             memory.append(primary.status_field("RssAnon"))
-    print(f"{engine}: {checked} values checked; KiB after each third: {memory}; "
-          f"{primary.stats()['evictions']} evictions")
+    print(
+        f"{engine}: {checked} values checked; KiB after each third: {memory}; "
+        f"{primary.stats()['evictions']} evictions"
+    )
     wait_for(lambda: descriptors() <= before)
     assert checked > 0 and (SANITIZER or max(memory) < 48 << 10)

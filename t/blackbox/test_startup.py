@@ -13,8 +13,21 @@ import tempfile
 
 import pytest
 
-from harness import (AS_ROOT, BUILD, PREFIX, SERVER, SOURCE, Client, free_port, lacks, need,
-                     need_engine, packet, run, wait_for)
+from harness import (
+    AS_ROOT,
+    BUILD,
+    PREFIX,
+    SERVER,
+    SOURCE,
+    Client,
+    free_port,
+    lacks,
+    need,
+    need_engine,
+    packet,
+    run,
+    wait_for,
+)
 
 
 def refusal(*flags, **options):
@@ -25,17 +38,25 @@ def refusal(*flags, **options):
 
 def compile_library(folder, code):
     (folder / "x.c").write_text(code)
-    assert run(need("cc"), "-shared", "-fPIC", f"-I{SOURCE}/include", "x.c", "-o", "x.so",
-               cwd=folder).returncode == 0
+    assert (
+        run(
+            need("cc"), "-shared", "-fPIC", f"-I{SOURCE}/include", "x.c", "-o", "x.so", cwd=folder
+        ).returncode
+        == 0
+    )
     return folder / "x.so"
 
 
-@pytest.mark.parametrize("program", [SERVER, BUILD / "server/plugcached"], ids=["installed", "built"])
+@pytest.mark.parametrize(
+    "program", [SERVER, BUILD / "server/plugcached"], ids=["installed", "built"]
+)
 @pytest.mark.parametrize("name", ["tokyocabinet", "tokyocabinet.so", "./sub/x.so"])
 def test_an_engine_is_found_by_name_or_by_path(serve, program, name):
     server = serve("-E", name, program=program, started=False)
     (server.folder / "sub").mkdir()
-    shutil.copy(PREFIX / f"lib/plugcached/{need_engine('tokyocabinet')}.so", server.folder / "sub/x.so")
+    shutil.copy(
+        PREFIX / f"lib/plugcached/{need_engine('tokyocabinet')}.so", server.folder / "sub/x.so"
+    )
     assert server.start().stats()["engine"] == "tokyocabinet"
     assert (server.folder / "plugcached.tch").exists()
 
@@ -45,53 +66,64 @@ def test_a_bare_name_is_not_looked_for_in_the_current_directory(tmp_path):
     assert "cannot find engine mine.so" in refusal("-E", "mine.so", cwd=tmp_path)
 
 
-@pytest.mark.parametrize("table, message", [
-    (None, "not a plugcached engine"),
-    ("{sizeof f, 2, 0}", "ABI version 2.0"),
-    ("{sizeof f, 1, PC_ABI_MINOR + 1}", "ABI version 1.1"),
-    ("{PC_FUNCTIONS_HEAD}", 'lacks the function "info"'),
-])
+@pytest.mark.parametrize(
+    "table, message",
+    [
+        (None, "not a plugcached engine"),
+        ("{sizeof f, 2, 0}", "ABI version 2.0"),
+        ("{sizeof f, 1, PC_ABI_MINOR + 1}", "ABI version 1.1"),
+        ("{PC_FUNCTIONS_HEAD}", 'lacks the function "info"'),
+    ],
+)
 def test_each_kind_of_wrong_library_has_its_own_message(tmp_path, table, message):
-    code = "int x;" if not table else (
-        "#include <plugcached/engine.h>\nconst pc_functions *plugcached_engine(void) "
-        f"{{ static pc_functions f = {table}; return &f; }}")
+    code = (
+        "int x;"
+        if not table
+        else (
+            "#include <plugcached/engine.h>\nconst pc_functions *plugcached_engine(void) "
+            f"{{ static pc_functions f = {table}; return &f; }}"
+        )
+    )
     assert message in refusal("-E", compile_library(tmp_path, code))
 
 
-@pytest.mark.parametrize("flags, message", [
-    ("-E ./none.so", "No such file"),
-    ("-E /etc/passwd", "as a shared library"),
-    ("-O colour=red", 'unknown option "colour" for engine default'),
-    ("-O eviction=fifo", "not one of adaptive|lru"),
-    ("-O eviction", "needs a value"),
-    ("-O min_size=big", "not a size"),
-    ("-O sizes=200:96", "must rise"),
-    ("-O sizes=96:", "numbers parted by colons"),
-    ("-O sizes=8", "from 24 to 65536"),
-    ("-f 1", "greater than 1"),
-    ("-f nan", "greater than 1"),
-    ("-n 0", "from 1 to"),
-    ("-m 12x", '-m: "12x" is not a size'),
-    ("-m 99999999999999999999", "not a size"),
-    ("-m 1", "more than half"),
-    ("-I 100", "out of range"),
-    ("--port=70000", "--port: 70000 is out of range"),
-    ("-t 0", "out of range"),
-    ("-a 9", "not an octal number"),
-    ("-B morse", "not one of"),
-    ("-c", "-c needs a value"),
-    ("--enable", "ambiguous"),
-    ("-j", "unknown or ambiguous option in -j"),
-    ("stray", 'unexpected argument "stray"'),
-    ("-o idle-timeout=1", 'Illegal suboption "idle-timeout"'),
-    ("-o idle_timeout", "needs a value"),
-    ("-o ext_path=/tmp/x:1G", "-o ext_path is not supported: to keep items on disk, use -E"),
-    ("-e /tmp/x", "-e is not supported"),
-    ("-l 127.0.0.1:x", "not an address"),
-    ("-p 0", "nowhere to listen"),
-    ("-P /nonexistent/pid", "cannot write /nonexistent/pid"),
-    ("-c 1000000000", "the hard limit is"),
-])
+@pytest.mark.parametrize(
+    "flags, message",
+    [
+        ("-E ./none.so", "No such file"),
+        ("-E /etc/passwd", "as a shared library"),
+        ("-O colour=red", 'unknown option "colour" for engine default'),
+        ("-O eviction=fifo", "not one of adaptive|lru"),
+        ("-O eviction", "needs a value"),
+        ("-O min_size=big", "not a size"),
+        ("-O sizes=200:96", "must rise"),
+        ("-O sizes=96:", "numbers parted by colons"),
+        ("-O sizes=8", "from 24 to 65536"),
+        ("-f 1", "greater than 1"),
+        ("-f nan", "greater than 1"),
+        ("-n 0", "from 1 to"),
+        ("-m 12x", '-m: "12x" is not a size'),
+        ("-m 99999999999999999999", "not a size"),
+        ("-m 1", "more than half"),
+        ("-I 100", "out of range"),
+        ("--port=70000", "--port: 70000 is out of range"),
+        ("-t 0", "out of range"),
+        ("-a 9", "not an octal number"),
+        ("-B morse", "not one of"),
+        ("-c", "-c needs a value"),
+        ("--enable", "ambiguous"),
+        ("-j", "unknown or ambiguous option in -j"),
+        ("stray", 'unexpected argument "stray"'),
+        ("-o idle-timeout=1", 'Illegal suboption "idle-timeout"'),
+        ("-o idle_timeout", "needs a value"),
+        ("-o ext_path=/tmp/x:1G", "-o ext_path is not supported: to keep items on disk, use -E"),
+        ("-e /tmp/x", "-e is not supported"),
+        ("-l 127.0.0.1:x", "not an address"),
+        ("-p 0", "nowhere to listen"),
+        ("-P /nonexistent/pid", "cannot write /nonexistent/pid"),
+        ("-c 1000000000", "the hard limit is"),
+    ],
+)
 def test_a_bad_flag_is_refused_by_name(flags, message):
     assert message in refusal(*flags.split())
 
@@ -108,9 +140,11 @@ def test_help_lists_the_engines_options_and_version_names_both():
 
 def test_every_flag_in_memcacheds_help_is_known():
     theirs = run(need("memcached"), "-h").stdout
-    flags = [[flag, "1"] if takes else [flag]
-             for flag, takes in re.findall(r"^-\w,? +(--[a-z-]+)(=?)", theirs, re.M)
-             if flag != "--extended"]
+    flags = [
+        [flag, "1"] if takes else [flag]
+        for flag, takes in re.findall(r"^-\w,? +(--[a-z-]+)(=?)", theirs, re.M)
+        if flag != "--extended"
+    ]
     flags += [["-o", f"{name}=1"] for name in re.findall(r"^   - (\w+):", theirs, re.M)]
     assert len(flags) > 70
     for flag in flags:
@@ -118,15 +152,59 @@ def test_every_flag_in_memcacheds_help_is_known():
 
 
 def test_flags_reach_stats_settings(serve):
-    settings = serve("--memory-limit=2g", "--thread", 3, "-c", 77, "-I", "2m", "-f", 1.5, "-n", 70,
-                     "-R", 5, "-b", 99, "-M", "-C", "-F", "-X", "-A", "-r", "-L", "-D", "/", "-B",
-                     "ascii", "-o", "idle_timeout=9,no_maxconns_fast").stats("settings")
-    assert settings.items() >= {
-        "maxbytes": 2 << 30, "num_threads": 3, "maxconns": 77, "item_size_max": 2 << 20,
-        "growth_factor": "1.50", "chunk_size": 70, "reqs_per_event": 5, "tcp_backlog": 99,
-        "evictions": "off", "cas_enabled": "no", "flush_enabled": "no", "dump_enabled": "no",
-        "shutdown_command": "yes", "stat_key_prefix": "/", "detail_enabled": "yes",
-        "binding_protocol": "ascii", "idle_timeout": 9, "maxconns_fast": "no"}.items()
+    settings = serve(
+        "--memory-limit=2g",
+        "--thread",
+        3,
+        "-c",
+        77,
+        "-I",
+        "2m",
+        "-f",
+        1.5,
+        "-n",
+        70,
+        "-R",
+        5,
+        "-b",
+        99,
+        "-M",
+        "-C",
+        "-F",
+        "-X",
+        "-A",
+        "-r",
+        "-L",
+        "-D",
+        "/",
+        "-B",
+        "ascii",
+        "-o",
+        "idle_timeout=9,no_maxconns_fast",
+    ).stats("settings")
+    assert (
+        settings.items()
+        >= {
+            "maxbytes": 2 << 30,
+            "num_threads": 3,
+            "maxconns": 77,
+            "item_size_max": 2 << 20,
+            "growth_factor": "1.50",
+            "chunk_size": 70,
+            "reqs_per_event": 5,
+            "tcp_backlog": 99,
+            "evictions": "off",
+            "cas_enabled": "no",
+            "flush_enabled": "no",
+            "dump_enabled": "no",
+            "shutdown_command": "yes",
+            "stat_key_prefix": "/",
+            "detail_enabled": "yes",
+            "binding_protocol": "ascii",
+            "idle_timeout": 9,
+            "maxconns_fast": "no",
+        }.items()
+    )
 
 
 def test_tuning_options_are_accepted_with_a_note_under_v(serve):
@@ -138,8 +216,9 @@ def test_tuning_options_are_accepted_with_a_note_under_v(serve):
 def test_vv_prints_the_slab_classes_and_each_request(serve):
     server = serve("-vv", "-O", "sizes=96:200:1100")
     server.connect().set("a\x1b", "secret")
-    assert re.findall(r"^slab class +(\d): chunk size +(\d+) perslab +(\d+)", server.log(), re.M) == [
-        ("1", "96", "341"), ("2", "200", "163"), ("3", "1104", "29")]
+    assert re.findall(
+        r"^slab class +(\d): chunk size +(\d+) perslab +(\d+)", server.log(), re.M
+    ) == [("1", "96", "341"), ("2", "200", "163"), ("3", "1104", "29")]
     assert "set a\\x1B 0 0 6" in server.log() and "secret" not in server.log()
 
 
@@ -168,28 +247,38 @@ def test_a_daemon_serves_once_its_parent_returns_and_only_on_loopback(tmp_path):
         assert "loopback only" in said and "-l ADDRESS" in said
         with Client(("127.0.0.1", port)) as client:
             assert client.stats()["pid"] == pid
-            addresses = {value for name, value in client.stats("conns").items()
-                         if name.endswith(":addr") and value.endswith(f":{port}")}
+            addresses = {
+                value
+                for name, value in client.stats("conns").items()
+                if name.endswith(":addr") and value.endswith(f":{port}")
+            }
         assert addresses <= {f"tcp:127.0.0.1:{port}", f"tcp6:[::1]:{port}"}
 
 
 def test_a_daemons_failure_to_start_reaches_the_terminal(serve):
     assert "Address already in use" in refusal("-d", "-p", serve().port)
-    assert "it is a directory" in refusal("-d", "-E", need_engine("tokyocabinet"), "-O", "path=/tmp")
+    assert "it is a directory" in refusal(
+        "-d", "-E", need_engine("tokyocabinet"), "-O", "path=/tmp"
+    )
 
 
 def test_debians_stock_configuration_starts_the_server_as_its_user():
     stock = pathlib.Path("/etc/memcached.conf")
     if not stock.exists():
         lacks(stock)
-    flags = [word for line in stock.read_text().splitlines() if line.startswith("-")
-             for word in line.split()]
+    flags = [
+        word
+        for line in stock.read_text().splitlines()
+        if line.startswith("-")
+        for word in line.split()
+    ]
     owner = pwd.getpwnam(flags[flags.index("-u") + 1]).pw_uid if os.geteuid() == 0 else os.geteuid()
     with tempfile.TemporaryDirectory() as name:
         folder = pathlib.Path(name)
         os.chown(folder, owner, -1)
-        with daemon(folder / "pid", SERVER, *flags, "-p", free_port(), "-E", "tokyocabinet",
-                    cwd=folder) as (pid, _):
+        with daemon(
+            folder / "pid", SERVER, *flags, "-p", free_port(), "-E", "tokyocabinet", cwd=folder
+        ) as (pid, _):
             assert f"Uid:\t{owner}\t{owner}" in pathlib.Path(f"/proc/{pid}/status").read_text()
             files = [file.stat() for file in folder.glob("plugcached.*")]
             assert {(file.st_uid, file.st_mode & 0o777) for file in files} == {(owner, 0o600)}
@@ -234,8 +323,11 @@ def has_ipv6():
 def test_several_addresses_with_ports_and_names(serve):
     second, third = free_port(), free_port()
     places = [("127.0.0.2", second), *[("::1", third)] * bool(has_ipv6())]
-    server = serve("-l", f"localhost,127.0.0.1,127.0.0.2:{second}",
-                   *["-l", f"[::1]:{third}"] * bool(has_ipv6()))
+    server = serve(
+        "-l",
+        f"localhost,127.0.0.1,127.0.0.2:{second}",
+        *["-l", f"[::1]:{third}"] * bool(has_ipv6()),
+    )
     server.connect().set("a", "x")
     for place in places:
         with Client(place) as client:
@@ -244,7 +336,7 @@ def test_several_addresses_with_ports_and_names(serve):
 
 def test_one_protocol_can_be_chosen(serve):
     text_only = serve("-B", "ascii").connect()
-    assert text_only.ask(packet(0x0b)) == "ERROR"
+    assert text_only.ask(packet(0x0B)) == "ERROR"
     binary_only = serve("-B", "binary").connect()
     binary_only.send("version\r\n" * 3)
     assert binary_only.is_closed()
@@ -300,7 +392,8 @@ def udp_exchange(port, payload, parts=1):
         total = struct.unpack(">4H", datagrams[0][:8])[2]
         datagrams += [udp.recv(2000) for _ in range(total - 1)]
     assert [struct.unpack(">4H", each[:8]) for each in datagrams] == [
-        (77, sequence, total, 0) for sequence in range(total)]
+        (77, sequence, total, 0) for sequence in range(total)
+    ]
     assert max(map(len, datagrams)) <= 1400
     return b"".join(each[8:] for each in datagrams)
 
@@ -309,7 +402,9 @@ def test_udp_answers_in_numbered_datagrams(serve, engine):
     server = serve("-U", "{port}", *["-O", "durability=power"] * (engine == "lmdb"), engine=engine)
     value = os.urandom(20000)
     assert udp_exchange(server.port, b"set a 0 0 20000\r\n" + value + b"\r\nget b") == b"STORED\r\n"
-    assert udp_exchange(server.port, b"get a\r\n") == b"VALUE a 0 20000\r\n" + value + b"\r\nEND\r\n"
+    assert (
+        udp_exchange(server.port, b"get a\r\n") == b"VALUE a 0 20000\r\n" + value + b"\r\nEND\r\n"
+    )
     assert udp_exchange(server.port, packet(0x00, b"a")).endswith(value)
     assert b"multi-packet" in udp_exchange(server.port, b"get a\r\n", parts=2)
     assert b"too large for UDP" in udp_exchange(server.port, b"get" + b" a" * 200 + b"\r\n")
