@@ -1,4 +1,4 @@
-/* Bytes that belong to someone else, with no terminator. */
+/* Bytes that belong to someone else, with no terminator. A zeroed span is empty. */
 #ifndef BASE_SPAN_H
 #define BASE_SPAN_H
 
@@ -21,11 +21,11 @@ static inline struct span span_between(const char *start, const char *end) {
 }
 
 static inline const char *span_end(struct span span) {
-    return span.bytes + span.size;
+    return span.size ? span.bytes + span.size : span.bytes;
 }
 
 static inline struct span span_after(struct span span, size_t skipped) {
-    return (struct span){span.bytes + skipped, span.size - skipped};
+    return skipped ? (struct span){span.bytes + skipped, span.size - skipped} : span;
 }
 
 static inline bool span_starts_with(struct span span, const char *text) {
