@@ -29,7 +29,8 @@ struct server {
 /* Serves until a signal or a client says to stop. Returns false if it could not start. */
 bool server_run(const struct settings *settings, const struct plugin *plugin);
 
-/* status.c: the statistics of "", "settings" or "conns". Any thread may call it. */
-void status_report(void *server, const char *group, pc_emit *emit, void *context);
+/* status.c: the statistics of "", "settings" or "conns". `subject` is the server. Any thread may
+ * call it. */
+void status_report(void *subject, const char *group, pc_emit *emit, void *context);
 
 #endif

@@ -85,7 +85,7 @@ enum { DISK_PATH, DISK_DURABILITY, DISK_MAX_SIZE, DISK_BACKUP, DISK_OPTION_COUNT
 // clang-format on
 
 pc_status disk_initialize(const struct base_type *type, const pc_host *host,
-                          const pc_config *config, pc_engine **engine);
+                          const pc_config *config, pc_engine **result);
 void disk_destroy(pc_engine *engine);
 pc_status disk_stats(pc_engine *engine, const char *group, pc_emit *emit, void *context);
 bool disk_size_ok(pc_engine *engine, uint32_t key_size, uint32_t value_size);

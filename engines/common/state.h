@@ -119,13 +119,13 @@ int sweep_step(pc_engine *engine);
 pc_status sweep_make_room(pc_engine *engine);
 void sweep_note_expiry(pc_engine *engine, pc_time expiry);
 
-/* keeper.c */
-void *keeper_run(void *engine);
+/* keeper.c. A thread's context is the engine. */
+void *keeper_run(void *context);
 /* Moves every finished write into the base. Only when no other thread is left. */
 bool keeper_drain(pc_engine *engine);
 pc_status disk_backup(pc_engine *engine);
 
 /* syncer.c */
-void *syncer_run(void *engine);
+void *syncer_run(void *context);
 
 #endif

@@ -60,7 +60,7 @@ static struct bucket *add_overflow(struct index *index, struct bucket *last) {
     }
     lock_release(&index->overflow_lock);
     last->overflow = number;
-    return index_overflow(index, last);
+    return &all[number];
 }
 
 static void drop_overflow(struct index *index, struct bucket *before) {

@@ -9,7 +9,7 @@
 #include "items.h"
 
 /* Frees the page's expired and flushed items, and counts each as `event`. */
-void sweep_dead(pc_engine *engine, uint32_t page, pc_time now, enum class_event event);
+void sweep_dead(pc_engine *engine, uint32_t number, pc_time now, enum class_event event);
 
 /* Moves the hand to another page and evicts what is stale there, which may be nothing. */
 void sweep_stale(pc_engine *engine, pc_time now);

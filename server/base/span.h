@@ -44,7 +44,7 @@ static inline bool span_equals(struct span left, struct span right) {
 static inline struct span span_cut(struct span *rest, char separator) {
     const char *found = rest->size ? memchr(rest->bytes, separator, rest->size) : NULL;
     struct span first = found ? span_between(rest->bytes, found) : *rest;
-    *rest = span_after(*rest, first.size + (found != NULL));
+    *rest = found ? span_between(found + 1, span_end(*rest)) : (struct span){span_end(*rest), 0};
     return first;
 }
 

@@ -63,7 +63,7 @@ bool cache_open(struct cache *cache, const struct settings *settings, const stru
         changes_destroy(cache->changes);
         return false;
     }
-    cache->last_flush = (pc_time)cache_statistic(cache, "", "flush_at");
+    cache->last_flush = (pc_time)cache_statistic(cache, "flush_at");
     return true;
 }
 

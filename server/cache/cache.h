@@ -120,8 +120,8 @@ bool cache_is_empty(struct cache *cache);
 
 /* report.c: the engine's statistics, with the server's own counts for each slab class. */
 void cache_report(struct cache *cache, const char *group, pc_emit *emit, void *context);
-/* One number from such a group, or 0. */
-uint64_t cache_statistic(struct cache *cache, const char *group, const char *name);
+/* One of the engine's general statistics, or 0. */
+uint64_t cache_statistic(struct cache *cache, const char *name);
 void cache_reset_statistics(struct cache *cache);
 
 #endif

@@ -21,9 +21,9 @@ static void keep_if_wanted(void *context, const char *name, const char *text, ui
         wanted->number = number;
 }
 
-uint64_t cache_statistic(struct cache *cache, const char *group, const char *name) {
+uint64_t cache_statistic(struct cache *cache, const char *name) {
     struct wanted wanted = {.name = name};
-    cache_report(cache, group, keep_if_wanted, &wanted);
+    ask_engine(cache, "", keep_if_wanted, &wanted);
     return wanted.number;
 }
 
@@ -68,8 +68,8 @@ static void report_slabs(struct cache *cache, pc_emit *emit, void *context) {
         return;
     }
     /* Each item is shown as a page of one chunk, of the average size. */
-    uint64_t items = cache_statistic(cache, "", "curr_items");
-    uint64_t bytes = cache_statistic(cache, "", "bytes");
+    uint64_t items = cache_statistic(cache, "curr_items");
+    uint64_t bytes = cache_statistic(cache, "bytes");
     if (items > 0) {
         emit(context, "1:chunk_size", NULL, (bytes + items - 1) / items);
         emit(context, "1:chunks_per_page", NULL, 1);
@@ -89,12 +89,12 @@ static void report_slabs(struct cache *cache, pc_emit *emit, void *context) {
 static void report_items(struct cache *cache, pc_emit *emit, void *context) {
     if (ask_engine(cache, "items", emit, context) == PC_OK)
         return;
-    uint64_t items = cache_statistic(cache, "", "curr_items");
+    uint64_t items = cache_statistic(cache, "curr_items");
     if (items == 0)
         return;
     emit(context, "items:1:number", NULL, items);
-    emit(context, "items:1:mem_requested", NULL, cache_statistic(cache, "", "bytes"));
-    emit(context, "items:1:evicted", NULL, cache_statistic(cache, "", "evictions"));
+    emit(context, "items:1:mem_requested", NULL, cache_statistic(cache, "bytes"));
+    emit(context, "items:1:evicted", NULL, cache_statistic(cache, "evictions"));
 }
 
 void cache_report(struct cache *cache, const char *group, pc_emit *emit, void *context) {

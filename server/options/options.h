@@ -11,8 +11,8 @@ enum action { ACTION_SERVE, ACTION_HELP, ACTION_VERSION, ACTION_LICENSE };
 struct command_line {
     struct settings settings;
     uint64_t action;
-    struct buffer notes; /* for -v: the options that have no effect here, one to a line */
-    struct buffer texts; /* copies of the -o arguments, which the settings point into */
+    struct buffer notes;     /* for -v: the options that have no effect here, one to a line */
+    struct kept_text *texts; /* copies of the -o arguments, which the settings point into */
 };
 
 /* Says why when it fails. The settings point into argv. Call options_free either way. */

@@ -10,6 +10,11 @@
 
 enum { ROWS_MAX = 64, FIRST_LONG_CODE = 256 };
 
+struct kept_text {
+    struct kept_text *next;
+    char text[];
+};
+
 /* One use of an option, and how the user wrote its name. */
 struct use {
     const struct option_row *row;
@@ -74,13 +79,19 @@ static bool apply(struct command_line *line, const struct use *use) {
     return true;
 }
 
+static char *keep_copy(struct command_line *line, const char *text) {
+    struct kept_text *kept = malloc(sizeof *kept + strlen(text) + 1);
+    if (!kept)
+        return NULL;
+    kept->next = line->texts;
+    line->texts = kept;
+    return memcpy(kept->text, text, strlen(text) + 1);
+}
+
 static bool apply_further(struct command_line *line, const char *list) {
-    char *rest = strdup(list);
-    buffer_append(&line->texts, &rest, sizeof rest);
-    if (!rest || line->texts.failed) {
-        free(rest);
+    char *rest = keep_copy(line, list);
+    if (!rest)
         return complain("out of memory");
-    }
     for (char *value; (value = strsep(&rest, ","));) {
         const char *name = strsep(&value, "=");
         struct use use = {.row = further_options, .value = value};
@@ -188,9 +199,11 @@ bool options_parse(struct command_line *line, int argc, char **argv) {
 }
 
 void options_free(struct command_line *line) {
-    for (size_t i = 0; i < BUFFER_COUNT(&line->texts, char *); i++)
-        free(BUFFER_ITEMS(&line->texts, char *)[i]);
-    buffer_free(&line->texts);
+    while (line->texts) {
+        struct kept_text *kept = line->texts;
+        line->texts = kept->next;
+        free(kept);
+    }
     buffer_free(&line->notes);
     buffer_free(&line->settings.addresses);
     buffer_free(&line->settings.engine_options);

@@ -96,14 +96,28 @@ static void finish(struct turn *turn, enum outcome outcome) {
     dump_drop(turn->session);
 }
 
-/* Tools ask for each class in turn, and most are empty. */
-static bool class_is_empty(struct cache *cache, const struct class_set *only) {
-    char name[32];
-    unsigned id = 0;
-    while (!only->has[id])
-        id++;
-    snprintf(name, sizeof name, "items:%u:number", id);
-    return id != 1 && cache_statistic(cache, "items", name) == 0;
+struct census {
+    const struct class_set *classes;
+    bool has_items;
+};
+
+static void note_class(void *context, const char *name, const char *text, uint64_t number) {
+    struct census *census = context;
+    struct span rest = span_of(name);
+    uint64_t id;
+    (void)text;
+    (void)number;
+    span_cut(&rest, ':');
+    if (parse_digits(span_cut(&rest, ':'), 10, &id) && id <= PC_GROUP_MAX)
+        census->has_items |= census->classes->has[id];
+}
+
+/* Tools ask for each class in turn, and most are empty. An engine that counts nothing has class 1.
+ */
+static bool are_empty(struct cache *cache, const struct class_set *classes) {
+    struct census census = {classes, classes->has[1]};
+    cache_report(cache, "items", note_class, &census);
+    return !census.has_items;
 }
 
 void dump_start(struct turn *turn, const struct request *request, enum dump_kind kind,
@@ -132,7 +146,7 @@ void dump_start(struct turn *turn, const struct request *request, enum dump_kind
                           .left = limit ? limit : UINT64_MAX,
                           .cache = cache};
     turn->session->dump = dump;
-    if (kind == DUMP_CACHE && class_is_empty(cache, classes))
+    if (kind == DUMP_CACHE && are_empty(cache, classes))
         finish(turn, OUTCOME_DONE);
 }
 

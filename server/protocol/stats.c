@@ -5,6 +5,8 @@
 
 #include <inttypes.h>
 
+enum { MEMCACHED_CLASS_MAX = 63 };
+
 struct query {
     struct turn *turn;
     const struct request *request;
@@ -103,9 +105,11 @@ static void detail(struct query *query) {
     }
 }
 
+/* memcdump asks only for the classes that memcached can have, so the last stands for ours above. */
 static void dump_class(const struct query *query, uint64_t id, uint64_t limit) {
     struct class_set classes = {0};
-    classes.has[id] = true;
+    for (uint64_t each = id; each <= (id == MEMCACHED_CLASS_MAX ? PC_GROUP_MAX : id); each++)
+        classes.has[each] = true;
     dump_start(query->turn, query->request, DUMP_CACHE, &classes, limit);
 }
 

@@ -91,8 +91,8 @@ static bool apply(struct replica *replica, struct span messages) {
 }
 
 static bool read_log(struct replica *replica) {
-    struct batch batch;
-    struct span messages;
+    struct batch batch = {0};
+    struct span messages = {0};
     int64_t asked_at = monotonic_milliseconds();
     buffer_printf(request(replica, "changes"), "%" PRIu64 " %" PRIu64, replica->epoch,
                   replica->position);
@@ -111,8 +111,8 @@ static bool fetch(struct replica *replica, struct span keys) {
         struct buffer *line = request(replica, "fetch");
         struct span unasked = keys;
         struct message message;
-        struct batch batch;
-        struct span messages;
+        struct batch batch = {0};
+        struct span messages = {0};
         for (int count = 0; line->size < FETCH_BYTES && message_take(&unasked, &message); count++) {
             buffer_append_text(line, count ? "," : "");
             base64_encode(line, message.key);
@@ -136,8 +136,8 @@ static bool list_own_keys(struct replica *replica, uint64_t *cursor, struct buff
 }
 
 static bool list_their_keys(struct replica *replica, uint64_t *cursor, struct buffer *keys) {
-    struct batch batch;
-    struct span messages;
+    struct batch batch = {0};
+    struct span messages = {0};
     buffer_printf(request(replica, "list"), "%" PRIu64, *cursor);
     if (!ask(replica, &batch, &messages))
         return false;
@@ -177,8 +177,8 @@ static bool would_lose_the_only_copy(struct replica *replica, uint64_t epoch, ui
 }
 
 static bool start_over(struct replica *replica) {
-    struct batch batch;
-    struct span messages;
+    struct batch batch = {0};
+    struct span messages = {0};
     struct message summary;
     request(replica, "hello");
     if (!ask(replica, &batch, &messages) || !message_take(&messages, &summary))

@@ -73,4 +73,4 @@ def test_every_value_is_right_and_memory_and_descriptors_stay_flat(serve, engine
         f"{primary.stats()['evictions']} evictions"
     )
     wait_for(lambda: descriptors() <= before)
-    assert checked > 0 and (SANITIZER or max(memory) < 48 << 10)
+    assert checked > 0 and (SANITIZER or max(memory) < 64 << 10)

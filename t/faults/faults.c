@@ -120,7 +120,8 @@ static void write_to_disk(int fd, const void *bytes, size_t size, off_t offset) 
 }
 
 ssize_t pwrite(int fd, const void *bytes, size_t size, off_t offset) {
-    if (getenv("FAULT_FORGET") && is_data(fd, getenv("FAULT_FORGET")))
+    const char *forgotten = getenv("FAULT_FORGET");
+    if (forgotten && is_data(fd, forgotten))
         return (ssize_t)size;
     if (time_to_die(fd)) {
         /* The system copies a page at a time, and a kill does not tear one. */
