@@ -317,8 +317,10 @@ def test_counts_of_items_bytes_and_connections(server, client):
     client.ask("stats reset")
     client.fill([("a", "1"), ("b", "x" * 1000), ("a", "2"), ("c", "3")])
     client.ask("delete c")
-    server.connect().ask("mn")
-    stats = client.stats()
+    idle = server.connect()
+    idle.send("delete none noreply\r\n")
+    written = client.stats()["bytes_written"]
+    stats = wait_for(lambda: (now := client.stats())["delete_misses"] and now)
     assert (
         stats.items()
         >= {
@@ -329,7 +331,7 @@ def test_counts_of_items_bytes_and_connections(server, client):
             "pid": server.process.pid,
         }.items()
     )
-    assert 1000 < stats["bytes"] < 1200 < stats["bytes_read"] + 150 and stats["bytes_written"] == 52
+    assert 1000 < stats["bytes"] < 1200 < stats["bytes_read"] + 150 and written == 48
     assert abs(stats["time"] - time.time()) < 60 and stats["version"].startswith("1.6.")
     slabs, items = client.stats("slabs"), client.stats("items")
     assert sum(slabs[name] for name in slabs if name.endswith(":used_chunks")) == 2

@@ -2,6 +2,7 @@
 import contextlib
 import os
 import resource
+import select
 import socket
 import struct
 
@@ -101,7 +102,18 @@ def test_uploads_that_stall_just_before_their_end(besieged):
     wait_for(
         lambda: (stats := besieged.stats())["read_buf_bytes"] <= 32 << 20 and stats["stalled_kicks"]
     )
-    assert besieged.stats()["read_buf_oom"] > 0
+
+
+def test_a_value_is_refused_when_the_buffers_are_full(serve):
+    server = serve("-m", 2, "-o", "read_buf_mem_limit=4")
+
+    def stall_one_more():
+        server.connect().send(b"set a 0 0 1000000\r\n" + bytes(999999))
+        return server.stats()["read_buf_oom"]
+
+    wait_for(stall_one_more)
+    refused = select.select([client.socket for client in server.clients], [], [], 60)[0]
+    assert any(each.recv(100).startswith(b"SERVER_ERROR out of memory") for each in refused)
 
 
 def test_a_stalled_upload_may_still_send_its_last_byte(serve):
