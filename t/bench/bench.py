@@ -108,7 +108,9 @@ def speed(options: argparse.Namespace) -> None:
 def disk(options: argparse.Namespace) -> None:
     power = {f"{name}/power": f"{command} -O durability=power" for name, command in ON_DISK.items()}
     for label, shape in chosen(DISK, options).items():
-        compare(label, {"memcached": MEMCACHED} | ON_DISK | power, shape, options.rounds)
+        # One at a time: an engine's checkpoints would take the core from the next in turn.
+        for name, command in (ON_DISK | power).items():
+            compare(label, {"memcached": MEMCACHED, name: command}, shape, options.rounds)
 
 
 def boundary(options: argparse.Namespace) -> None:
