@@ -25,6 +25,9 @@ struct base {
     /* LMDB can enlarge its map only while no transaction is open. Readers share this lock, and the
      * keeper takes it for that and for base_reopen: never to write. */
     pthread_rwlock_t map_lock;
+    /* How many readers began in each of two phases, so that the keeper can wait for the old ones.
+     */
+    _Atomic unsigned phase, readers[2];
     _Atomic uint64_t size;
 };
 

@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 enum { RECORDS_PER_SCAN = 96 };
 
@@ -23,31 +24,47 @@ static struct bytes bytes_of(MDB_val value, size_t skipped) {
     return (struct bytes){(const char *)value.mv_data + skipped, value.mv_size - skipped};
 }
 
-static int begin_reading(struct base *base, MDB_txn **transaction) {
+struct reader {
+    MDB_txn *transaction;
+    unsigned phase;
+};
+
+static int begin_reading(struct base *base, struct reader *reader) {
+    *reader = (struct reader){.phase = base->phase % 2};
+    base->readers[reader->phase]++;
     pthread_rwlock_rdlock(&base->map_lock);
-    return base->environment ? mdb_txn_begin(base->environment, NULL, MDB_RDONLY, transaction)
-                             : EIO;
+    return base->environment
+               ? mdb_txn_begin(base->environment, NULL, MDB_RDONLY, &reader->transaction)
+               : EIO;
 }
 
-static bool end_reading(struct base *base, MDB_txn *transaction, int result) {
-    mdb_txn_abort(transaction);
+static bool end_reading(struct base *base, const struct reader *reader, int result) {
+    mdb_txn_abort(reader->transaction);
     pthread_rwlock_unlock(&base->map_lock);
+    base->readers[reader->phase]--;
     return result == MDB_NOTFOUND || base_succeeded(result);
+}
+
+/* No page that was freed since a reader began can be reused. If the keeper ran on while one reader
+ * had lost its core, each of its transactions would make the file larger, for good. */
+static void await_old_readers(struct base *base) {
+    for (unsigned old = base->phase++ % 2; base->readers[old] > 0;)
+        usleep(50);
 }
 
 static bool read_keys(struct base *base, const struct bytes keys[], size_t count, base_visit *visit,
                       void *context) {
-    MDB_txn *transaction = NULL;
-    int result = begin_reading(base, &transaction);
+    struct reader reader;
+    int result = begin_reading(base, &reader);
     for (size_t i = 0; i < count && (result == MDB_SUCCESS || result == MDB_NOTFOUND); i++) {
         char room[STORED_KEY_MAX];
         MDB_val key = stored_key(room, position_of(keys[i]), keys[i]);
         MDB_val record;
-        result = mdb_get(transaction, base->table, &key, &record);
+        result = mdb_get(reader.transaction, base->table, &key, &record);
         if (result == MDB_SUCCESS)
             visit(context, i, keys[i], bytes_of(record, 0));
     }
-    return end_reading(base, transaction, result);
+    return end_reading(base, &reader, result);
 }
 
 /* A step never ends among keys of one position, so the next one always gets further. */
@@ -69,13 +86,13 @@ static int scan_from(MDB_cursor *walk, uint64_t *cursor, base_visit *visit, void
 }
 
 static bool scan(struct base *base, uint64_t *cursor, base_visit *visit, void *context) {
-    MDB_txn *transaction = NULL;
+    struct reader reader;
     MDB_cursor *walk = NULL;
-    int result = begin_reading(base, &transaction);
-    result = result ? result : mdb_cursor_open(transaction, base->table, &walk);
+    int result = begin_reading(base, &reader);
+    result = result ? result : mdb_cursor_open(reader.transaction, base->table, &walk);
     result = result ? result : scan_from(walk, cursor, visit, context);
     mdb_cursor_close(walk);
-    return end_reading(base, transaction, result);
+    return end_reading(base, &reader, result);
 }
 
 static uint64_t size_of(struct base *base) {
@@ -136,9 +153,9 @@ static bool enlarge_map(struct base *base) {
 }
 
 static bool has_panicked(struct base *base) {
-    MDB_txn *transaction = NULL;
-    int result = begin_reading(base, &transaction);
-    end_reading(base, transaction, result);
+    struct reader reader;
+    int result = begin_reading(base, &reader);
+    end_reading(base, &reader, result);
     return result == MDB_PANIC;
 }
 
@@ -146,6 +163,7 @@ static bool apply(struct base *base, const struct change changes[], size_t *coun
                   const struct seal *seal, const struct seal *last_seal) {
     if (!base->environment && !base_reopen(base))
         return false;
+    await_old_readers(base);
     size_t chosen = choose_count(base, changes, *count);
     int result;
     while ((result = write_changes(base, changes, chosen, chosen == *count ? last_seal : seal)) ==
