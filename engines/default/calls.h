@@ -6,6 +6,7 @@
 
 /* read.c */
 pc_status default_get(pc_engine *engine, pc_item *const items[], size_t count, pc_read *read);
+void default_prefetch(pc_engine *engine, pc_item *const items[], size_t count);
 void default_release(pc_engine *engine, pc_item *item);
 pc_status default_list(pc_engine *engine, uint64_t *cursor, pc_visit *visit, void *context);
 

@@ -163,7 +163,9 @@ static pc_status set_limit(pc_engine *engine, uint64_t bytes) {
 static const pc_info *info(void) {
     static const pc_list_functions list = {default_list};
     static const pc_memory_functions memory = {set_limit, default_reclaim, default_give_up_page};
-    static const pc_extension extensions[] = {{"list", 1, &list}, {"memory", 1, &memory}, {0}};
+    static const pc_prefetch_functions prefetch = {default_prefetch};
+    static const pc_extension extensions[] = {
+        {"list", 1, &list}, {"memory", 1, &memory}, {"prefetch", 1, &prefetch}, {0}};
     static const pc_info description = {.size = sizeof description,
                                         .name = "default",
                                         .version = PACKAGE_VERSION,

@@ -142,9 +142,8 @@ static void prefetch_chunk(const pc_engine *engine, uint64_t hash) {
 
 /* A look-up waits for memory twice: for its bucket, then for its chunk. Going through the batch
  * once for each lets all of those waits overlap. */
-static void get_batch(const struct lookup *lookup, pc_item *const items[], size_t count) {
-    pc_engine *engine = lookup->engine;
-    uint64_t hashes[BATCH];
+static void prefetch_batch(const pc_engine *engine, pc_item *const items[], size_t count,
+                           uint64_t hashes[]) {
     for (size_t i = 0; i < count; i++) {
         hashes[i] = hash_key(&engine->hasher, items[i]->key, items[i]->key_size);
         __builtin_prefetch(index_bucket(&shard_of(engine, hashes[i])->index, hashes[i]));
@@ -153,7 +152,18 @@ static void get_batch(const struct lookup *lookup, pc_item *const items[], size_
     for (size_t i = 0; i < count; i++)
         prefetch_chunk(engine, hashes[i]);
     unlocked_end();
-    for (size_t i = 0; i < count && !(lookup->read->flags & PC_HINT); i++) {
+}
+
+void default_prefetch(pc_engine *engine, pc_item *const items[], size_t count) {
+    uint64_t hashes[BATCH];
+    prefetch_batch(engine, items, count < BATCH ? count : BATCH, hashes);
+}
+
+static void get_batch(const struct lookup *lookup, pc_item *const items[], size_t count) {
+    pc_engine *engine = lookup->engine;
+    uint64_t hashes[BATCH];
+    prefetch_batch(engine, items, count, hashes);
+    for (size_t i = 0; i < count; i++) {
         unlocked_begin();
         enum glance glance = get_unlocked(lookup, items[i], hashes[i]);
         unlocked_end();
@@ -166,7 +176,7 @@ static void get_batch(const struct lookup *lookup, pc_item *const items[], size_
 }
 
 pc_status default_get(pc_engine *engine, pc_item *const items[], size_t count, pc_read *read) {
-    if (read->flags & ~(PC_PEEK | PC_NO_VALUE | PC_HINT))
+    if (read->flags & ~(PC_PEEK | PC_NO_VALUE))
         return PC_UNSUPPORTED;
     const struct lookup lookup = {engine, read, items_now(engine)};
     for (size_t done = 0; done < count; done += BATCH)

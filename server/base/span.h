@@ -3,6 +3,7 @@
 #define BASE_SPAN_H
 
 #include <stdbool.h>
+#include <stdint.h>
 #include <string.h>
 
 #define LENGTH_OF(array) (sizeof(array) / sizeof *(array))
@@ -46,6 +47,15 @@ static inline struct span span_cut(struct span *rest, char separator) {
     struct span first = found ? span_between(rest->bytes, found) : *rest;
     *rest = found ? span_between(found + 1, span_end(*rest)) : (struct span){span_end(*rest), 0};
     return first;
+}
+
+/* Finds a word among choices such as "crash|power". */
+static inline bool span_find_choice(struct span word, const char *choices, uint64_t *position) {
+    struct span rest = span_of(choices);
+    for (*position = 0; rest.size > 0; ++*position)
+        if (span_equals(span_cut(&rest, '|'), word))
+            return true;
+    return false;
 }
 
 static inline void span_skip_spaces(struct span *rest) {

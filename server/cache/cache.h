@@ -23,8 +23,9 @@ struct cache {
     const struct settings *settings;
     const struct plugin *plugin;
     struct logger *logger;
-    const pc_list_functions *list; /* these two may be NULL */
+    const pc_list_functions *list; /* these three may be NULL */
     const pc_backup_functions *backup;
+    const pc_prefetch_functions *prefetch;
     pc_memory_functions memory;
     struct clock clock;
     struct changes *changes; /* NULL unless replicas are allowed */
@@ -65,7 +66,7 @@ static inline void cache_release(const struct cache *cache, pc_item *item) {
 /* Looks up a batch of keys and counts nothing. Call cache_count_lookup for each that is used. */
 void cache_lookup(struct caller *caller, pc_item *const items[], size_t count);
 /* Lets the engine prefetch keys that are about to be used. */
-void cache_hint(struct caller *caller, pc_item *const items[], size_t count);
+void cache_prefetch(const struct cache *cache, pc_item *const items[], size_t count);
 enum outcome cache_count_lookup(struct caller *caller, const pc_item *item, uint32_t options);
 /* Whether the item's next meta get wins the recache, which takes cache_claim. */
 bool cache_awaits_winner(const pc_item *item);

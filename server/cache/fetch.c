@@ -17,10 +17,9 @@ void cache_lookup(struct caller *caller, pc_item *const items[], size_t count) {
     }
 }
 
-void cache_hint(struct caller *caller, pc_item *const items[], size_t count) {
-    const struct storage *storage = &caller->cache->storage;
-    storage->functions->get(storage->engine, items, count,
-                            &(pc_read){.size = sizeof(pc_read), .flags = PC_HINT});
+void cache_prefetch(const struct cache *cache, pc_item *const items[], size_t count) {
+    if (cache->prefetch)
+        cache->prefetch->announce(cache->storage.engine, items, count);
 }
 
 enum outcome cache_count_lookup(struct caller *caller, const pc_item *item, uint32_t options) {

@@ -12,13 +12,6 @@ static const pc_option *find_option(const struct plugin *plugin, struct span nam
     return NULL;
 }
 
-static bool find_choice(struct span choices, struct span value, uint64_t *position) {
-    for (*position = 0; choices.size > 0; ++*position)
-        if (span_equals(span_cut(&choices, '|'), value))
-            return true;
-    return false;
-}
-
 bool plugin_has_option(const struct plugin *plugin, const char *name) {
     return find_option(plugin, span_of(name)) != NULL;
 }
@@ -34,7 +27,7 @@ bool plugin_set_option(struct plugin *plugin, struct span name, struct span valu
     if (option->type == PC_OPTION_SIZE && !parse_size(value, 1, &number))
         return complain("-O %s: \"%.*s\" is not a size, like 4096, 64m or 2g", option->name,
                         (int)value.size, value.bytes);
-    if (option->type == PC_OPTION_CHOICE && !find_choice(span_of(option->argument), value, &number))
+    if (option->type == PC_OPTION_CHOICE && !span_find_choice(value, option->argument, &number))
         return complain("-O %s: \"%.*s\" is not one of %s", option->name, (int)value.size,
                         value.bytes, option->argument);
     char *text = strndup(value.bytes, value.size);

@@ -23,11 +23,8 @@ struct use {
 };
 
 static bool read_choice(const struct use *use, uint64_t *position) {
-    struct span choices = span_of(use->row->argument);
-    for (*position = 0; choices.size > 0; ++*position)
-        if (span_is(span_cut(&choices, '|'), use->value))
-            return true;
-    return complain("%s: \"%s\" is not one of %s", use->name, use->value, use->row->argument);
+    return span_find_choice(span_of(use->value), use->row->argument, position) ||
+           complain("%s: \"%s\" is not one of %s", use->name, use->value, use->row->argument);
 }
 
 static bool read_number(const struct use *use, uint64_t *number) {

@@ -1,6 +1,6 @@
 /* Batches. Consecutive look-ups, from a multi-get or a pipeline, reach the engine in one call, so
  * that it can wait for all of their memory or disk at once. Stores among them wait in the batch
- * too: they are made one by one and in order, but after a hint has announced every key. */
+ * too: they are made one by one and in order, but after every key has been prefetched. */
 #include "turn.h"
 
 bool batch_accepts(const struct turn *turn, const struct request *request) {
@@ -75,7 +75,7 @@ static size_t look_up_run(struct turn *turn, size_t first, size_t count) {
     while (end < count && !is_store(&workspace->batch[end]))
         end++;
     if (first == 0 && end < count && count > 1)
-        cache_hint(turn->caller, workspace->batch_items, count);
+        cache_prefetch(turn->service->cache, workspace->batch_items, count);
     if (end > first)
         cache_lookup(turn->caller, workspace->batch_items + first, end - first);
     return end;

@@ -173,7 +173,7 @@ static void refuses_unknown_flags(struct trial *trial) {
     engine_start(trial);
     struct known *key = key_named(trial, "key");
     APPLY(trial, key, STORE, span_of("1"));
-    for (uint32_t flag = PC_HINT << 1; flag != 0; flag <<= 1) {
+    for (uint32_t flag = PC_DECREMENT << 1; flag != 0; flag <<= 1) {
         struct lookup lookup = {1, {key->key}, .flags = flag};
         struct change flush = {FLUSH, .flags = flag, .when = time_now(trial)};
         for (enum verb verb = STORE; verb <= ARITHMETIC; verb++)

@@ -88,7 +88,6 @@ typedef struct pc_item {
 #define PC_SET_EXPIRY 0x04u /* take the expiry from the item's header */
 #define PC_SET_MARKS 0x08u  /* take the marks from the item's header */
 #define PC_DECREMENT 0x10u  /* subtract */
-#define PC_HINT 0x20u       /* these keys are about to be used: prefetch them, and answer nothing */
 
 typedef struct pc_read {
     uint32_t size;
@@ -283,12 +282,11 @@ typedef struct pc_functions {
      *
      * An engine may forget a use when it restarts or is short of room; last_use and fetched are
      * then as they were stored. A get may see a write whose ticket is not yet settled.
-     * Returns PC_OK unless a flag is unknown. Takes PC_PEEK and PC_NO_VALUE, and may take PC_HINT.
-     */
+     * Returns PC_OK unless a flag is unknown. Takes PC_PEEK and PC_NO_VALUE. */
     pc_status (*get)(pc_engine *engine, pc_item *const items[], size_t count, pc_read *read);
 
-    /* Removes the item's key if the write's condition holds, and sets the item's group. An absent
-     * key is PC_NOT_FOUND under any condition. Takes no flags. */
+    /* Removes the item's key if the write's condition holds. An absent key is PC_NOT_FOUND under
+     * any condition. An engine that has groups puts the key's in `item`. Takes no flags. */
     pc_status (*remove)(pc_engine *engine, pc_item *item, pc_write *write);
 
     /* Optional. If the write's condition holds, sets the key's last_use, and its expiry and marks
@@ -299,8 +297,8 @@ typedef struct pc_functions {
     /* Optional. Changes a counter by `delta` if the write's condition holds, and puts the new
      * count in *result. A counter is decimal digits that fit 64 bits, then any spaces; anything
      * else is PC_NOT_NUMBER. Adding wraps; subtracting stops at 0. A shorter count is padded with
-     * spaces to the old length. The item gets a new revision, which is also its cas, and its new
-     * header and value_size are put in `item`. Takes PC_DECREMENT. */
+     * spaces to the old length. The item gets a new last_use and a new revision, which is also its
+     * cas, and its new header and value_size are put in `item`. Takes PC_DECREMENT. */
     pc_status (*arithmetic)(pc_engine *engine, pc_item *item, pc_write *write, uint64_t delta,
                             uint64_t *result);
 
@@ -336,6 +334,13 @@ typedef struct pc_backup_functions {
      * options name. Returns when the copy is durable. */
     pc_status (*take)(pc_engine *engine);
 } pc_backup_functions;
+
+/* "prefetch", version 1: a look ahead in a pipeline that has stores. */
+typedef struct pc_prefetch_functions {
+    /* These items' keys are about to be read or written, so their memory is worth fetching now.
+     * Changes nothing, in the items or the engine. Never waits for a disk. */
+    void (*announce)(pc_engine *engine, pc_item *const items[], size_t count);
+} pc_prefetch_functions;
 
 /* "memory", version 1: housekeeping. Any of these may be NULL. */
 typedef struct pc_memory_functions {
