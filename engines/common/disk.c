@@ -34,6 +34,12 @@ static struct path resolve(const char *path) {
     return realpath(path, real.text) ? real : path_with(path, "");
 }
 
+/* The volume that it leads to may not be mounted, and a new file would take the link's place. */
+static bool is_broken_link(const char *resolved) {
+    struct stat file;
+    return lstat(resolved, &file) == 0 && S_ISLNK(file.st_mode);
+}
+
 static pc_status read_options(pc_engine *engine, const pc_config *config) {
     const pc_setting *settings = config->settings;
     const char *backup_path = settings[DISK_BACKUP].text;
@@ -44,6 +50,12 @@ static pc_status read_options(pc_engine *engine, const pc_config *config) {
     if (strlen(engine->path.text) + SUFFIX_MAX >= PATH_MAX ||
         strlen(engine->backup_path.text) + SUFFIX_MAX >= PATH_MAX)
         return file_refuse(engine->host, engine->path.text, "its name or its backup's is too long");
+    const char *link =
+        is_broken_link(engine->path.text) ? engine->path.text : engine->backup_path.text;
+    if (is_broken_link(link))
+        return file_refuse(engine->host, link,
+                           "it is a link to a file that does not exist; "
+                           "create that file, empty, or name it directly");
     if (max_size != 0 && max_size < SMALLEST_MAX_SIZE)
         return file_refuse(engine->host, engine->path.text, "-O max_size must be at least 1m");
     engine->setup =
@@ -86,8 +98,7 @@ static pc_status start(pc_engine *engine, const pc_config *config) {
         return status;
     engine->uses = calloc(engine->use_count, sizeof *engine->uses);
     if (!engine->uses || !overlay_init(&engine->overlay, 2 * engine->journal_limit) ||
-        !hasher_init(&engine->hasher) ||
-        getrandom(&engine->seal.id, sizeof engine->seal.id, 0) != sizeof engine->seal.id)
+        !hasher_init(&engine->hasher) || !seal_draw_id(&engine->seal))
         return file_refuse(host, engine->path.text, strerror(errno));
     status = engine->type->open(&engine->setup, &engine->seal, &engine->base);
     engine->setup.config = NULL; /* it is the caller's */

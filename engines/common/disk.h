@@ -63,8 +63,8 @@ struct base_type {
                   const struct seal *seal, const struct seal *last_seal);
     /* Optional. Does a little reorganising, and returns whether there is more to do. */
     bool (*tidy)(struct base *base, const struct seal *seal);
-    /* Writes a copy of the database to an empty file. */
-    bool (*copy)(struct base *base, int fd);
+    /* Writes a copy of the database, with another seal, to the empty file `path`, open as `fd`. */
+    bool (*copy)(struct base *base, const char *path, int fd, const struct seal *seal);
 };
 
 /* The options that every disk engine lists first. */

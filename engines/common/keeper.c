@@ -123,13 +123,16 @@ bool keeper_drain(pc_engine *engine) {
     return (!engine->journal.has_closed || checkpoint(engine)) && checkpoint(engine);
 }
 
-/* The old backup stays until the new one is whole. */
+/* The old backup stays until the new one is whole. It gets an id of its own, or once restored it
+ * would take the journals that a later crash left for its own. */
 static bool write_backup(pc_engine *engine) {
     const char *path = engine->backup_path.text;
     struct path partial = path_with(path, ".new");
+    struct seal seal = engine->seal;
     unlink(partial.text);
     int fd = file_open_own(partial.text, O_CREAT | O_EXCL);
-    bool written = fd >= 0 && engine->type->copy(engine->base, fd) &&
+    bool written = fd >= 0 && seal_draw_id(&seal) &&
+                   engine->type->copy(engine->base, partial.text, fd, &seal) &&
                    file_replace(fd, partial.text, path) && file_sync_folder(path);
     if (written) {
         engine->host->log(engine->host, PC_LOG_INFO, "wrote the backup %s", path);

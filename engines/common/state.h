@@ -44,7 +44,6 @@ struct pc_engine {
     /* The journal's lock guards these too. */
     struct journal journal;
     pthread_cond_t keeper_needed, syncer_needed, keeper_moved;
-    pc_ticket settled;
     bool stopping;
     bool keeper_failing;
     enum backup_state backup;
@@ -84,6 +83,10 @@ static inline struct moment moment_now(const pc_engine *engine) {
 
 static inline bool is_dead(const pc_header *header, struct moment moment) {
     return header->revision <= moment.flushed || pc_expired(header, moment.now);
+}
+
+static inline bool seal_draw_id(struct seal *seal) {
+    return getrandom(&seal->id, sizeof seal->id, 0) == sizeof seal->id;
 }
 
 static inline uint64_t disk_hash(const pc_engine *engine, struct bytes key) {

@@ -26,13 +26,14 @@ static bool sync_files(pc_engine *engine) {
 void *syncer_run(void *context) {
     pc_engine *engine = context;
     struct journal *journal = &engine->journal;
+    pc_ticket settled = 0;
     pthread_mutex_lock(&journal->lock);
-    while (engine->settled < journal->ticket || !engine->stopping) {
-        if (engine->settled == journal->ticket) {
+    while (settled < journal->ticket || !engine->stopping) {
+        if (settled == journal->ticket) {
             pthread_cond_wait(&engine->syncer_needed, &journal->lock);
             continue;
         }
-        pc_ticket settled = journal->ticket;
+        settled = journal->ticket;
         bool synced = sync_files(engine);
         if (!synced) {
             /* The system reports a lost page once, and a second sync would seem to work. So we
@@ -41,7 +42,6 @@ void *syncer_run(void *context) {
             journal->tainted = true;
             pthread_cond_signal(&engine->keeper_needed);
         }
-        engine->settled = settled;
         pthread_mutex_unlock(&journal->lock);
         engine->host->settle(engine->host, settled, synced ? PC_OK : PC_IO_ERROR);
         pthread_mutex_lock(&journal->lock);

@@ -11,6 +11,7 @@ struct former {
     pc_header header;
     size_t size; /* of its key and record, or 0 if it has no intact one */
     bool is_in_base;
+    bool is_in_overlay; /* if only as a removal */
 };
 
 static void note_former(void *context, size_t number, struct bytes key, struct bytes record) {
@@ -25,7 +26,7 @@ static pc_status find_former(pc_engine *engine, const struct entry *entry, struc
     struct bytes key = entry_key(entry);
     struct bytes value;
     const struct entry *older = overlay_find(&engine->overlay, key, entry->hash);
-    *former = (struct former){.engine = engine};
+    *former = (struct former){.engine = engine, .is_in_overlay = older != NULL};
     if (older) {
         if (record_decode(entry_record(older), &former->header, &value))
             former->size = key.size + older->record_size;
@@ -132,6 +133,19 @@ static pc_status await_room(pc_engine *engine) {
     return has_room ? PC_OK : PC_IO_ERROR;
 }
 
+/* "It is gone already" must not be said before that is durable. The write that removed or flushed
+ * the key may be waiting for its sync, or its sync failed, or came from a process that was killed
+ * first. So the removal is written again, and the refusal waits for that. */
+static pc_status confirm_absence(pc_engine *engine, struct entry *entry,
+                                 const struct former *former, pc_write *write) {
+    if (!engine->setup.sync || (former->size == 0 && !former->is_in_overlay))
+        return PC_NOT_FOUND;
+    pc_write again = {.condition = PC_ALWAYS};
+    pc_status status = commit(engine, entry, former, &again, &(uint64_t){0});
+    write->ticket = again.ticket;
+    return status == PC_OK ? PC_NOT_FOUND : status;
+}
+
 static pc_status write_entry(pc_engine *engine, struct entry *entry, pc_write *write,
                              uint64_t *revision) {
     pthread_mutex_t *lock = overlay_lock_of(&engine->overlay, entry->hash);
@@ -144,17 +158,11 @@ static pc_status write_entry(pc_engine *engine, struct entry *entry, pc_write *w
     bool present = former.size > 0 && !is_dead(&former.header, moment_now(engine));
     if (status == PC_OK)
         status = !present && entry->record_size == 0
-                     ? PC_NOT_FOUND
+                     ? confirm_absence(engine, entry, &former, write)
                      : pc_check_condition(write, present ? &former.header : NULL);
     if (status == PC_OK)
         status = commit(engine, entry, &former, write, revision);
     pthread_mutex_unlock(lock);
-    /* "It is gone already" must not be said before the write that removed it is durable. */
-    if (status == PC_NOT_FOUND && entry->record_size == 0 && engine->setup.sync) {
-        pthread_mutex_lock(&engine->journal.lock);
-        write->ticket = engine->journal.ticket == engine->settled ? 0 : engine->journal.ticket;
-        pthread_mutex_unlock(&engine->journal.lock);
-    }
     return status;
 }
 

@@ -42,5 +42,6 @@ pc_status base_open(const struct base_setup *setup, struct seal *seal, struct ba
 bool base_reopen(struct base *base);
 bool base_sync(struct base *base);
 void base_close(struct base *base);
+bool base_copy(struct base *base, const char *path, int fd, const struct seal *seal);
 
 #endif

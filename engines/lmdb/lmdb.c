@@ -164,6 +164,8 @@ static bool apply(struct base *base, const struct change changes[], size_t *coun
     if (!base->environment && !base_reopen(base))
         return false;
     await_old_readers(base);
+    mdb_reader_check(base->environment,
+                     NULL); /* a killed mdb_dump would be an old reader for ever */
     size_t chosen = choose_count(base, changes, *count);
     int result;
     while ((result = write_changes(base, changes, chosen, chosen == *count ? last_seal : seal)) ==
@@ -174,10 +176,6 @@ static bool apply(struct base *base, const struct change changes[], size_t *coun
     if (result != MDB_SUCCESS && has_panicked(base))
         base_reopen(base);
     return base_succeeded(result) && base_measure(base);
-}
-
-static bool copy(struct base *base, int fd) {
-    return base_succeeded(mdb_env_copyfd2(base->environment, fd, MDB_CP_COMPACT));
 }
 
 static pc_status initialize(const pc_host *host, const pc_config *config, pc_engine **engine) {
@@ -193,7 +191,7 @@ static pc_status initialize(const pc_host *host, const pc_config *config, pc_eng
         .size = size_of,
         .locate = locate,
         .apply = apply,
-        .copy = copy,
+        .copy = base_copy,
     };
     return disk_initialize(&type, host, config, engine);
 }

@@ -35,11 +35,12 @@ bool base_measure(struct base *base) {
 }
 
 /* Opens a file for us alone and for one transaction, without LMDB's lock file. */
-static int open_briefly(const char *path, unsigned flags, MDB_env **environment) {
-    enum { SMALL_MAP = 1 << 20 }; /* LMDB raises it to the size in use */
+static int open_briefly(const char *path, int fd, unsigned flags, MDB_env **environment) {
+    const size_t mebibyte = 1 << 20;
     int result = mdb_env_create(environment);
     if (result == MDB_SUCCESS)
-        result = mdb_env_set_mapsize(*environment, SMALL_MAP);
+        result =
+            mdb_env_set_mapsize(*environment, ((size_t)file_size(fd) / mebibyte + 2) * mebibyte);
     return result ? result
                   : mdb_env_open(*environment, path, flags | MDB_NOSUBDIR | MDB_NOLOCK, 0600);
 }
@@ -66,7 +67,7 @@ static pc_status read_seal(const struct base *base, struct seal *seal) {
     MDB_dbi table;
     MDB_val found = {0};
     pc_status status;
-    int result = open_briefly(setup->path, MDB_RDONLY, &environment);
+    int result = open_briefly(setup->path, base->fd, MDB_RDONLY, &environment);
     if (result == MDB_INVALID) {
         status = file_refuse(setup->host, setup->path,
                              "it is not an LMDB database, or its header is damaged or truncated");
@@ -86,11 +87,11 @@ static pc_status read_seal(const struct base *base, struct seal *seal) {
     return status;
 }
 
-static int write_new(const char *path, const struct seal *seal) {
+static int write_seal(const char *path, int fd, const struct seal *seal) {
     MDB_env *environment = NULL;
     MDB_txn *transaction = NULL;
     MDB_dbi table;
-    int result = open_briefly(path, 0, &environment);
+    int result = open_briefly(path, fd, 0, &environment);
     result = result ? result : begin(environment, 0, &transaction, &table);
     result = result ? result : base_put_seal(transaction, table, seal);
     if (result == MDB_SUCCESS)
@@ -106,7 +107,7 @@ static pc_status create(struct base *base, const struct seal *seal) {
     struct path draft = path_with(path, ".new");
     unlink(draft.text);
     int fd = file_open_own(draft.text, O_CREAT | O_EXCL);
-    bool created = fd >= 0 && file_lock(fd) && base_succeeded(write_new(draft.text, seal)) &&
+    bool created = fd >= 0 && file_lock(fd) && base_succeeded(write_seal(draft.text, fd, seal)) &&
                    file_replace(fd, draft.text, path) && file_sync_folder(path);
     pc_status status = created ? PC_OK : file_refuse(base->setup->host, path, strerror(errno));
     unlink(draft.text);
@@ -177,4 +178,9 @@ void base_close(struct base *base) {
     if (base->fd >= 0)
         close(base->fd);
     free(base);
+}
+
+bool base_copy(struct base *base, const char *path, int fd, const struct seal *seal) {
+    return base_succeeded(mdb_env_copyfd2(base->environment, fd, MDB_CP_COMPACT)) &&
+           base_succeeded(write_seal(path, fd, seal));
 }

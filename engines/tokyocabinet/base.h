@@ -29,7 +29,7 @@ struct base {
 pc_status base_open(const struct base_setup *setup, struct seal *seal, struct base **result);
 bool base_sync(struct base *base);
 void base_close(struct base *base);
-bool base_copy(struct base *base, int fd);
+bool base_copy(struct base *base, const char *path, int fd, const struct seal *seal);
 
 /* import.c: fills a new file from a plain database, which stays as it is. It logs its failures. */
 pc_status import_plain(const struct base_setup *setup, const char *from, const char *to,

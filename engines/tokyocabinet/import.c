@@ -66,7 +66,7 @@ pc_status import_plain(const struct base_setup *setup, const char *from, const c
     else if (!tchdbopen(source, from, HDBOREADER | HDBOLCKNB))
         fault = tchdbecode(source) == TCELOCK ? "it is locked; stop the program that has it"
                 : tchdbecode(source) == TCEMETA || tchdbecode(source) == TCEREAD
-                    ? "it is not a Tokyo Cabinet hash database"
+                    ? "it is not a Tokyo Cabinet hash database, or is of the other byte order"
                     : tchdberrmsg(tchdbecode(source));
     else
         fault = copy_items(&import, source, to);

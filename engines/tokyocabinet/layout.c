@@ -11,7 +11,8 @@
 enum { AT_TYPE = 32, AT_ALIGNMENT = 34, AT_POOL = 35, AT_OPTIONS = 36, AT_BUCKET_COUNT = 40 };
 enum { AT_SIZE = 56, AT_FIRST_RECORD = 64 };
 enum { OFFSET_SIZE = 8, OPTION_LARGE = 1, POOL_POWER_MAX = 20 };
-enum { RECORD_MAGIC = 0xc8, AT_LEFT = 2, AT_RIGHT = 10, AT_SIZES = 20 };
+enum { RECORD_MAGIC = 0xc8, FREE_MAGIC = 0xb0 };
+enum { AT_HASH = 1, AT_LEFT = 2, AT_RIGHT = 10, AT_PADDING = 18, AT_SIZES = 20 };
 
 const char *layout_check_header(const char header[HEADER_SIZE], uint64_t file_size) {
     struct layout layout = layout_of(header);
@@ -78,6 +79,20 @@ struct node {
     struct bytes key, record;
 };
 
+/* No checksum covers these two fields, and the library trusts them. With a wrong hash it misses the
+ * record and adds a second one; with wrong padding it writes over the records that follow. */
+static bool suits_library(const struct layout *layout, const char *start, const struct node *node) {
+    enum { START = 751, FACTOR = 31 }; /* the format's */
+    uint32_t hash = START;
+    for (size_t i = node->key.size; i-- > 0;)
+        hash = hash * FACTOR ^ (unsigned char)node->key.data[i];
+    uint64_t end = (uint64_t)(node->record.data - layout->map) + node->record.size +
+                   library_number(start + AT_PADDING, 2, layout->big_endian);
+    unsigned next = end < layout->size ? (unsigned char)layout->map[end] : 0;
+    return (uint8_t)hash == (uint8_t)start[AT_HASH] && end % (1 << ALIGNMENT_POWER) == 0 &&
+           (end == layout->size || next == RECORD_MAGIC || next == FREE_MAGIC);
+}
+
 static bool read_node(const struct layout *layout, uint64_t offset, struct node *node) {
     if (offset < layout->first_record || offset > layout->size - AT_SIZES ||
         (unsigned char)layout->map[offset] != RECORD_MAGIC)
@@ -87,10 +102,12 @@ static bool read_node(const struct layout *layout, uint64_t offset, struct node 
     if (!take_size(&rest, &node->key.size) || !take_size(&rest, &node->record.size) ||
         node->key.size + node->record.size > rest.size)
         return false;
-    node->left = offset_at(layout, start + AT_LEFT);
-    node->right = offset_at(layout, start + AT_RIGHT);
     node->key.data = rest.data;
     node->record.data = rest.data + node->key.size;
+    if (layout->for_library && !suits_library(layout, start, node))
+        return false;
+    node->left = offset_at(layout, start + AT_LEFT);
+    node->right = offset_at(layout, start + AT_RIGHT);
     return true;
 }
 

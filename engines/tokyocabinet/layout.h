@@ -24,12 +24,13 @@ struct layout {
     uint64_t bucket_count;
     uint64_t first_record;
     bool big_endian;
+    bool for_library; /* a record is also damaged if only the library's own fields are */
 };
 
 /* The specification says little-endian, but Debian builds the library to write big-endian. */
 bool layout_is_big_endian(const char header[HEADER_SIZE]);
 
-/* A number that the library wrote, of 4 or 8 bytes. */
+/* A number that the library wrote, of up to 8 bytes. */
 static inline uint64_t library_number(const char *from, size_t size, bool big_endian) {
     uint64_t number = get_number(from, size);
     return big_endian ? __builtin_bswap64(number) >> (64 - 8 * size) : number;

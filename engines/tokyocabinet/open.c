@@ -145,6 +145,10 @@ void base_close(struct base *base) {
     free(base);
 }
 
-bool base_copy(struct base *base, int fd) {
-    return file_copy(base->cabinet.fd, fd, base->cabinet.library->fsiz) && mark_closed(fd);
+bool base_copy(struct base *base, const char *path, int fd, const struct seal *seal) {
+    char bytes[SEAL_SIZE];
+    (void)path;
+    seal_encode(bytes, seal);
+    return file_copy(base->cabinet.fd, fd, base->cabinet.library->fsiz) && mark_closed(fd) &&
+           file_write(fd, bytes, sizeof bytes, AT_SEAL);
 }

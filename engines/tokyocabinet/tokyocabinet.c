@@ -64,17 +64,16 @@ static void note_finding(void *context, size_t number, struct bytes key, struct 
     *(struct finding *)context = (struct finding){record, record.data == NULL};
 }
 
-static struct finding find(const struct base *base, struct bytes key) {
-    struct layout layout = cabinet_layout(&base->cabinet);
+static struct finding find(const struct layout *layout, struct bytes key) {
     struct finding finding = {0};
-    layout_walk(&layout, layout_bucket_of(&layout, key), &key, 0, note_finding, &finding);
+    layout_walk(layout, layout_bucket_of(layout, key), &key, 0, note_finding, &finding);
     return finding;
 }
 
 /* A new key changes its bucket, and an old one its record. */
 static uint64_t locate(struct base *base, struct bytes key) {
     struct layout layout = cabinet_layout(&base->cabinet);
-    const char *record = find(base, key).record.data;
+    const char *record = find(&layout, key).record.data;
     return (uint64_t)((record ? record
                               : layout_bucket_address(&layout, layout_bucket_of(&layout, key))) -
                       layout.map);
@@ -90,13 +89,15 @@ struct plan {
 
 static struct plan make_plan(const struct base *base, const struct change changes[], size_t count) {
     struct plan plan = {0};
+    struct layout layout = cabinet_layout(&base->cabinet);
+    layout.for_library = true;
     uint64_t max_size = base->setup->max_size;
     uint64_t most =
         max_size && max_size / 32 < TRANSACTION_BYTES ? max_size / 32 : TRANSACTION_BYTES;
     for (uint64_t bytes = 0;
          plan.count < count && plan.count < TRANSACTION_CHANGES && bytes < most;) {
         const struct change *change = &changes[plan.count++];
-        struct finding old = find(base, change->key);
+        struct finding old = find(&layout, change->key);
         uint64_t size = change->key.size + change->record.size + RECORD_OVERHEAD_MAX;
         bytes += size;
         plan.growth += change->record.size > old.record.size ? size : 0;
@@ -113,10 +114,8 @@ static bool would_pass_max_size(const struct base *base, const struct plan *plan
 
 static bool apply(struct base *base, const struct change changes[], size_t *count,
                   const struct seal *seal, const struct seal *last_seal) {
-    if (!transactions_finish(&base->transactions) ||
-        (base->folder_unsynced && !file_sync_folder(base->setup->path)))
+    if (!transactions_finish(&base->transactions))
         return false;
-    base->folder_unsynced = false;
     struct plan plan = make_plan(base, changes, *count);
     if (plan.meets_damage || base->is_damaged || would_pass_max_size(base, &plan)) {
         /* Records that the last seal has flushed are dead already, and the journal says so. */
@@ -127,6 +126,10 @@ static bool apply(struct base *base, const struct change changes[], size_t *coun
         base->is_damaged = false;
         plan = make_plan(base, changes, *count);
     }
+    /* Until a rebuilt file's name is durable, a power cut would bring the old file back. */
+    if (base->folder_unsynced && !file_sync_folder(base->setup->path))
+        return false;
+    base->folder_unsynced = false;
     if (!transactions_run(&base->transactions, changes, plan.count, plan.growth,
                           plan.count == *count ? last_seal : seal)) {
         base->is_damaged = errno == EBADMSG;

@@ -5,6 +5,7 @@ import random
 import resource
 import select
 import shutil
+import subprocess
 
 import pytest
 
@@ -240,6 +241,17 @@ def test_a_miss_that_rests_on_an_unsynced_delete_waits_too(serve, faults, disk_e
     assert client.line() == "NOT_FOUND"
 
 
+def test_a_delete_whose_sync_failed_is_written_again_when_it_is_repeated(serve, faults, disk_engine):
+    server = serve("-O", "durability=power", engine=disk_engine, env=faults.environment())
+    client = server.connect()
+    client.set("a", "x")
+    await_checkpoint(client)
+    with faults.switch("bad-sync"):
+        assert [client.ask("delete a") for _ in range(2)] == [FAILED] * 2
+        assert client.ask("delete never-stored") == "NOT_FOUND"
+    wait_for(lambda: client.ask("delete a") == "NOT_FOUND")
+
+
 def test_a_key_stored_again_after_a_flush_is_listed_throughout(serve):
     server = serve(engine="tokyocabinet")
     client = server.connect()
@@ -321,6 +333,9 @@ def test_a_bad_file_is_refused_and_left_as_it_was(serve, disk_engine):
     assert "read-only" in refused(server)
     assert "it is a directory" in refused(server, "-O", "path=.")
     assert "No such file" in refused(server, "-O", "path=none/x")
+    (server.folder / "link").symlink_to("unmounted")
+    for option in ["path", "backup"]:
+        assert "link to a file that does not exist" in refused(server, "-O", f"{option}=link")
 
 
 def test_a_damaged_record_is_reported_and_never_served(serve, disk_engine):
@@ -351,6 +366,36 @@ def test_a_broken_chain_of_records_is_mended_by_the_next_write(serve):
     assert client.get("key77") is None and client.stats()["damaged_records"] > 0
     assert client.set("key77", items["key77"]) == "STORED"
     assert server.restart().connect().values(items) == items
+
+
+@pytest.mark.parametrize("offset", [1, 18, 19], ids=["hash", "padding", "padding-too"])
+def test_damage_that_only_the_library_would_see_costs_no_write(serve, offset):
+    server = serve(engine="tokyocabinet")
+    items = numbered(100, 50)
+    server.connect().fill(items.items())
+    server.stop()
+    data = bytearray(database(server).read_bytes())
+    data[data.index(b"key77") - 22 + offset] ^= 0x10
+    database(server).write_bytes(data)
+    items["key77"] = os.urandom(50)
+    assert server.start().connect().set("key77", items["key77"]) == "STORED"
+    assert server.restart().connect().values(items) == items
+
+
+def test_a_killed_outside_reader_does_not_make_the_file_grow(serve):
+    server = serve(engine="lmdb")
+    client = server.connect()
+
+    def rewrite():
+        client.fill(numbered(5000, 100).items())
+        await_checkpoint(client)
+        return database(server).stat().st_size
+
+    size = rewrite()
+    with subprocess.Popen([need("mdb_dump"), "-n", database(server)], stdout=subprocess.PIPE) as dump:
+        assert len(dump.stdout.read(1000)) == 1000
+        dump.kill()
+    assert rewrite() < 3 * size
 
 
 def test_damage_in_a_journal_costs_only_that_write(serve, faults):
@@ -417,6 +462,18 @@ def test_a_backup_under_load_is_of_one_instant(serve, disk_engine):
         .values()
     ]
     assert len(turns) == 3000 and turns == sorted(turns, reverse=True) and turns[0] - turns[-1] <= 1
+
+
+def test_a_restored_backup_ignores_the_journals_of_a_later_crash(serve, disk_engine):
+    server = serve(engine=disk_engine)
+    client = server.connect()
+    client.set("before", "x")
+    assert client.ask("backup") == "OK"
+    client.ask("flush_all")
+    client.set("after", "x")
+    server.kill()
+    shutil.copyfile(f"{database(server)}.backup", database(server))
+    assert server.start().connect().values(["before", "after"]) == {"before": b"x"}
 
 
 def test_a_backup_that_cannot_be_written_says_so(serve, disk_engine):
