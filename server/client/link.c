@@ -85,13 +85,39 @@ static short tls_wants(struct link *link, int result) {
     return 0;
 }
 
+/* As `transfer`, on the bare socket. */
+static short transfer_plain(struct link *link, char *bytes, size_t size, size_t *done,
+                            bool writing) {
+    ssize_t moved = writing ? send(link->fd, bytes, size, 0) : recv(link->fd, bytes, size, 0);
+    if (moved < 0 && (errno == EAGAIN || errno == EINTR))
+        return writing ? POLLOUT : POLLIN;
+    if (moved <= 0)
+        return link_fail(link, "%s", moved ? strerror(errno) : "the server closed the connection");
+    *done += (size_t)moved;
+    return 0;
+}
+
+/* OpenSSL allows no read while a write is unfinished, yet the server may take nothing more until
+ * we have its replies. So we read the socket ourselves, into memory that OpenSSL reads later. */
+static bool collect_records(struct link *link) {
+    char bytes[READ_STEP];
+    size_t size = 0;
+    transfer_plain(link, bytes, sizeof bytes, &size, false);
+    if (size > 0 && BIO_write(SSL_get_rbio(link->ssl), bytes, (int)size) != (int)size)
+        link_fail(link, "out of memory");
+    return !*link->error;
+}
+
 static bool await(struct link *link, short events) {
-    return !*link->error && (wait_until(link, events) || link_fail(link, "%s", strerror(errno)));
+    return !*link->error && (wait_until(link, events) || link_fail(link, "%s", strerror(errno))) &&
+           (!link->ssl || !(events & POLLIN) || collect_records(link));
 }
 
 static bool start_tls(struct link *link, const char *host) {
     link->ssl = SSL_new(link->options.tls);
-    if (!link->ssl || !SSL_set_fd(link->ssl, link->fd) ||
+    if (link->ssl)
+        SSL_set0_rbio(link->ssl, BIO_new(BIO_s_mem()));
+    if (!link->ssl || !SSL_get_rbio(link->ssl) || !SSL_set_wfd(link->ssl, link->fd) ||
         (!X509_VERIFY_PARAM_set1_ip_asc(SSL_get0_param(link->ssl), host) &&
          (!SSL_set1_host(link->ssl, host) || !SSL_set_tlsext_host_name(link->ssl, host))))
         return link_fail(link, "TLS: %s", tls_reason());
@@ -106,19 +132,12 @@ static bool start_tls(struct link *link, const char *host) {
 /* Moves some bytes and adds their number to *done. Returns what to wait for if it moved none. */
 static short transfer(struct link *link, char *bytes, size_t size, size_t *done, bool writing) {
     size_t moved = 0;
-    if (link->ssl) {
-        ERR_clear_error();
-        if (!(writing ? SSL_write_ex(link->ssl, bytes, size, &moved)
-                      : SSL_read_ex(link->ssl, bytes, size, &moved)))
-            return tls_wants(link, 0);
-    } else {
-        ssize_t result = writing ? send(link->fd, bytes, size, 0) : recv(link->fd, bytes, size, 0);
-        if (result < 0 && (errno == EAGAIN || errno == EINTR))
-            return writing ? POLLOUT : POLLIN;
-        if (result <= 0)
-            link_fail(link, "%s", result ? strerror(errno) : "the server closed the connection");
-        moved = result > 0 ? (size_t)result : 0;
-    }
+    if (!link->ssl)
+        return transfer_plain(link, bytes, size, done, writing);
+    ERR_clear_error();
+    if (!(writing ? SSL_write_ex(link->ssl, bytes, size, &moved)
+                  : SSL_read_ex(link->ssl, bytes, size, &moved)))
+        return tls_wants(link, 0);
     *done += moved;
     return 0;
 }
@@ -138,7 +157,7 @@ bool link_flush(struct link *link) {
     for (size_t sent = 0; sent < link->output.size && !*link->error;) {
         short wanted =
             transfer(link, link->output.bytes + sent, link->output.size - sent, &sent, true);
-        if (wanted && receive(link))
+        if (wanted && (link->ssl || receive(link)))
             await(link, (short)(wanted | POLLIN));
     }
     link->output.size = 0;

@@ -7,6 +7,7 @@
 #include <event2/bufferevent_ssl.h>
 #include <event2/event.h>
 #include <event2/listener.h>
+#include <openssl/err.h>
 #include <stdlib.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
@@ -26,8 +27,19 @@ struct http {
     bool is_open;
 };
 
+/* libevent closes without TLS's goodbye, which a strict client takes for an attack. */
+static void on_close(struct evhttp_connection *connection, void *context) {
+    struct bufferevent *stream = evhttp_connection_get_bufferevent(connection);
+    SSL *ssl = bufferevent_openssl_get_ssl(stream);
+    (void)context;
+    if (ssl && SSL_is_init_finished(ssl) && !bufferevent_get_openssl_error(stream))
+        SSL_shutdown(ssl);
+    ERR_clear_error();
+}
+
 static void on_request(struct evhttp_request *request, void *context) {
     struct http *http = context;
+    evhttp_connection_set_closecb(evhttp_request_get_connection(request), on_close, NULL);
     exchange_route(&(struct exchange){.request = request,
                                       .service = http->service,
                                       .caller = &http->caller,
@@ -70,6 +82,17 @@ static size_t request_max(const struct settings *settings) {
     return 2 * headers_max(settings) + settings->item_max;
 }
 
+/* evhttp waits without limit for the end of a chunk's first line. Once the input is full it can
+ * see neither that nor a timeout, and would spin. */
+static void on_input(struct evbuffer *input, const struct evbuffer_cb_info *change, void *stream) {
+    size_t most;
+    bufferevent_getwatermark(stream, EV_READ, NULL, &most);
+    if (change->n_added > 0 && evbuffer_get_length(input) >= most &&
+        evbuffer_search_eol(input, NULL, NULL, EVBUFFER_EOL_LF).pos < 0)
+        bufferevent_trigger_event(stream, BEV_EVENT_READING | BEV_EVENT_ERROR,
+                                  BEV_TRIG_DEFER_CALLBACKS);
+}
+
 static struct bufferevent *on_connection(struct event_base *base, void *context) {
     struct http *http = context;
     if (is_crowded(http))
@@ -80,10 +103,11 @@ static struct bufferevent *on_connection(struct event_base *base, void *context)
         ssl ? bufferevent_openssl_socket_new(base, -1, ssl, BUFFEREVENT_SSL_ACCEPTING,
                                              BEV_OPT_CLOSE_ON_FREE)
             : bufferevent_socket_new(base, -1, 0);
-    /* evhttp goes on reading while it writes, and a client that only sends would fill our memory.
-     */
-    if (stream)
+    /* evhttp reads on while a reply waits, so a client that only sends would fill our memory. */
+    if (stream) {
         bufferevent_setwatermark(stream, EV_READ, 0, request_max(http->service->settings));
+        evbuffer_add_cb(bufferevent_get_input(stream), on_input, stream);
+    }
     return stream;
 }
 

@@ -3,7 +3,10 @@
 #include "base/number.h"
 #include "exchange.h"
 
+#include <event2/bufferevent.h>
+#include <event2/event.h>
 #include <inttypes.h>
+#include <strings.h>
 
 /* The page's own script may run, and may fetch from us; nothing else may run or load at all. */
 #define PAGE_POLICY                                                               \
@@ -33,7 +36,11 @@ void exchange_answer(const struct exchange *exchange, int status, const char *ty
     exchange_set_header(exchange, "X-Content-Type-Options", "nosniff");
     exchange_set_header(exchange, "Cross-Origin-Resource-Policy", "same-origin");
     exchange_set_header(exchange, "Cache-Control", "no-store");
+    struct evhttp_connection *connection = evhttp_request_get_connection(exchange->request);
     evhttp_send_reply(exchange->request, status, NULL, NULL);
+    /* evhttp would go on reading, and cut the reply short at a half-close or the read's timeout. */
+    if (connection)
+        bufferevent_disable(evhttp_connection_get_bufferevent(connection), EV_READ);
 }
 
 void exchange_say(const struct exchange *exchange, int status, const char *message) {
@@ -79,12 +86,16 @@ void exchange_route(struct exchange *exchange) {
     const char *text = evhttp_uri_get_path(evhttp_request_get_evhttp_uri(exchange->request));
     struct span path = span_of(text ? text : "");
     bool reads = exchange->method == EVHTTP_REQ_GET || exchange->method == EVHTTP_REQ_HEAD;
+    const char *encoding = exchange_header(exchange, "Transfer-Encoding");
+    bool unknown_encoding = encoding && strcasecmp(encoding, "chunked") != 0;
     /* evhttp does not read the body of these, and would take it for the next request. */
-    if (!(exchange->method & (EVHTTP_REQ_GET | EVHTTP_REQ_PUT | EVHTTP_REQ_DELETE)) &&
-        (exchange_header(exchange, "Content-Length") ||
-         exchange_header(exchange, "Transfer-Encoding")))
+    if (unknown_encoding ||
+        (!(exchange->method & (EVHTTP_REQ_GET | EVHTTP_REQ_PUT | EVHTTP_REQ_DELETE)) &&
+         (encoding || exchange_header(exchange, "Content-Length"))))
         exchange_set_header(exchange, "Connection", "close");
-    if (reads && span_is(path, "/healthz")) {
+    if (unknown_encoding) {
+        exchange_say(exchange, 400, "the only Transfer-Encoding is chunked");
+    } else if (reads && span_is(path, "/healthz")) {
         exchange_say(exchange, 200, "ok");
     } else if (!guard_admit(exchange)) {
         return;

@@ -48,12 +48,23 @@ bool replica_sleep(const struct replica *replica, int milliseconds) {
     return poll(&(struct pollfd){replica->cancel, POLLIN, 0}, 1, milliseconds) <= 0;
 }
 
+/* For each connection, so that a renewed certificate is used. The old one stays if the new is bad.
+ */
+static void reload_certificates(struct replica *replica) {
+    SSL_CTX *context = replica->options.tls ? tls_client_context(&replica->settings->tls) : NULL;
+    if (context) {
+        SSL_CTX_free(replica->options.tls);
+        replica->options.tls = context;
+    }
+}
+
 static void *run(void *context) {
     struct replica *replica = context;
     const char *primary = replica->settings->replica_of;
     char last_error[sizeof replica->link.error] = "";
     int delay = FIRST_RETRY;
     do {
+        reload_certificates(replica);
         if (link_open(&replica->link, primary, &replica->options))
             follow(replica);
         if (replica->state == LINK_UP) {

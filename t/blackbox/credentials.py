@@ -12,28 +12,12 @@ def users(folder):
     return file
 
 
-def certificate(folder, name):
+def certificate(folder, name, key="ec -pkeyopt ec_paramgen_curve:P-256"):
     """A self-signed certificate for this machine and its key, in one file."""
     file = folder / f"{name}.pem"
-    done = run(
-        need("openssl"),
-        "req",
-        "-x509",
-        "-newkey",
-        "ec",
-        "-pkeyopt",
-        "ec_paramgen_curve:P-256",
-        "-nodes",
-        "-subj",
-        f"/CN={name}",
-        "-addext",
-        "subjectAltName=DNS:localhost,IP:127.0.0.1",
-        "-keyout",
-        "-",
-        "-out",
-        "-",
-        check=True,
-    )
+    arguments = (f"req -x509 -newkey {key} -nodes -subj /CN={name} -keyout - -out - "
+                 "-addext subjectAltName=DNS:localhost,IP:127.0.0.1")
+    done = run(need("openssl"), *arguments.split(), check=True)
     file.write_text(done.stdout)
     return file
 

@@ -259,6 +259,15 @@ def test_old_tls_versions_are_refused(serve, tmp_path):
     assert "unsupported protocol" in server.log()
 
 
+def test_a_cipher_with_plain_diffie_hellman_works(serve, tmp_path):
+    cert, cipher = certificate(tmp_path, "server", "rsa:2048"), "DHE-RSA-AES256-GCM-SHA384"
+    context = trusting(cert)
+    context.maximum_version = ssl.TLSVersion.TLSv1_2
+    context.set_ciphers(cipher)
+    server = serve("-Z", "-o", f"ssl_chain_cert={cert},ssl_ciphers={cipher}")
+    assert server.connect(tls=context).ask("mn") == "MN"
+
+
 def test_a_clients_certificate_can_be_required(serve, tmp_path):
     cert, friend, stranger = (
         certificate(tmp_path, name) for name in ["server", "friend", "stranger"]

@@ -1,14 +1,16 @@
 """/keys, /metrics, /healthz and the status page."""
 import base64
+import contextlib
 import http.client
 import os
 import re
 import socket
+import ssl
 
 import pytest
 
 from credentials import PASSWORD, certificate, trusting, users
-from harness import free_port, need, run, wait_for
+from harness import Client, free_port, need, run, wait_for
 
 
 class Web:
@@ -91,6 +93,41 @@ def test_a_bad_request_is_refused(web, method, path, headers, status):
     response = web(method, path, **headers)
     assert response.status == status and b"script" not in response.body
     assert web.server.stats()["curr_items"] == 0
+
+
+def test_an_unknown_transfer_encoding_stores_nothing(web):
+    web("PUT", "/keys/a", b"old")
+    assert web("PUT", "/keys/a", b"new", Transfer_Encoding="gzip").status == 400
+    assert web("GET", "/keys/a").body == b"old"
+    assert web("PUT", "/keys/a", iter([b"ne", b"w"])).status == 201
+    assert web("GET", "/keys/a").body == b"new"
+
+
+def test_a_chunk_line_with_no_end_closes_the_connection(web):
+    with Client(("127.0.0.1", web.port)) as client:
+        client.send("PUT /keys/a HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n")
+        with contextlib.suppress(ConnectionError):
+            client.send(b"1" * 1200000)
+        assert client.is_closed()
+
+
+def test_a_client_that_has_finished_sending_gets_the_whole_reply(web):
+    value = os.urandom(900000)
+    web("PUT", "/keys/a", value)
+    with Client(("127.0.0.1", web.port)) as client:
+        client.send("GET /keys/a HTTP/1.0\r\nHost: localhost\r\n\r\n")
+        client.socket.shutdown(socket.SHUT_WR)
+        assert client.file.read().endswith(value)
+
+
+def test_https_says_goodbye_before_it_closes(serve, tmp_path):
+    cert = certificate(tmp_path, "server")
+    web, context = Web(serve, "-Z", "-o", f"ssl_chain_cert={cert}"), trusting(cert)
+    context.options &= ~ssl.OP_IGNORE_UNEXPECTED_EOF
+    with Client(("127.0.0.1", web.port), context) as client:
+        client.socket.suppress_ragged_eofs = False
+        client.send("GET /healthz HTTP/1.0\r\n\r\n")
+        assert client.file.read().endswith(b"ok\n")
 
 
 def test_a_browser_neither_runs_a_value_nor_lends_itself_to_another_site(serve):

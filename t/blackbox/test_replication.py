@@ -158,6 +158,15 @@ def test_replication_uses_the_same_passwords_and_tls(serve, tmp_path):
     wait_for(lambda: "self-signed certificate" in distrustful.log())
 
 
+def test_a_replica_reads_its_authorities_again_when_it_reconnects(serve, tmp_path):
+    cert, trusted = certificate(tmp_path, "server"), certificate(tmp_path, "other")
+    primary = serve(ALLOW, "-Z", "-o", f"ssl_chain_cert={cert}")
+    replica = serve("--replica-of", primary.where, "--replica-tls", "-o", f"ssl_ca_cert={trusted}")
+    wait_for(lambda: "self-signed certificate" in replica.log())
+    trusted.write_bytes(cert.read_bytes())
+    wait_for(lambda: replica.stats()["replication_link"] == "up")
+
+
 def test_a_stopped_replica_costs_the_primary_nothing_and_catches_up(serve):
     primary = serve(ALLOW, "-o", "replication_log=256k")
     replica = serve("--replica-of", primary.where)
