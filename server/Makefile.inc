@@ -17,7 +17,8 @@ server_libserver_a_SOURCES = \
 	server/cache/store.c server/cache/tickets.c server/cache/tickets.h server/cache/upkeep.c \
 	server/client/link.c server/client/link.h server/http/exchange.h server/http/guard.c \
 	server/http/http.c server/http/http.h server/http/keys.c server/http/metrics.c \
-	server/http/routes.c server/net/connection.c server/net/connection.h server/net/listeners.c \
+	server/http/routes.c server/net/connection.c server/net/connection.h \
+	server/net/desk.c server/net/desk.h server/net/listeners.c \
 	server/net/listeners.h server/net/loop.c server/net/loop.h server/net/network.c \
 	server/net/network.h server/net/network_report.c server/net/patrol.c server/net/relay.c \
 	server/net/relay.h server/net/transport.c server/net/transport.h server/net/udp.c \

@@ -3,22 +3,6 @@
 
 #include <stdlib.h>
 
-struct desk *desk_create(struct service *service) {
-    struct desk *desk = calloc(1, sizeof *desk);
-    if (desk && (desk->workspace = workspace_create(service)))
-        return desk;
-    free(desk);
-    return NULL;
-}
-
-void desk_destroy(struct desk *desk) {
-    if (!desk)
-        return;
-    reply_free(&desk->reply, desk->workspace->service->cache);
-    workspace_destroy(desk->workspace);
-    free(desk);
-}
-
 struct connection *connection_create(struct transport transport, const struct service *service) {
     struct connection *connection = calloc(1, sizeof *connection);
     if (!connection)
@@ -67,14 +51,10 @@ bool connection_spill_upload(struct connection *connection, struct service *serv
     return !connection->input.failed;
 }
 
-static struct counters *counters_of(const struct desk *desk) {
-    return desk->workspace->caller.counters;
-}
-
-static enum wait wait_for(ssize_t transfer, const struct desk *desk) {
+static enum wait wait_for(ssize_t transfer, const struct workspace *workspace) {
     if (transfer == TRANSPORT_BAD_HANDSHAKE) {
-        count_one(counters_of(desk), COUNT_SSL_HANDSHAKE_ERRORS);
-        log_at(desk->workspace->service->cache->logger, PC_LOG_INFO, "a TLS handshake failed: %s",
+        count_one(workspace->caller.counters, COUNT_SSL_HANDSHAKE_ERRORS);
+        log_at(workspace->service->cache->logger, PC_LOG_INFO, "a TLS handshake failed: %s",
                tls_reason());
     }
     return transfer == TRANSPORT_WANTS_READ    ? WAIT_READABLE
@@ -82,10 +62,11 @@ static enum wait wait_for(ssize_t transfer, const struct desk *desk) {
                                                : WAIT_CLOSE;
 }
 
-/* Reads into an upload's room, if one is open, and then into the desk. *fresh is the latter. */
-static ssize_t receive(struct connection *connection, struct desk *desk, struct span *fresh) {
+/* Reads into an upload's room, if one is open, and then into `room`. *fresh counts the latter. */
+static ssize_t receive(struct connection *connection, struct workspace *workspace, char *room,
+                       size_t *fresh) {
     struct iovec window = session_upload_window(&connection->session);
-    struct iovec pieces[] = {window, {desk->input, sizeof desk->input}};
+    struct iovec pieces[] = {window, {room, READ_SIZE}};
     int count = window.iov_len > 0 ? 2 : 1;
     ssize_t size = transport_read(&connection->transport, pieces + 2 - count, count);
     if (size <= 0)
@@ -93,13 +74,13 @@ static ssize_t receive(struct connection *connection, struct desk *desk, struct 
     size_t direct = (size_t)size < window.iov_len ? (size_t)size : window.iov_len;
     if (direct > 0)
         connection->session.upload->filled += (uint32_t)direct;
-    *fresh = (struct span){desk->input, (size_t)size - direct};
+    *fresh = (size_t)size - direct;
     connection->bytes_moved += (uint32_t)size;
-    count_many(counters_of(desk), COUNT_BYTES_READ, (uint64_t)size);
+    count_many(workspace->caller.counters, COUNT_BYTES_READ, (uint64_t)size);
     return size;
 }
 
-/* `rest` is the end of the connection's own input if that is not empty, else part of the desk's. */
+/* `rest` is the end of the connection's own input if that is not empty, else of the fresh bytes. */
 static void keep_input(struct connection *connection, struct span rest) {
     struct buffer *input = &connection->input;
     if (rest.size == 0) {
@@ -122,8 +103,8 @@ static void keep_input(struct connection *connection, struct span rest) {
     }
 }
 
-static void run_session(struct connection *connection, struct desk *desk, struct span input) {
-    struct workspace *workspace = desk->workspace;
+void connection_run(struct connection *connection, struct workspace *workspace, struct span input,
+                    struct reply *reply) {
     struct service *service = workspace->service;
     bool timed = service->settings->http_address != NULL; /* only /metrics shows it */
     int64_t started = timed ? nanoseconds_of(CLOCK_MONOTONIC) : 0;
@@ -133,30 +114,31 @@ static void run_session(struct connection *connection, struct desk *desk, struct
     }
     if (connection->input.failed)
         return;
-    connection->state = session_run(&connection->session, workspace, &input, &desk->reply);
+    connection->state = session_run(&connection->session, workspace, &input, reply);
     if (connection->session.searched > LINE_MAX_PLAIN && budget_spent(&service->input)) {
-        count_one(counters_of(desk), COUNT_READ_BUF_OOM);
-        reply_line(&desk->reply, "SERVER_ERROR out of memory reading request");
+        count_one(workspace->caller.counters, COUNT_READ_BUF_OOM);
+        reply_line(reply, "SERVER_ERROR out of memory reading request");
         connection->state = SESSION_ENDED;
     }
     keep_input(connection, input);
     atomic_store_explicit(&connection->last_request, (uint32_t)cache_now(service->cache),
                           memory_order_relaxed);
     if (timed)
-        count_latency(counters_of(desk), nanoseconds_of(CLOCK_MONOTONIC) - started,
+        count_latency(workspace->caller.counters, nanoseconds_of(CLOCK_MONOTONIC) - started,
                       workspace->requests_served);
 }
 
 /* Returns WAIT_TURN once all of it is sent. */
-static enum wait send_reply(struct connection *connection, struct desk *desk, struct reply *reply) {
-    const struct cache *cache = desk->workspace->service->cache;
+static enum wait send_reply(struct connection *connection, struct workspace *workspace,
+                            struct reply *reply) {
+    const struct cache *cache = workspace->service->cache;
     if (reply->ticket) {
         if (!ticket_settled(&cache->tickets, reply->ticket))
             return WAIT_TICKET;
         reply_settle(reply, cache);
     }
     if (reply->bytes.failed) {
-        count_one(counters_of(desk), COUNT_RESPONSE_OOM);
+        count_one(workspace->caller.counters, COUNT_RESPONSE_OOM);
         return WAIT_CLOSE;
     }
     while (!reply_is_empty(reply)) {
@@ -164,9 +146,9 @@ static enum wait send_reply(struct connection *connection, struct desk *desk, st
         int count = reply_gather(reply, pieces, LENGTH_OF(pieces));
         ssize_t size = transport_write(&connection->transport, pieces, count);
         if (size <= 0)
-            return wait_for(size, desk);
+            return wait_for(size, workspace);
         connection->bytes_moved += (uint32_t)size;
-        count_many(counters_of(desk), COUNT_BYTES_WRITTEN, (uint64_t)size);
+        count_many(workspace->caller.counters, COUNT_BYTES_WRITTEN, (uint64_t)size);
         reply_advance(reply, (size_t)size, cache);
     }
     return WAIT_TURN;
@@ -185,48 +167,21 @@ static enum wait after_reply(struct connection *connection) {
     }
 }
 
-/* Moves what the client has not taken from the desk to the connection. */
-static enum wait keep_reply(struct connection *connection, struct desk *desk, enum wait wait) {
+/* Moves what the client has not taken to the connection. */
+static enum wait keep_reply(struct connection *connection, struct workspace *workspace,
+                            struct reply *reply, enum wait wait) {
     connection->reply = wait == WAIT_CLOSE ? NULL : malloc(sizeof *connection->reply);
     if (!connection->reply) {
-        reply_clear(&desk->reply, desk->workspace->service->cache);
+        reply_clear(reply, workspace->service->cache);
         return WAIT_CLOSE;
     }
-    *connection->reply = desk->reply;
-    desk->reply = (struct reply){0};
+    *connection->reply = *reply;
+    *reply = (struct reply){0};
     return wait;
 }
 
-/* Nothing is read while a reply is left over: a client that does not read is not served. */
-static enum wait take_turn(struct connection *connection, struct desk *desk) {
-    if (connection->reply) {
-        enum wait wait = send_reply(connection, desk, connection->reply);
-        if (wait != WAIT_TURN)
-            return wait;
-        drop_reply(connection, desk->workspace->service);
-        return after_reply(connection);
-    }
-    struct span fresh = span_of("");
-    if (connection->state == SESSION_WANTS_INPUT) {
-        ssize_t size = receive(connection, desk, &fresh);
-        if (size <= 0)
-            return wait_for(size, desk);
-    }
-    run_session(connection, desk, fresh);
-    if (connection->input.failed) {
-        count_one(counters_of(desk), COUNT_MALLOC_FAILS);
-        return keep_reply(connection, desk, WAIT_CLOSE);
-    }
-    enum wait wait = connection->state == SESSION_PENALISED
-                         ? WAIT_PENALTY
-                         : send_reply(connection, desk, &desk->reply);
-    return wait == WAIT_TURN ? after_reply(connection) : keep_reply(connection, desk, wait);
-}
-
-enum wait connection_serve(struct connection *connection, struct desk *desk) {
-    struct service *service = desk->workspace->service;
-    enum wait wait = take_turn(connection, desk);
-    /* Over UDP, each datagram is a session of its own. */
+/* Every turn ends here. Over UDP, each datagram is a session of its own. */
+static enum wait conclude(struct connection *connection, struct service *service, enum wait wait) {
     if (connection->transport.udp && (wait == WAIT_READABLE || wait == WAIT_CLOSE)) {
         udp_send(connection->transport.udp, connection->transport.fd);
         end_session(connection, service);
@@ -236,4 +191,36 @@ enum wait connection_serve(struct connection *connection, struct desk *desk) {
     }
     settle_budgets(connection, service);
     return wait;
+}
+
+/* Nothing is read while a reply is left over: a client that does not read is not served. */
+enum wait connection_begin_turn(struct connection *connection, struct workspace *workspace,
+                                char room[READ_SIZE], struct span *fresh) {
+    struct service *service = workspace->service;
+    *fresh = (struct span){room, 0};
+    if (connection->reply) {
+        enum wait wait = send_reply(connection, workspace, connection->reply);
+        if (wait != WAIT_TURN)
+            return conclude(connection, service, wait);
+        drop_reply(connection, service);
+        return conclude(connection, service, after_reply(connection));
+    }
+    if (connection->state != SESSION_WANTS_INPUT)
+        return WAIT_SERVING;
+    ssize_t size = receive(connection, workspace, room, &fresh->size);
+    return size > 0 ? WAIT_SERVING : conclude(connection, service, wait_for(size, workspace));
+}
+
+enum wait connection_end_turn(struct connection *connection, struct workspace *workspace,
+                              struct reply *reply) {
+    enum wait wait = WAIT_CLOSE;
+    if (connection->input.failed)
+        count_one(workspace->caller.counters, COUNT_MALLOC_FAILS);
+    else if (connection->state == SESSION_PENALISED)
+        wait = WAIT_PENALTY;
+    else
+        wait = send_reply(connection, workspace, reply);
+    wait = wait == WAIT_TURN ? after_reply(connection)
+                             : keep_reply(connection, workspace, reply, wait);
+    return conclude(connection, workspace->service, wait);
 }

@@ -1,7 +1,7 @@
 /* A connection, and one turn of serving it: one read, every whole request, one write.
  *
  * A turn works in its thread's buffers. The connection gets memory of its own only for what is
- * left over, so an idle one has none. A turn never touches the event loop. */
+ * left over, so an idle one has none. */
 #ifndef NET_CONNECTION_H
 #define NET_CONNECTION_H
 
@@ -44,21 +44,18 @@ struct connection {
 
 enum { READ_SIZE = 64 << 10 };
 
-/* What one thread serves connections with. */
-struct desk {
-    struct workspace *workspace;
-    struct reply reply;
-    char input[READ_SIZE];
-};
-
-struct desk *desk_create(struct service *service);
-void desk_destroy(struct desk *desk);
-
 /* The connection owns the transport, if it can be made. */
 struct connection *connection_create(struct transport transport, const struct service *service);
 void connection_destroy(struct connection *connection, struct service *service);
 
-enum wait connection_serve(struct connection *connection, struct desk *desk);
+/* The three steps of a turn. The first reads into `room`, and returns WAIT_SERVING if the other two
+ * are to follow. The last leaves `reply` empty. */
+enum wait connection_begin_turn(struct connection *connection, struct workspace *workspace,
+                                char room[READ_SIZE], struct span *fresh);
+void connection_run(struct connection *connection, struct workspace *workspace, struct span input,
+                    struct reply *reply);
+enum wait connection_end_turn(struct connection *connection, struct workspace *workspace,
+                              struct reply *reply);
 
 static inline bool connection_holds_memory(const struct connection *connection) {
     return connection->input_share || connection->output_share;

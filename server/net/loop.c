@@ -135,27 +135,38 @@ void loop_answer_doorbell(evutil_socket_t fd, short events, void *context) {
     await_again(worker, &worker->awaiting_ticket, WAIT_TICKET);
 }
 
-/* Returns whether this thread still leads. */
-static bool serve(struct runner *runner, struct connection *connection) {
+/* Serves the next few connections, and returns whether this thread still leads. If the engine may
+ * block it takes only one, so that no other is stuck behind it. */
+static bool serve(struct runner *runner) {
     struct worker *worker = runner->worker;
-    bool relayed = worker->runner_count > 1 && may_block(worker);
-    runner->desk->workspace->may_block = may_block(worker);
-    set_wait(connection, WAIT_SERVING);
+    struct seat seats[DESK_SEATS];
+    size_t count = 0;
+    size_t most = worker->runner_count == 1 ? DESK_SEATS : 1;
+    for (struct connection *next; count < most && (next = queue_pop(&worker->serving));) {
+        set_wait(next, WAIT_SERVING);
+        seats[count++].connection = next;
+    }
+    if (count == 0)
+        return true;
+
+    bool allowed = may_block(worker);
+    bool relayed = worker->runner_count > 1 && allowed;
     uint64_t phase = relayed ? relay_enter(&worker->relay) : 0;
-    enum wait wait = connection_serve(connection, runner->desk);
+    desk_serve(runner->desk, seats, count, allowed);
     if (relayed && !relay_leave(&worker->relay, phase)) {
-        loop_deliver(worker, connection, wait);
+        loop_deliver(worker, seats->connection, seats->wait);
         return false;
     }
-    await(worker, connection, wait);
+    for (size_t i = 0; i < count; i++)
+        await(worker, seats[i].connection, seats[i].wait);
     return true;
 }
 
 void loop_lead(struct runner *runner) {
     struct worker *worker = runner->worker;
     while (!worker->relay.stopping) {
-        for (struct connection *connection; (connection = queue_pop(&worker->serving));)
-            if (!serve(runner, connection))
+        while (worker->serving.first)
+            if (!serve(runner))
                 return;
         if (event_base_loop(worker->base,
                             worker->ready.first ? EVLOOP_ONCE | EVLOOP_NONBLOCK : EVLOOP_ONCE) < 0)

@@ -2,6 +2,7 @@
 #ifndef NET_LOOP_H
 #define NET_LOOP_H
 
+#include "desk.h"
 #include "relay.h"
 #include "worker.h"
 

@@ -128,6 +128,14 @@ void reply_advance(struct reply *reply, size_t size, const struct cache *cache) 
         reply_clear(reply, cache);
 }
 
+bool reply_move_if_brief(struct reply *to, struct reply *from) {
+    if (from->bytes.size > REPLY_COPY_MAX || from->attached || from->ticket || from->bytes.failed)
+        return false;
+    buffer_append_span(&to->bytes, buffer_span(&from->bytes));
+    from->bytes.size = 0;
+    return true;
+}
+
 static struct buffer emptied(struct buffer buffer) {
     return (struct buffer){.bytes = buffer.bytes, .capacity = buffer.capacity};
 }

@@ -64,6 +64,9 @@ int reply_gather(const struct reply *reply, struct iovec *pieces, int capacity);
 /* Notes that `size` more bytes were sent. Once all have been, the reply is empty again. */
 void reply_advance(struct reply *reply, size_t size, const struct cache *cache);
 
+/* Moves a reply that is only a few plain bytes into an empty one. Returns whether it was such. */
+bool reply_move_if_brief(struct reply *to, struct reply *from);
+
 /* Drops everything, and keeps the memory for the next use. */
 void reply_clear(struct reply *reply, const struct cache *cache);
 void reply_free(struct reply *reply, const struct cache *cache);

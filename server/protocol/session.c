@@ -105,6 +105,19 @@ static bool parse(struct turn *turn, struct request *request) {
     return whole;
 }
 
+struct span session_guess_key(const struct session *session, const struct workspace *workspace,
+                              struct span fresh) {
+    const struct parser *parser = &workspace->parser;
+    struct request request;
+    if (fresh.size == 0 ||
+        !(session->binding == BINDING_BINARY ? binary_parse(parser, fresh, &request)
+                                             : text_parse(parser, fresh, 0, &request)))
+        return (struct span){0};
+    struct span key =
+        request.command == COMMAND_GET_KEYS ? span_next_word(&request.words) : request.order.key;
+    return key.size <= parser->key_max ? key : (struct span){0};
+}
+
 /* Values are never logged, and nothing is before a login: a password could be anywhere in it. */
 static void log_request(const struct turn *turn, const struct request *request) {
     enum { SHOWN_MAX = 300 };

@@ -80,6 +80,10 @@ void session_destroy(struct session *session, struct service *service);
 enum session_state session_run(struct session *session, struct workspace *workspace,
                                struct span *input, struct reply *reply);
 
+/* The first key that `fresh` bytes seem to name, or an empty one. Good only for prefetching. */
+struct span session_guess_key(const struct session *session, const struct workspace *workspace,
+                              struct span fresh);
+
 /* upload.c */
 
 /* Where the next bytes from the client belong, if that is not the input. Add to `filled`. */

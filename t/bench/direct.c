@@ -1,23 +1,27 @@
 /* How an engine scales with threads, called directly: two cores cannot show that over sockets.
  *
- *   direct ENGINE SKEW    prints operations per second with one thread, then with two, for each
- * round
+ *   direct ENGINE SKEW PERCENT-SETS
  *
- * Nine operations in ten are gets, of a million keys with 100-byte values. A SKEW of 0 is uniform.
- */
+ * Each round prints the operations per second of one thread, of two on one engine, and of two with
+ * an engine each. The last is all that the machine allows. There are a million keys with 100-byte
+ * values, and a SKEW of 0 is uniform. */
 #include "cache/cache.h"
 #include "load.h"
 #include "options/options.h"
 
 #include <stdlib.h>
 
-enum { KEYS = 1000000, VALUE = 100, OPERATIONS = 3000000, ROUNDS = 7, THREADS = 2 };
+enum { KEYS = 1000000, VALUE = 100, DRAWS = 4000000, ROUNDS = 15, THREADS = 2 };
+#define TURN_SECONDS 0.3
 
 struct driver {
-    const struct storage *storage;
+    _Alignas(128) const struct storage *storage;
     const struct load *load;
-    uint32_t *ids;
+    int core, percent_sets;
+    size_t done;
+    double rate;
     pthread_t thread;
+    uint32_t ids[DRAWS];
 };
 
 static void operate(const struct driver *driver, uint32_t id, bool is_set) {
@@ -35,46 +39,66 @@ static void operate(const struct driver *driver, uint32_t id, bool is_set) {
 }
 
 static void *drive(void *context) {
-    const struct driver *driver = context;
-    for (size_t i = 0; i < OPERATIONS; i++)
-        operate(driver, driver->ids[i], i % 10 == 0);
+    struct driver *driver = context;
+    cpu_set_t cores = {0};
+    CPU_SET(driver->core, &cores);
+    if (sched_setaffinity(0, sizeof cores, &cores) != 0)
+        die("this needs two cores");
+    size_t before = driver->done;
+    double began = seconds(CLOCK_MONOTONIC);
+    while (seconds(CLOCK_MONOTONIC) < began + TURN_SECONDS)
+        for (int i = 0; i < 1000; i++)
+            operate(driver, driver->ids[driver->done++ % DRAWS],
+                    i * driver->percent_sets % 100 < driver->percent_sets);
+    driver->rate = (double)(driver->done - before) / (seconds(CLOCK_MONOTONIC) - began);
     return NULL;
 }
 
 static double measure(struct driver drivers[], int count) {
-    double began = seconds(CLOCK_MONOTONIC);
+    double rate = 0;
     for (int i = 0; i < count; i++)
         if (pthread_create(&drivers[i].thread, NULL, drive, &drivers[i]) != 0)
             die("cannot start a thread");
-    for (int i = 0; i < count; i++)
+    for (int i = 0; i < count; i++) {
         pthread_join(drivers[i].thread, NULL);
-    return count * (double)OPERATIONS / (seconds(CLOCK_MONOTONIC) - began);
+        rate += drivers[i].rate;
+    }
+    return rate;
 }
 
 int main(int argc, char **argv) {
-    static uint32_t ids[THREADS][OPERATIONS];
-    static struct cache cache;
+    static struct cache caches[THREADS];
+    static struct driver drivers[THREADS];
     struct command_line line;
     struct plugin plugin;
     struct logger logger = {0};
-    struct driver drivers[THREADS];
-    if (argc != 3 || !options_parse(&line, 3, (char *[]){"direct", "-m1024", "-t2", NULL}) ||
-        !plugin_open(&plugin, argv[1]) || !cache_open(&cache, &line.settings, &plugin, &logger))
-        die("usage: direct ENGINE SKEW");
+    if (argc != 4 || !options_parse(&line, 3, (char *[]){"direct", "-m1024", "-t2", NULL}) ||
+        !plugin_open(&plugin, argv[1]))
+        die("usage: direct ENGINE SKEW PERCENT-SETS");
     struct load *load = load_create();
     double *totals = zipf_create(KEYS, strtod(argv[2], NULL));
     for (int i = 0; i < THREADS; i++) {
-        drivers[i] = (struct driver){&cache.storage, load, .ids = ids[i]};
-        for (size_t j = 0; j < OPERATIONS; j++)
-            ids[i][j] = zipf_draw(totals, KEYS, &load->random);
+        struct driver *driver = &drivers[i];
+        if (!cache_open(&caches[i], &line.settings, &plugin, &logger))
+            die("the engine did not start");
+        driver->storage = &caches[i].storage;
+        driver->load = load;
+        driver->core = i;
+        driver->percent_sets = number(argv[3]);
+        for (size_t j = 0; j < DRAWS; j++)
+            driver->ids[j] = zipf_draw(totals, KEYS, &load->random);
+        for (uint32_t id = 0; id < KEYS; id++)
+            operate(driver, id, true);
     }
     free(totals);
-    for (uint32_t id = 0; id < KEYS; id++)
-        operate(drivers, id, true);
     for (int round = 0; round < ROUNDS; round++) {
-        double alone = measure(drivers, 1);
-        printf("%.0f %.0f\n", alone, measure(drivers, THREADS));
+        drivers[1].storage = &caches[0].storage;
+        double alone = measure(&drivers[round % THREADS], 1);
+        double together = measure(drivers, THREADS);
+        drivers[1].storage = &caches[1].storage;
+        printf("%.0f %.0f %.0f\n", alone, together, measure(drivers, THREADS));
     }
-    cache_close(&cache);
+    for (int i = 0; i < THREADS; i++)
+        cache_close(&caches[i]);
     return EXIT_SUCCESS;
 }
