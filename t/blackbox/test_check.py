@@ -83,6 +83,8 @@ DEFECTS = [
     ("spaces-in-stats", "stats", "a name without spaces"),
     ("reclaims-everything", "memory-reclaim", "which is present"),
     ("any-group", "memory-pages", "expected PC_INVALID"),
+    ("prefetch-is-a-use", "prefetch", "last_use"),
+    ("prefetch-sets-status", "prefetch", "leave each pc_item as it was"),
     ("ignores-new-limit", "memory-limit", "the memory limit"),
     ("size-ok-disagrees", "limits-sizes", "expected PC_TOO_LARGE"),
     ("ignores-limit", "limits-evict", "the memory limit"),
@@ -111,7 +113,7 @@ DEFECTS = [
 JOURNAL_DEFECTS = {"forgets-removes", "forgets-pending-flush", "acknowledges-early"}
 SOUND_ENGINES = {"never-settles": "tokyocabinet", "empty-backup": "tokyocabinet", **dict.fromkeys(
     ["touch-sets-marks", "short-delta", "never-releases", "reclaims-everything", "any-group",
-     "ignores-new-limit"], "default")}
+     "ignores-new-limit", "prefetch-is-a-use", "prefetch-sets-status"], "default")}
 OPTIONS = {"hangs": ["--timeout", "3"],
            "never-settles": ["--timeout", "10", "-O", "durability=power"]}
 

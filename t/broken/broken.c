@@ -15,6 +15,7 @@ static const char *defect;
 static pc_functions sound;
 static const pc_list_functions *sound_list;
 static const pc_memory_functions *sound_memory;
+static const pc_prefetch_functions *sound_prefetch;
 static const pc_host *real_host;
 static pc_host host;
 static _Atomic uint64_t stores, stores_before_flush;
@@ -171,6 +172,24 @@ static pc_status stats(pc_engine *engine, const char *group, pc_emit *emit, void
     return sound.stats(engine, group, emit, context);
 }
 
+static void use_key(pc_engine *engine, const char *key, uint32_t key_size) {
+    pc_item item = {sizeof item, .key = key, .key_size = key_size};
+    sound.get(engine, (pc_item *[]){&item}, 1, &(pc_read){sizeof(pc_read), .flags = PC_NO_VALUE});
+    if (item.handle)
+        sound.release(engine, &item);
+}
+
+/* These defects show only at the end of a long list. */
+static void announce(pc_engine *engine, pc_item *const items[], size_t count) {
+    for (size_t i = 500; i < count; i++) {
+        if (has("prefetch-is-a-use"))
+            use_key(engine, items[i]->key, items[i]->key_size);
+        if (has("prefetch-sets-status"))
+            items[i]->status = PC_NOT_FOUND;
+    }
+    sound_prefetch->announce(engine, items, count);
+}
+
 static void ignore_visit(void *context, const pc_item *item) {
     (void)context, (void)item;
 }
@@ -182,8 +201,7 @@ static pc_status step(pc_engine *engine, uint64_t *cursor, pc_visit *visit, void
                                    : has("lists-half") && *cursor % 2;
     stores_before = stores;
     if (has("listing-is-a-use"))
-        sound.get(engine, (pc_item *[]){&(pc_item){sizeof(pc_item), .key = "0", .key_size = 1}}, 1,
-                  &(pc_read){sizeof(pc_read), .flags = PC_NO_VALUE});
+        use_key(engine, "0", 1);
     return sound_list->step(engine, cursor, skips ? ignore_visit : visit, context);
 }
 
@@ -209,6 +227,7 @@ static pc_status take_no_backup(pc_engine *engine) {
 static const pc_info *info(void) {
     static const pc_list_functions list = {step};
     static const pc_memory_functions memory = {set_limit, reclaim, give_up_page};
+    static const pc_prefetch_functions prefetch = {announce};
     static const pc_backup_functions no_backup = {take_no_backup};
     static pc_extension extensions[8];
     static pc_info description;
@@ -221,6 +240,9 @@ static const pc_info *info(void) {
         } else if (strcmp(extensions[i].name, "memory") == 0) {
             sound_memory = extensions[i].functions;
             extensions[i].functions = &memory;
+        } else if (strcmp(extensions[i].name, "prefetch") == 0) {
+            sound_prefetch = extensions[i].functions;
+            extensions[i].functions = &prefetch;
         } else if (has("empty-backup")) {
             extensions[i].functions = &no_backup;
         }

@@ -215,6 +215,28 @@ void call_step(struct trial *trial, uint64_t *cursor, pc_visit *visit, void *con
     EXPECT(trial, status == PC_OK, "PC_OK");
 }
 
+void call_announce(struct trial *trial, const struct span keys[], size_t count) {
+    const pc_prefetch_functions *prefetch = need_extension(trial, "prefetch");
+    pc_item *items = trial_allocate(trial, count * sizeof *items);
+    pc_item **pointers = trial_allocate(trial, count * sizeof *pointers);
+    for (size_t i = 0; i < count; i++) {
+        items[i] = item_for((struct span){trial_copy(trial, keys[i]), keys[i].size});
+        pointers[i] = &items[i];
+    }
+    struct span bytes = {(const char *)items, count * sizeof *items};
+    char *before = trial_copy(trial, bytes);
+    trace_begin(trial, "prefetch announce(%zu keys)", count);
+    prefetch->announce(trial->subject->engine, pointers, count);
+    trace_end(trial, " returned");
+    EXPECT(trial, span_equals(bytes, (struct span){before, bytes.size}),
+           "announce to leave each pc_item as it was");
+    for (size_t i = 0; i < count; i++)
+        spoil((char *)items[i].key, items[i].key_size);
+    free(before);
+    free(pointers);
+    free(items);
+}
+
 struct span pattern(char *to, size_t size, uint64_t stamp) {
     for (size_t at = 0; at < size; at += sizeof stamp) {
         uint64_t word = next_random(&stamp);

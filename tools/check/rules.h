@@ -11,8 +11,8 @@ struct rule {
     const char *script;               /* for run_script, in place of `run` */
 };
 
-extern const struct rule item_rules[], time_rules[], optional_rules[], limit_rules[],
-    listing_rules[], thread_rules[], leak_rules[], durability_rules[];
+extern const struct rule item_rules[], time_rules[], optional_rules[], memory_rules[],
+    limit_rules[], listing_rules[], thread_rules[], leak_rules[], durability_rules[];
 extern const struct rule text_rules[], meta_rules[], binary_rules[];
 
 /* Each prepares a trial, runs the rule and cleans up. */

@@ -90,10 +90,8 @@ static void refuses_when_full(struct trial *trial) {
 
 static void changes_its_limit(struct trial *trial) {
     const pc_memory_functions *memory = need_extension(trial, "memory");
-    if (!memory->set_limit)
-        SKIP(trial, "no function set_limit");
     trial->subject->may_evict = true;
-    engine_start(trial);
+    engine_start_if(trial, memory->set_limit, "set_limit");
     trace_begin(trial, "set_limit(%d)", SMALL_MEMORY);
     pc_status status = memory->set_limit(trial->subject->engine, SMALL_MEMORY);
     trace_end(trial, " = %s", status_name(status));

@@ -1,4 +1,4 @@
-/* Rules for the optional functions, and for the extension "memory". */
+/* Rules for the optional functions. */
 #include "rules.h"
 #include "workload.h"
 
@@ -6,16 +6,10 @@
 
 #include <inttypes.h>
 
-static void start_if(struct trial *trial, bool offered, const char *function) {
-    if (!offered)
-        SKIP(trial, "no function %s", function);
-    engine_start(trial);
-}
-
 static void touches(struct trial *trial) {
     static const uint32_t flags[] = {0, PC_SET_EXPIRY, PC_SET_MARKS, PC_SET_EXPIRY | PC_SET_MARKS};
     trial->subject->knows_uses = true;
-    start_if(trial, trial->subject->functions->touch, "touch");
+    engine_start_if(trial, trial->subject->functions->touch, "touch");
     unsigned done = try_conditions(trial, (struct change){TOUCH, .flags = PC_SET_MARKS});
     struct known *key = key_named(trial, "touched");
     for (unsigned variant = 0; variant < 32; variant++) {
@@ -55,7 +49,7 @@ static void counts(struct trial *trial) {
                                          "+1",
                                          "1.5"};
     static const uint64_t deltas[] = {0, 1, 91, UINT64_MAX};
-    start_if(trial, trial->subject->functions->arithmetic, "arithmetic");
+    engine_start_if(trial, trial->subject->functions->arithmetic, "arithmetic");
     unsigned done = try_conditions(trial, (struct change){ARITHMETIC, .delta = 1});
     struct known *key = key_named(trial, "counter");
     for (size_t i = 0; i < LENGTH_OF(values); i++)
@@ -86,7 +80,7 @@ static void allocates(struct trial *trial) {
     enum { ABANDONED = 100000 };
     trial->subject->config.memory_limit = 2 * SMALL_MEMORY;
     trial->subject->config.evict = false;
-    start_if(trial, trial->subject->functions->allocate, "allocate");
+    engine_start_if(trial, trial->subject->functions->allocate, "allocate");
     try_conditions(trial, (struct change){STORE, span_of("new"), .allocate = true});
     struct known *key = key_named(trial, "large");
     for (size_t size = 0; size < VALUE_MAX; size = 1 + size * 9) {
@@ -108,7 +102,7 @@ static void expect_items(struct trial *trial, uint64_t count) {
 
 static void reports(struct trial *trial) {
     static const char *const groups[] = {"slabs", "items", "settings"};
-    start_if(trial, trial->subject->functions->stats, "stats");
+    engine_start_if(trial, trial->subject->functions->stats, "stats");
     expect_items(trial, 0);
     struct workload workload = workload_named(trial, "key");
     for (size_t i = 0; i < 2 * WORKLOAD_KEYS; i++)
@@ -122,49 +116,9 @@ static void reports(struct trial *trial) {
     expect_items(trial, WORKLOAD_KEYS - 1);
 }
 
-static void reclaims(struct trial *trial) {
-    enum { CALLS_MAX = 1 << 20 };
-    const pc_memory_functions *memory = need_extension(trial, "memory");
-    start_if(trial, memory->reclaim, "reclaim");
-    for (size_t i = 0; i < 3000; i++) {
-        if (i == 1000)
-            flush_at(trial, time_now(trial));
-        put_with(trial, key_numbered(trial, "key", i), i % 500,
-                 (struct change){.header.expiry = i % 3 ? time_now(trial) + (pc_time)i % 3 : 0});
-    }
-    advance_clock(trial, 1);
-    for (unsigned calls = 0, more = true; more; calls++) {
-        EXPECT(trial, calls < CALLS_MAX, "reclaim to run out of work within %d calls", CALLS_MAX);
-        trace_begin(trial, "reclaim()");
-        more = memory->reclaim(trial->subject->engine);
-        trace_end(trial, " = %s", more ? "true" : "false");
-    }
-    verify_all(trial);
-}
-
-static void gives_up_pages(struct trial *trial) {
-    const pc_memory_functions *memory = need_extension(trial, "memory");
-    start_if(trial, memory->give_up_page, "give_up_page");
-    trial->subject->may_evict = true;
-    for (size_t i = 0; i < 4000; i++)
-        put(trial, key_numbered(trial, "key", i), i % 2 ? 100 : 2000);
-    for (uint32_t group = 1; group <= PC_GROUP_MAX + 1; group++) {
-        trace_begin(trial, "give_up_page(%u)", group);
-        pc_status status = memory->give_up_page(trial->subject->engine, group);
-        trace_end(trial, " = %s", status_name(status));
-        if (group > PC_GROUP_MAX)
-            EXPECT(trial, status == PC_INVALID, "PC_INVALID");
-        EXPECT(trial, status == PC_OK || status == PC_NOT_FOUND || status == PC_INVALID,
-               "PC_OK, PC_NOT_FOUND or PC_INVALID");
-    }
-    verify_all(trial);
-}
-
 const struct rule optional_rules[] = {
     {"touch", "touch changes what its flags ask for, and no more", .run = touches},
     {"arithmetic", "counters wrap, stop at 0, pad, and refuse non-numbers", .run = counts},
     {"allocate", "room from allocate can be stored or given back", .run = allocates},
     {"stats", "statistics are well formed, and count the items", .run = reports},
-    {"memory-reclaim", "reclaim comes to an end, and spares live items", .run = reclaims},
-    {"memory-pages", "giving up a page damages no item", .run = gives_up_pages},
     {0}};

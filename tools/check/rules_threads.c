@@ -180,10 +180,13 @@ static void join_crowd(struct trial *trial, void *unused) {
     uint64_t revisions[CROWD_KEYS] = {0};
     uint64_t cursor = 0;
     char digits[DECIMAL_MAX];
+    bool prefetches = plugin_extension(&trial->subject->plugin, "prefetch", 1);
     (void)unused;
     for (unsigned call = 0; call < CROWD_CALLS; call++) {
         uint32_t number = pick(trial, pick(trial, 2) ? HOT_KEYS : CROWD_KEYS);
         struct span key = span_between(digits, put_decimal(digits, number));
+        if (prefetches && call % 4 == 0)
+            call_announce(trial, &key, 1);
         (pick(trial, 2) ? read_in_crowd : write_in_crowd)(trial, key, number, &revisions[number]);
         if (call % 50 == 0)
             keep_house(trial, &cursor);

@@ -12,11 +12,17 @@ static const struct suite {
     const struct rule *rules;
     bool for_server;
 } suites[] = {
-    {"items", item_rules, false},        {"time", time_rules, false},
-    {"optional", optional_rules, false}, {"limits", limit_rules, false},
-    {"listing", listing_rules, false},   {"threads", thread_rules, false},
-    {"leaks", leak_rules, false},        {"durability", durability_rules, false},
-    {"text", text_rules, true},          {"meta", meta_rules, true},
+    {"items", item_rules, false},
+    {"time", time_rules, false},
+    {"optional", optional_rules, false},
+    {"memory", memory_rules, false},
+    {"limits", limit_rules, false},
+    {"listing", listing_rules, false},
+    {"threads", thread_rules, false},
+    {"leaks", leak_rules, false},
+    {"durability", durability_rules, false},
+    {"text", text_rules, true},
+    {"meta", meta_rules, true},
     {"binary", binary_rules, true},
 };
 

@@ -99,6 +99,12 @@ void engine_start(struct trial *trial) {
     subject->running = subject->has_run = true;
 }
 
+void engine_start_if(struct trial *trial, bool offered, const char *function) {
+    if (!offered)
+        SKIP(trial, "no function %s", function);
+    engine_start(trial);
+}
+
 void engine_stop(struct trial *trial) {
     struct subject *subject = trial->subject;
     for (unsigned lane = 0; lane <= THREADS; lane++)

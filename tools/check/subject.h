@@ -36,6 +36,8 @@ struct subject {
 };
 
 void engine_start(struct trial *trial);
+/* Skips the rule instead, unless the function of that name is offered. */
+void engine_start_if(struct trial *trial, bool offered, const char *function);
 /* Waits for the tickets first. A rule need not stop the engine at its end. */
 void engine_stop(struct trial *trial);
 
