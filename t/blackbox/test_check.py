@@ -79,6 +79,7 @@ DEFECTS = [
     ("peek-is-a-use", "uses", "last_use"),
     ("touch-sets-marks", "touch", "marks 1"),
     ("short-delta", "arithmetic", "expected the count"),
+    ("counting-is-no-use", "arithmetic", "the write to give last_use"),
     ("never-releases", "allocate", "released room to be free again"),
     ("spaces-in-stats", "stats", "a name without spaces"),
     ("reclaims-everything", "memory-reclaim", "which is present"),
@@ -113,7 +114,8 @@ DEFECTS = [
 JOURNAL_DEFECTS = {"forgets-removes", "forgets-pending-flush", "acknowledges-early"}
 SOUND_ENGINES = {"never-settles": "tokyocabinet", "empty-backup": "tokyocabinet", **dict.fromkeys(
     ["touch-sets-marks", "short-delta", "never-releases", "reclaims-everything", "any-group",
-     "ignores-new-limit", "prefetch-is-a-use", "prefetch-sets-status"], "default")}
+     "ignores-new-limit", "prefetch-is-a-use", "prefetch-sets-status", "counting-is-no-use"],
+    "default")}
 OPTIONS = {"hangs": ["--timeout", "3"],
            "never-settles": ["--timeout", "10", "-O", "durability=power"]}
 

@@ -19,6 +19,7 @@ static const pc_prefetch_functions *sound_prefetch;
 static const pc_host *real_host;
 static pc_host host;
 static _Atomic uint64_t stores, stores_before_flush;
+static _Thread_local pc_time lag; /* of the clock that the sound engine sees */
 static void *volatile leaked;
 
 static bool has(const char *name) {
@@ -27,7 +28,7 @@ static bool has(const char *name) {
 
 static pc_time now(const pc_host *unused) {
     (void)unused;
-    return has("system-clock") ? time(NULL) : real_host->now(real_host);
+    return has("system-clock") ? time(NULL) : real_host->now(real_host) - lag;
 }
 
 static void settle(const pc_host *unused, pc_ticket ticket, pc_status status) {
@@ -147,8 +148,11 @@ static pc_status touch(pc_engine *engine, pc_item *item, pc_write *write) {
 
 static pc_status arithmetic(pc_engine *engine, pc_item *item, pc_write *write, uint64_t delta,
                             uint64_t *result) {
-    return sound.arithmetic(engine, item, write, has("short-delta") ? (uint32_t)delta : delta,
-                            result);
+    lag = has("counting-is-no-use");
+    pc_status status =
+        sound.arithmetic(engine, item, write, has("short-delta") ? (uint32_t)delta : delta, result);
+    lag = 0;
+    return status;
 }
 
 static pc_status flush(pc_engine *engine, pc_time when, pc_write *write) {

@@ -85,7 +85,8 @@ static void counted(struct trial *trial, struct known *key, const struct change 
     EXPECT(trial, outcome->value_size == key->value.size, "value_size %zu, got %u", key->value.size,
            outcome->value_size);
     take_revision(trial, key, outcome->header.revision);
-    key->header.cas = change->header.cas ? change->header.cas : key->header.revision;
+    key->header.cas = key->header.revision;
+    key->header.last_use = time_now(trial);
 }
 
 static bool may_decline(const struct trial *trial, enum verb verb, pc_status status) {

@@ -49,6 +49,7 @@ static void counts(struct trial *trial) {
                                          "+1",
                                          "1.5"};
     static const uint64_t deltas[] = {0, 1, 91, UINT64_MAX};
+    trial->subject->knows_uses = true;
     engine_start_if(trial, trial->subject->functions->arithmetic, "arithmetic");
     unsigned done = try_conditions(trial, (struct change){ARITHMETIC, .delta = 1});
     struct known *key = key_named(trial, "counter");
@@ -56,6 +57,7 @@ static void counts(struct trial *trial) {
         for (size_t variant = 0; variant < 2 * LENGTH_OF(deltas); variant++) {
             APPLY(trial, key, STORE, span_of(values[i]),
                   .header = {.cas = i % 2, .flags = 5, .marks = 2, .expiry = time_now(trial) + 9});
+            advance_clock(trial, 1);
             done += APPLY(trial, key, ARITHMETIC, .delta = deltas[variant / 2],
                           .flags = variant % 2 ? PC_DECREMENT : 0) == PC_OK;
             verify(trial, key);
