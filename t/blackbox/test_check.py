@@ -93,6 +93,7 @@ DEFECTS = [
     ("lists-half", "list-present", "present throughout"),
     ("listing-is-a-use", "list-no-use", "last_use"),
     ("list-skips", "list-changing", "present throughout"),
+    ("trusts-cursor", "list-cursor", "step(cursor 18446744073709551615)  <- did not return"),
     ("shares-a-buffer", "threads-model", "#   expected "),
     ("shares-a-buffer", "threads-crowd", "the value that was stored with this header"),
     ("checks-then-writes", "threads-updates", "after as many increments"),
@@ -104,6 +105,7 @@ DEFECTS = [
     ("claims-persistence", "restart-items", "which is present"),
     ("forgets-removes", "restart-items", "which was removed"),
     ("forgets-pending-flush", "restart-flush", "which was flushed"),
+    ("hides-pending-flush", "restart-flush", "the statistic flush_at"),
     ("acknowledges-early", "kill", "to outlive the kill"),
     ("empty-backup", "backup", "which is present"),
     ("crashes", "values", 'store("key", "", always, flags 0)  <- did not return'),
@@ -111,7 +113,8 @@ DEFECTS = [
     ("exits", "values", "crash: the process exited"),
     ("hangs", "remove-conditions", "hang: "),
 ]
-JOURNAL_DEFECTS = {"forgets-removes", "forgets-pending-flush", "acknowledges-early"}
+JOURNAL_DEFECTS = {"forgets-removes", "forgets-pending-flush", "hides-pending-flush",
+                   "acknowledges-early"}
 SOUND_ENGINES = {"never-settles": "tokyocabinet", "empty-backup": "tokyocabinet", **dict.fromkeys(
     ["touch-sets-marks", "short-delta", "never-releases", "reclaims-everything", "any-group",
      "ignores-new-limit", "prefetch-is-a-use", "prefetch-sets-status", "counting-is-no-use"],

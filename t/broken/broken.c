@@ -204,6 +204,8 @@ static pc_status step(pc_engine *engine, uint64_t *cursor, pc_visit *visit, void
     bool skips = has("list-skips") ? *cursor != 0 && stores != stores_before
                                    : has("lists-half") && *cursor % 2;
     stores_before = stores;
+    if (has("trusts-cursor") && *cursor == UINT64_MAX)
+        raise(SIGSEGV);
     if (has("listing-is-a-use"))
         use_key(engine, "0", 1);
     return sound_list->step(engine, cursor, skips ? ignore_visit : visit, context);

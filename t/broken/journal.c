@@ -24,6 +24,7 @@ static const pc_host *real_host;
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static FILE *journal;
 static pc_time replay_time;
+static _Atomic pc_time flush_at;
 
 static pc_time now(const pc_host *unused) {
     (void)unused;
@@ -32,6 +33,8 @@ static pc_time now(const pc_host *unused) {
 
 static pc_status perform(pc_engine *engine, const struct frame *frame, pc_item *item,
                          pc_write *write) {
+    if (frame->verb == FLUSH && write->flags == 0)
+        flush_at = frame->when;
     return frame->verb == STORE    ? sound.store(engine, item, write)
            : frame->verb == REMOVE ? sound.remove(engine, item, write)
                                    : sound.flush(engine, frame->when, write);
@@ -67,6 +70,12 @@ static pc_status remove_item(pc_engine *engine, pc_item *item, pc_write *write) 
 static pc_status flush(pc_engine *engine, pc_time when, pc_write *write) {
     return write_through(engine, (struct frame){FLUSH, .when = when},
                          &(pc_item){.key = "", .value = ""}, write);
+}
+
+static pc_status stats(pc_engine *engine, const char *group, pc_emit *emit, void *context) {
+    if (!*group && strcmp(defect, "hides-pending-flush") != 0)
+        emit(context, "flush_at", NULL, (uint64_t)flush_at);
+    return sound.stats(engine, group, emit, context);
 }
 
 /* Returns where the last whole frame ends. */
@@ -118,6 +127,7 @@ const pc_functions *plugcached_engine(void) {
     functions.info = info;
     functions.initialize = initialize;
     functions.destroy = destroy;
+    functions.stats = stats;
     functions.store = store;
     functions.remove = remove_item;
     functions.flush = flush;

@@ -207,12 +207,12 @@ struct statistic call_stats(struct trial *trial, const char *group, const char *
     return search.result;
 }
 
-void call_step(struct trial *trial, uint64_t *cursor, pc_visit *visit, void *context) {
+pc_status call_step(struct trial *trial, uint64_t *cursor, pc_visit *visit, void *context) {
     const pc_list_functions *list = need_extension(trial, "list");
     trace_begin(trial, "list step(cursor %" PRIu64 ")", *cursor);
     pc_status status = list->step(trial->subject->engine, cursor, visit, context);
     trace_end(trial, " = %s", status_name(status));
-    EXPECT(trial, status == PC_OK, "PC_OK");
+    return status;
 }
 
 void call_announce(struct trial *trial, const struct span keys[], size_t count) {

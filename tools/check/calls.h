@@ -56,7 +56,7 @@ struct statistic {
 };
 struct statistic call_stats(struct trial *trial, const char *group, const char *name);
 
-void call_step(struct trial *trial, uint64_t *cursor, pc_visit *visit, void *context);
+pc_status call_step(struct trial *trial, uint64_t *cursor, pc_visit *visit, void *context);
 void call_announce(struct trial *trial, const struct span keys[], size_t count);
 
 /* Fills `to` with bytes that follow from `stamp` and do not compress. */

@@ -48,6 +48,14 @@ static void keeps_items_across_restarts(struct trial *trial) {
     }
 }
 
+/* The server has no other way to learn of it. */
+static void expect_flush_time(struct trial *trial) {
+    pc_time pending = trial->subject->flush_at;
+    struct statistic told = call_stats(trial, "", "flush_at");
+    EXPECT(trial, pending == 0 || told.status != PC_OK || told.number == (uint64_t)pending,
+           "the statistic flush_at to be %" PRId64 ", got %" PRIu64, pending, told.number);
+}
+
 static void keeps_flushes_across_restarts(struct trial *trial) {
     need_persistence(trial);
     engine_start(trial);
@@ -58,6 +66,7 @@ static void keeps_flushes_across_restarts(struct trial *trial) {
         put(trial, key_numbered(trial, "after", delay), 10);
         restart_after(trial, 0);
         restart_after(trial, 1);
+        expect_flush_time(trial);
         advance_clock(trial, 1);
         verify_all(trial);
     }

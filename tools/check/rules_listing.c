@@ -62,7 +62,7 @@ static void list_all(struct census *census, bool changing) {
     for (unsigned steps = 0; steps == 0 || cursor != 0; steps++) {
         EXPECT(trial, steps < STEPS_MAX, "the listing to end within %d steps", STEPS_MAX);
         census->visits = 0;
-        call_step(trial, &cursor, note_visit, census);
+        EXPECT(trial, call_step(trial, &cursor, note_visit, census) == PC_OK, "PC_OK");
         EXPECT(trial, census->visits <= VISITS_MAX, "about a hundred visits at most, got %zu",
                census->visits);
         if (changing)
@@ -121,10 +121,29 @@ static void lists_under_change(struct trial *trial) {
     free(census);
 }
 
+static void ignore_visit(void *context, const pc_item *item) {
+    (void)context, (void)item;
+}
+
+/* What such a step visits or returns is up to the engine. */
+static void takes_any_cursor(struct trial *trial) {
+    struct census *census = start_census(trial);
+    for (unsigned shift = 0; shift < 64; shift++) {
+        uint64_t cursors[] = {UINT64_C(1) << shift, UINT64_MAX << shift, UINT64_MAX >> shift,
+                              next_random(&trial->random) >> shift};
+        for (size_t i = 0; i < LENGTH_OF(cursors); i++)
+            call_step(trial, &cursors[i], ignore_visit, NULL);
+        add_key(census, PC_NEVER);
+    }
+    list_all(census, false);
+    free(census);
+}
+
 const struct rule listing_rules[] = {
     {"list-present", "a listing visits the present keys, and only those",
      .run = lists_present_keys},
     {"list-no-use", "a visit is no use of the item", .run = listing_is_no_use},
     {"list-changing", "a listing misses no key while others come and go",
      .run = lists_under_change},
+    {"list-cursor", "any number is safe as a cursor", .run = takes_any_cursor},
     {0}};

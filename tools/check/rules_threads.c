@@ -165,7 +165,7 @@ static void keep_house(struct trial *trial, uint64_t *cursor) {
     const pc_memory_functions *memory = plugin_extension(&subject->plugin, "memory", 1);
     call_stats(trial, pick(trial, 2) ? "" : "items", "");
     if (plugin_extension(&subject->plugin, "list", 1))
-        call_step(trial, cursor, check_visit, trial);
+        EXPECT(trial, call_step(trial, cursor, check_visit, trial) == PC_OK, "PC_OK");
     if (memory && memory->reclaim) {
         trace_begin(trial, "reclaim()");
         trace_end(trial, " = %d", memory->reclaim(subject->engine));
