@@ -57,7 +57,8 @@ def test_an_engine_built_against_the_frozen_header_serves(serve, tmp_path):
 def test_an_engine_exports_only_its_entry(engine):
     symbols = run(need("nm"), "--dynamic", "--defined-only", "--format=just-symbols",
                   PREFIX / f"lib/plugcached/{need_engine(engine)}.so").stdout.split()
-    assert symbols == ["plugcached_engine"]
+    of_coverage = re.compile("__gcov_|mangle_path")
+    assert [name for name in symbols if not of_coverage.match(name)] == ["plugcached_engine"]
 
 
 def test_the_manual_leads_to_a_checked_engine(serve, tmp_path):
