@@ -107,6 +107,7 @@ DEFECTS = [
     ("forgets-pending-flush", "restart-flush", "which was flushed"),
     ("hides-pending-flush", "restart-flush", "the statistic flush_at"),
     ("acknowledges-early", "kill", "to outlive the kill"),
+    ("aborts", "kill", "crash of the writing process: Aborted"),
     ("empty-backup", "backup", "which is present"),
     ("crashes", "values", 'store("key", "", always, flags 0)  <- did not return'),
     ("crashes-on-load", "info", "crash: "),
@@ -114,7 +115,7 @@ DEFECTS = [
     ("hangs", "remove-conditions", "hang: "),
 ]
 JOURNAL_DEFECTS = {"forgets-removes", "forgets-pending-flush", "hides-pending-flush",
-                   "acknowledges-early"}
+                   "acknowledges-early", "aborts"}
 SOUND_ENGINES = {"never-settles": "tokyocabinet", "empty-backup": "tokyocabinet", **dict.fromkeys(
     ["touch-sets-marks", "short-delta", "never-releases", "reclaims-everything", "any-group",
      "ignores-new-limit", "prefetch-is-a-use", "prefetch-sets-status", "counting-is-no-use"],
@@ -151,6 +152,13 @@ def test_a_defect_breaks_no_unrelated_rule(wrappers, wrapper, defect, rules, bro
     assert re.search(r"^ok ", result.stdout, re.M)
 
 
+def test_an_engine_may_refuse_a_new_memory_limit(wrappers):
+    result = check(wrappers / "broken.so", "--rule", "memory-limit",
+                   **wrapping("default", "refuses-new-limit"))
+    assert_all_pass(result)
+    assert "# SKIP the limit cannot go down" in result.stdout
+
+
 @pytest.mark.parametrize("form", ["{data}/{name}", "../../data/{name}", "{name}"])
 def test_files_that_options_name_are_left_alone(disk_engine, tmp_path, form):
     data, scratch = tmp_path / "data", tmp_path / "scratch"
@@ -171,12 +179,15 @@ def test_files_that_options_name_are_left_alone(disk_engine, tmp_path, form):
 
 
 def test_an_interrupted_check_removes_its_scratch_directory(wrappers, tmp_path):
+    """Of two pending signals the lower comes first, so this also shows that nohup works."""
     environment = {**os.environ, **wrapping("example", "hangs"), "TMPDIR": str(tmp_path)}
-    with subprocess.Popen([need("plugcached-check"), wrappers / "broken.so", "--rule", "remove"],
-                          env=environment, stdout=subprocess.PIPE, text=True) as process:
+    command = ["nohup", need("plugcached-check"), wrappers / "broken.so", "--rule", "remove"]
+    with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True) as process:
         wait_for(lambda: list(tmp_path.iterdir()), "the scratch directory")
+        process.send_signal(signal.SIGHUP)
         process.send_signal(signal.SIGTERM)
-        assert "Bail out! stopped by a signal" in process.communicate(timeout=PATIENCE)[0]
+        report = process.communicate(timeout=PATIENCE)[0]
+    assert "Bail out! stopped by a signal: Terminated" in report
     assert process.returncode == 2
     assert list(tmp_path.iterdir()) == []
 
@@ -188,9 +199,23 @@ def test_an_interrupted_check_removes_its_scratch_directory(wrappers, tmp_path):
     (["example", "-O", "colour=red"], 'unknown option "colour"'),
     (["default", "-O", "growth_factor=x"], "did not start"),
     (["example", "--rule", "text"], "no rule for an engine"),
+    (["example", "--colour"], "--help lists the options"),
     (["example", "--timeout", "0"], "is not a number from 1"),
     (["--server", "127.0.0.1:1", "-O", "a=b"], "-O is for an engine")])
 def test_a_check_that_cannot_be_made_says_why(arguments, cause):
     result = check(*arguments)
     assert result.returncode == 2
     assert cause in result.stderr
+
+
+def test_a_check_without_a_scratch_directory_or_a_report_does_not_pass(tmp_path):
+    result = check("example", TMPDIR=str(tmp_path / "absent"))
+    assert result.returncode == 2 and "set TMPDIR" in result.stderr
+    result = run("sh", "-c", '"$0" example --rule info >/dev/full', need("plugcached-check"))
+    assert result.returncode == 2 and "cannot write all of the report" in result.stderr
+
+
+def test_the_manual_page_names_every_option():
+    page = (SOURCE / "man/plugcached-check.1").read_text().replace("\\-", "-")
+    options = re.findall(r"--[a-z]+", check("--help").stdout)
+    assert "--seed" in options and [name for name in options if name not in page] == []

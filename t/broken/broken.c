@@ -212,6 +212,8 @@ static pc_status step(pc_engine *engine, uint64_t *cursor, pc_visit *visit, void
 }
 
 static pc_status set_limit(pc_engine *engine, uint64_t bytes) {
+    if (has("refuses-new-limit")) /* which is allowed */
+        return PC_INVALID;
     return has("ignores-new-limit") ? PC_OK : sound_memory->set_limit(engine, bytes);
 }
 

@@ -42,6 +42,8 @@ static pc_status perform(pc_engine *engine, const struct frame *frame, pc_item *
 
 static pc_status write_through(pc_engine *engine, struct frame frame, pc_item *item,
                                pc_write *write) {
+    if (strcmp(defect, "aborts") == 0)
+        abort();
     pthread_mutex_lock(&lock);
     frame.now = now(NULL);
     frame.item = *item;

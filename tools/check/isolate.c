@@ -100,15 +100,19 @@ static bool watch(const struct plan *plan, pid_t child, const sigset_t *signals,
     return judge_end(record, status);
 }
 
-/* They stay blocked, so that no signal can leave a scratch directory behind. */
+/* They stay blocked, so that no signal can leave a scratch directory behind. One that is ignored,
+ * as under nohup, is left so: blocked, it would be delivered. */
 static sigset_t block_signals(void) {
     static const int numbers[] = {SIGCHLD, SIGINT, SIGTERM, SIGHUP, SIGPIPE};
     sigset_t signals;
     sigemptyset(&signals);
-    for (size_t i = 0; i < LENGTH_OF(numbers); i++)
-        sigaddset(&signals, numbers[i]);
-    sigprocmask(SIG_BLOCK, &signals, NULL);
     signal(SIGCHLD, SIG_DFL);
+    for (size_t i = 0; i < LENGTH_OF(numbers); i++) {
+        struct sigaction action;
+        if (sigaction(numbers[i], NULL, &action) != 0 || action.sa_handler != SIG_IGN)
+            sigaddset(&signals, numbers[i]);
+    }
+    sigprocmask(SIG_BLOCK, &signals, NULL);
     return signals;
 }
 

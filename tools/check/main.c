@@ -86,5 +86,8 @@ int main(int count, char **words) {
         status = run_rules(&plan);
     }
     buffer_free(&plan.engine_options);
-    return status;
+    if (fflush(stdout) == 0 && !ferror(stdout))
+        return status;
+    complain("cannot write all of the report");
+    return EXIT_CANNOT_CHECK;
 }

@@ -164,8 +164,10 @@ static void live_until_killed(struct trial *trial, struct diary *diary) {
     waitpid(child, &status, 0);
     if (trial->record->verdict != UNDECIDED)
         _exit(0); /* the child has concluded the trial */
-    if (!WIFSIGNALED(status) || WTERMSIG(status) != SIGKILL)
-        FAIL(trial, "crash: the writing process ended with wait status %d", status);
+    if (!WIFSIGNALED(status))
+        FAIL(trial, "crash: the writing process exited with status %d", WEXITSTATUS(status));
+    if (WTERMSIG(status) != SIGKILL)
+        FAIL(trial, "crash of the writing process: %s", strsignal(WTERMSIG(status)));
     trial->subject->has_run = true;
     trace_begin(trial, "%d threads write, and the process is killed", THREADS);
     trace_end(trial, " by SIGKILL");
