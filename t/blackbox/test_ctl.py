@@ -167,7 +167,8 @@ def test_logins_come_from_a_file(start, tmp_path):
     server = start("-Y", users)
     ctl("set", server.where, "k", "v", "--auth-file", users)
     assert ctl("get", server.where, "k", "--auth-file", users, "--user", "bob").stdout == "v"
-    assert "--auth-file" in ctl("get", server.where, "k", status=1).stderr
+    for words in [("get", "k"), ("set", "k", "v"), ("set", "k", "two words"), ("delete", "k")]:
+        assert "--auth-file" in ctl(words[0], server.where, *words[1:], status=1).stderr
     refusal = ctl("get", server.where, "k", "--auth-file", wrong, status=1).stderr
     assert "refused" in refusal and "guess" not in refusal
 

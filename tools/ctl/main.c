@@ -1,7 +1,7 @@
 /* plugcachectl: the table of commands, and the way from a command line to one of them. */
 #include "access.h"
 #include "base/log.h"
-#include "check.h"
+#include "nagios.h"
 #include "options.h"
 #include "scheme.h"
 
@@ -115,7 +115,7 @@ static int run(struct invocation *call, bool parsed) {
     if (parsed && is_usable(call) && access_prepare(call, &secrets))
         status = call->command->run(call);
     else if (call->command && call->command->run == run_check)
-        status = check_refuse("the command line cannot be used; see the standard error");
+        status = nagios_unknown("the command line cannot be used; see the standard error");
     access_release(&secrets);
     return status;
 }

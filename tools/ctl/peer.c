@@ -27,7 +27,9 @@ bool peer_ask(struct peer *peer, const char *command, struct span *reply) {
 
 bool peer_refused(struct peer *peer, struct span reply) {
     struct buffer shown = {0};
-    if (span_is(reply, "CLIENT_ERROR unauthenticated"))
+    /* To a server that wants a login, a set is an attempt at one, and gets other words. */
+    if (span_starts_with(reply, "CLIENT_ERROR") &&
+        memmem(reply.bytes, reply.size, "authenticat", strlen("authenticat")))
         return link_fail(&peer->link, "it wants a login; give --auth-file FILE");
     escape_text(&shown,
                 (struct span){reply.bytes, reply.size < SHOWN_MAX ? reply.size : SHOWN_MAX});
@@ -49,7 +51,8 @@ bool peer_read_value(struct peer *peer, uint64_t size, struct span *value) {
 bool peer_require_meta(struct peer *peer) {
     struct statistics settings = {0};
     struct span reply;
-    if (statistics_fetch(peer, "settings", &settings) && statistics_has(&settings, "key_max"))
+    if (statistics_fetch(peer, "settings", &settings) &&
+        statistics_number(&settings, "key_max") > 0)
         peer->key_max = statistics_number(&settings, "key_max");
     statistics_free(&settings);
     /* Keys in base64 came to memcached together with today's form of ms. */

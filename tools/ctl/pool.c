@@ -3,7 +3,7 @@
 
 #include "base/encoding.h"
 #include "base/log.h"
-#include "range.h"
+#include "decimal.h"
 
 #include <ctype.h>
 #include <errno.h>

@@ -1,9 +1,9 @@
 /* The commands pool where and pool plan. */
 #include "base/log.h"
 #include "change.h"
+#include "decimal.h"
 #include "key.h"
 #include "listing.h"
-#include "statistics.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

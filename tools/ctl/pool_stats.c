@@ -1,5 +1,6 @@
 /* The command pool stats. */
 #include "command.h"
+#include "decimal.h"
 #include "pool.h"
 #include "statistics.h"
 

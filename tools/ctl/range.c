@@ -1,18 +1,9 @@
 /* Thresholds as Nagios plug-ins write them. */
 #include "range.h"
 
-#include <math.h>
-#include <stdlib.h>
+#include "decimal.h"
 
-bool parse_decimal(struct span text, double *number) {
-    char digits[40] = "";
-    char *end;
-    if (text.size == 0 || text.size >= sizeof digits)
-        return false;
-    memcpy(digits, text.bytes, text.size);
-    *number = strtod(digits, &end);
-    return end == digits + text.size && strspn(digits, "-.0123456789") == text.size;
-}
+#include <math.h>
 
 bool range_parse(struct span text, struct range *range) {
     *range = (struct range){text, 0, INFINITY, span_starts_with(text, "@")};

@@ -13,7 +13,4 @@ struct range {
 bool range_parse(struct span text, struct range *range);
 bool range_alerts(const struct range *range, double value);
 
-/* Digits, perhaps with a minus sign and a point, and nothing else. */
-bool parse_decimal(struct span text, double *number);
-
 #endif

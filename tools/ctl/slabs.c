@@ -1,6 +1,7 @@
 /* The slabs command. */
 #include "base/log.h"
 #include "command.h"
+#include "decimal.h"
 #include "listing.h"
 #include "sizes.h"
 #include "statistics.h"

@@ -20,12 +20,4 @@ bool statistics_next(struct span *rest, struct span *name, struct span *value);
 struct span statistics_text(const struct statistics *statistics, const char *name);
 uint64_t statistics_number(const struct statistics *statistics, const char *name);
 
-static inline bool statistics_has(const struct statistics *statistics, const char *name) {
-    return statistics_text(statistics, name).size > 0;
-}
-
-static inline double percent(double part, double whole) {
-    return whole > 0 ? 100 * part / whole : 0;
-}
-
 #endif

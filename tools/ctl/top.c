@@ -1,6 +1,7 @@
 /* The top command: a line of rates for each interval, so that the recent past stays in view. */
 #include "base/clock.h"
 #include "command.h"
+#include "decimal.h"
 #include "statistics.h"
 
 #include <unistd.h>

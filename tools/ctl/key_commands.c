@@ -101,10 +101,6 @@ static int set(const struct invocation *call, struct peer *peer, struct span key
     buffer_free(&value);
     if (!ready || !peer_ask(peer, "", &line))
         return STATUS_FAILED;
-    /* To a server that wants a login, a set is an attempt at one. */
-    if (span_starts_with(line, "CLIENT_ERROR") &&
-        memmem(line.bytes, line.size, "authentication", 14))
-        line = span_of("CLIENT_ERROR unauthenticated");
     return status_of(span_is(line, "STORED") || span_starts_with(line, "HD") ||
                      peer_refused(peer, line));
 }

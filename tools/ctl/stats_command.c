@@ -51,11 +51,8 @@ static bool print_text(struct span rest) {
 
 /* Other words after `stats`, such as reset, change the server. */
 static bool is_group(const char *name) {
-    static const char *const groups[] = {"settings", "slabs", "items", "conns", "sizes"};
-    for (size_t i = 0; i < LENGTH_OF(groups); i++)
-        if (strcmp(name, groups[i]) == 0)
-            return true;
-    return complain("--group takes settings, slabs, items, conns or sizes, not \"%s\"", name);
+    return span_find_choice(span_of(name), "settings|slabs|items|conns|sizes", &(uint64_t){0}) ||
+           complain("--group takes settings, slabs, items, conns or sizes, not \"%s\"", name);
 }
 
 int run_stats(const struct invocation *call) {

@@ -1,8 +1,9 @@
 /* The check command: a Nagios plug-in. It only reads statistics, so it suits replicas too. */
-#include "check.h"
+#include "nagios.h"
 
 #include "base/clock.h"
 #include "command.h"
+#include "decimal.h"
 #include "range.h"
 #include "statistics.h"
 
@@ -47,7 +48,7 @@ static int conclude(enum state state, const char *text) {
     return (int)state;
 }
 
-int check_refuse(const char *reason) {
+int nagios_unknown(const char *reason) {
     return conclude(STATE_UNKNOWN, reason);
 }
 
@@ -147,7 +148,7 @@ static int report(const struct check *check, const char *where) {
 static int judge(struct check *check, const struct statistics *statistics, const char *where) {
     for (size_t i = 1; i < check->count; i++) /* the first is the response time */
         if (!measure(check, &check->figures[i], statistics))
-            return check_refuse(check->reason);
+            return nagios_unknown(check->reason);
     return report(check, where);
 }
 
@@ -158,7 +159,7 @@ int run_check(const struct invocation *call) {
     memcpy(check.figures, usual_figures, sizeof usual_figures);
     if (!read_limits(&check, call->text[WITH_WARNING], STATE_WARNING) ||
         !read_limits(&check, call->text[WITH_CRITICAL], STATE_CRITICAL))
-        return check_refuse(check.reason);
+        return nagios_unknown(check.reason);
 
     int64_t start = nanoseconds_of(CLOCK_MONOTONIC);
     bool answered = peer_open(&peer, first_server(call), &call->access) &&
