@@ -140,11 +140,23 @@ def test_copy_can_keep_existing_items_and_choose_by_prefix(serve):
     assert "same server" in ctl("copy", source.where, f"localhost:{source.port}", status=1).stderr
 
 
-def test_an_invalidated_item_is_not_made_valid_by_a_copy(serve):
+@pytest.mark.parametrize("flags", [[], ["-C"]])
+@pytest.mark.parametrize("kind", ["serve", "memcached"])
+def test_an_invalidated_item_is_not_copied_and_a_client_still_wins_it(request, serve, kind, flags):
+    source, target = request.getfixturevalue(kind)(*flags), serve()
+    client = source.connect()
+    client.fill((i, "v") for i in range(600))
+    stale = range(0, 600, 3)
+    assert {client.ask(f"md {i} I") for i in stale} == {"HD"}
+    assert "400 copied, 0 kept, 200 gone" in ctl("copy", source.where, target.where).stderr
+    assert {client.ask(f"mg {i}") for i in stale} == {"HD X W"}
+
+
+def test_an_expiry_that_text_cannot_express_is_brought_forward(serve):
     source, target = serve(), serve()
-    source.connect().set("stale", "v")
-    assert source.connect().ask("md stale I") == "HD"
-    assert "0 copied, 0 kept, 1 gone" in ctl("copy", source.where, target.where).stderr
+    assert source.connect().binary(1, b"k", struct.pack(">II", 0, 2**32 - 2), b"v").status == 0
+    assert "1 copied" in ctl("copy", source.where, target.where).stderr
+    assert abs(time.time() + fetch(target.connect(), "k")[2] - 2**31) < 60
 
 
 def test_copy_misses_no_key_of_a_busy_memcached(memcached, serve):

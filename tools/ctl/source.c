@@ -5,40 +5,67 @@
 #include "key.h"
 #include "listing.h"
 
+#include <inttypes.h>
 #include <time.h>
+
+/* memcached's count of the seconds left is unsigned, and wraps if the item has just expired. */
+#define SECONDS_WRAPPED (UINT32_MAX - 24 * 60 * 60)
+
+struct fetch {
+    struct peer *peer;
+    struct tally *tally;
+    item_taker *take;
+    void *context;
+    unsigned tokens; /* given back, with a reply still to come */
+};
 
 struct fetched {
     struct item item;
     bool worthless;
 };
 
-/* "VA size f<flags> t<seconds left>". An item with X was invalidated, and an empty one with Z only
- * stands for a value that a client is computing. A copy would make either look valid. */
-static bool read_item(struct peer *peer, struct span line, struct fetched *fetched) {
+/* The first to read an invalidated item is told to compute it anew, and all others to wait for
+ * that. Invalidating it again leaves the task to the next client. */
+static void give_token_back(struct fetch *fetch, struct span key, uint64_t cas) {
+    key_begin_meta(fetch->peer, "md", key, NULL);
+    buffer_printf(&fetch->peer->link.output, " I C%" PRIu64 "\r\n", cas);
+    fetch->tokens++;
+}
+
+/* "VA size f<flags> t<seconds left> c<cas>". An item with X was invalidated, and an empty one with
+ * Z only stands for a value that a client is computing. A copy would make either look valid. */
+static bool read_item(struct fetch *fetch, struct span line, struct fetched *fetched) {
     struct span rest = span_after(line, strlen("VA "));
     uint64_t size = 0;
     uint64_t flags = UINT64_MAX;
+    uint64_t cas = 0;
     int64_t seconds = INT64_MIN;
+    bool won = false;
     bool valid = parse_digits(span_next_word(&rest), 10, &size);
     for (struct span word; (word = span_next_word(&rest)).size > 0;) {
         if (*word.bytes == 'f')
             valid &= parse_digits(span_after(word, 1), 10, &flags);
         else if (*word.bytes == 't')
             valid &= parse_signed(span_after(word, 1), &seconds);
+        else if (*word.bytes == 'c')
+            valid &= parse_digits(span_after(word, 1), 10, &cas);
+        won |= span_is(word, "W");
         fetched->worthless |= span_is(word, "X") || (span_is(word, "Z") && size == 0);
     }
     if (!valid || flags > UINT32_MAX || seconds == INT64_MIN)
-        return peer_refused(peer, line);
+        return peer_refused(fetch->peer, line);
+    if (won)
+        give_token_back(fetch, fetched->item.key, cas);
     fetched->item.flags = (uint32_t)flags;
-    /* No expiry is that far off: the count has wrapped, so the item has just expired. */
-    fetched->worthless |= seconds < -1 || seconds > INT32_MAX;
+    fetched->worthless |= seconds < -1 || seconds > SECONDS_WRAPPED;
     if (seconds != -1 && !fetched->worthless)
         fetched->item.expiry = time(NULL) + seconds;
-    return peer_read_value(peer, size, &fetched->item.value);
+    return peer_read_value(fetch->peer, size, &fetched->item.value);
 }
 
-static bool receive(struct peer *peer, struct span key, struct tally *tally, item_taker *take,
-                    void *context) {
+static bool receive(struct fetch *fetch, struct span key) {
+    struct peer *peer = fetch->peer;
+    struct tally *tally = fetch->tally;
     struct fetched fetched = {.item.key = key};
     struct span line;
     if (!key_fits(peer, key)) {
@@ -55,14 +82,15 @@ static bool receive(struct peer *peer, struct span key, struct tally *tally, ite
         fetched.worthless = true;
     else if (!span_starts_with(line, "VA "))
         return peer_refused(peer, line);
-    else if (!read_item(peer, line, &fetched))
+    else if (!read_item(fetch, line, &fetched))
         return false;
     tally->gone += fetched.worthless;
-    return fetched.worthless || take(context, &fetched.item);
+    return fetched.worthless || fetch->take(fetch->context, &fetched.item);
 }
 
 bool source_fetch(struct peer *peer, struct spool *keys, struct tally *tally, item_taker *take,
                   void *context) {
+    struct fetch fetch = {peer, tally, take, context, 0};
     for (struct span batch; spool_read_batch(keys, &batch);) {
         if (batch.size == 0)
             return true;
@@ -71,13 +99,17 @@ bool source_fetch(struct peer *peer, struct spool *keys, struct tally *tally, it
             if (!key_fits(peer, key))
                 continue;
             key_begin_meta(peer, "mg", key, NULL);
-            buffer_append_text(&peer->link.output, " v f t u\r\n");
+            buffer_append_text(&peer->link.output, " v f t c u\r\n");
         }
         while (batch.size > 0) {
             tally_show(tally);
-            if (!receive(peer, batch_next(&batch), tally, take, context))
+            if (!receive(&fetch, batch_next(&batch)))
                 return false;
         }
+        /* A refusal means that a client has changed the item since, which is as good. */
+        for (struct span reply; fetch.tokens > 0; fetch.tokens--)
+            if (!link_read_line(&peer->link, &reply))
+                return false;
     }
     return false;
 }
