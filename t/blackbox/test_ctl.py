@@ -1,6 +1,7 @@
 """plugcachectl's commands for one server."""
 import itertools
 import json
+import os
 import random
 import re
 import subprocess
@@ -49,6 +50,8 @@ def test_set_get_and_delete_keep_exact_bytes(start, typed, key):
     assert (stored, flags) == (value, 7) and abs(left - 5000000) < 10
     assert ctl("get", server.where, typed, text=False).stdout == value
     assert ctl("keys", server.where).stdout == typed + "\n"
+    ctl("set", server.where, typed, "--", "-5")
+    assert ctl("get", server.where, typed).stdout == "-5"
     ctl("delete", server.where, typed)
     ctl("delete", server.where, typed, status=3)
     assert ctl("get", server.where, typed, status=3).stdout == ""
@@ -147,6 +150,10 @@ def test_check_follows_its_thresholds(start, options, status, text):
         assert re.fullmatch(r"( \w+=[\d.]+[s%c]?(;[-~@:.\d]*){2}){6,}\n", output.split("|")[1])
 
 
+def test_check_is_unknown_for_a_bad_address():
+    assert "UNKNOWN" in ctl("check", "127.0.0.1:x", status=3).stdout
+
+
 def test_check_is_critical_when_the_server_is_down_or_silent():
     assert "refused" in ctl("check", f"127.0.0.1:{free_port()}", status=2).stdout
     with scripted_server(lambda _: "") as where:
@@ -171,6 +178,8 @@ def test_logins_come_from_a_file(start, tmp_path):
         assert "--auth-file" in ctl(words[0], server.where, *words[1:], status=1).stderr
     refusal = ctl("get", server.where, "k", "--auth-file", wrong, status=1).stderr
     assert "refused" in refusal and "guess" not in refusal
+    assert "does not have the user" in ctl("stats", server.where, "--auth-file", users, "--user",
+                                           "eve", status=2).stderr
 
 
 def test_tls_checks_the_certificate_and_may_be_for_one_side_of_a_copy(start, serve, tmp_path):
@@ -195,9 +204,31 @@ def test_tls_checks_the_certificate_and_may_be_for_one_side_of_a_copy(start, ser
     (["top", "/none", "--count", "x"], "whole number"), (["keys", "/none", "--prefix"], "a value"),
     (["stats", "/none", "--group", "reset"], "--group takes"),
     (["stats", "/none", "--password=x"], "no option --password;"),
-    (["stats", "/none", "--tls-ca", "x"], "need --tls")])
+    (["stats", "/none", "--tls-ca", "x"], "need --tls"),
+    (["stats", "/none", "--tls", "--tls-key", "x"], "needs --tls-cert"),
+    (["stats", "/none", "--user", "ann"], "needs --auth-file"),
+    (["stats", "/none", "--auth-file", "/none"], "cannot read /none"),
+    (["copy", "/none", "/none", "--to-auth-file", "/none"], "cannot read /none"),
+    (["stats", "/none", "--json=yes"], "takes no value"),
+    (["keys", "/none", "--prefix", "a", "--prefix", "b"], "given twice"),
+    (["set", "/none", "k", "-5"], "put -- before"), (["get", "/none", ""], "key is empty"),
+    (["pool", "where", "a", "k", "", "--scheme", "perl"], "key is empty"),
+    (["stats", "127.0.0.1:x"], "neither HOST:PORT"), (["copy", "/none", ":1"], "neither")])
 def test_a_bad_command_line_is_refused_by_name(words, text):
     assert text in ctl(*words, status=2).stderr
+
+
+def test_lost_output_is_a_failure_and_a_quiet_one_for_a_closed_pipe(serve):
+    server = serve()
+    server.connect().set("a", "1")
+    reading, writing = os.pipe()
+    os.close(reading)
+    with open(writing, "w") as closed, open("/dev/full", "w") as full:
+        for output, words in [(closed, ""),
+                              (full, "plugcachectl: cannot write all of the output\n")]:
+            result = subprocess.run([need("plugcachectl"), "keys", server.where], stdout=output,
+                                    stderr=subprocess.PIPE, text=True)
+            assert (result.returncode, result.stderr) == (1, words)
 
 
 def complete(*words):

@@ -118,8 +118,6 @@ static int delete_item(const struct invocation *call, struct peer *peer, struct 
 }
 
 static bool can_carry(struct peer *peer, struct span key) {
-    if (key.size == 0)
-        return complain("the key is empty");
     if (key_is_word(key) && key_fits(peer, key))
         return true;
     return peer_require_meta(peer) &&

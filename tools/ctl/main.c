@@ -1,12 +1,15 @@
 /* plugcachectl: the table of commands, and the way from a command line to one of them. */
 #include "access.h"
+#include "base/address.h"
 #include "base/log.h"
 #include "nagios.h"
 #include "options.h"
 #include "scheme.h"
 
 #include <limits.h>
+#include <poll.h>
 #include <signal.h>
+#include <unistd.h>
 
 #define CONNECTS                                                                     \
     (TAKES(AUTH_FILE) | TAKES(USER) | TAKES(TLS) | TAKES(TLS_CA) | TAKES(TLS_CERT) | \
@@ -88,6 +91,30 @@ static void describe(const struct command *command) {
         schemes_describe();
 }
 
+/* `kind` is the operand's name in the table of commands. */
+static bool operand_is_usable(struct span kind, const char *operand) {
+    if (span_starts_with(kind, "KEY"))
+        return *operand || complain("the key is empty");
+    if (span_find_choice(kind, "SERVER|[SERVER]|FROM|TO", &(uint64_t){0}))
+        return strchr(operand, '/') || address_parse(span_of(operand), 0, &(struct address){0}) ||
+               complain("\"%s\" is neither HOST:PORT nor a socket's path with a slash", operand);
+    return true;
+}
+
+static bool operands_are_usable(const struct invocation *call) {
+    const struct command *command = call->command;
+    struct span kinds = span_of(command->operands);
+    struct span kind = {0};
+    if (call->operand_count < command->fewest || call->operand_count > command->most)
+        return complain("usage: plugcachectl %s %s", command->name, command->operands);
+    for (int i = 0; i < call->operand_count; i++) {
+        kind = kinds.size > 0 ? span_next_word(&kinds) : kind; /* the last may repeat */
+        if (!operand_is_usable(kind, call->operands[i]))
+            return false;
+    }
+    return true;
+}
+
 static bool is_usable(const struct invocation *call) {
     const struct command *command = call->command;
     if (!command && call->operand_count == 0)
@@ -96,9 +123,7 @@ static bool is_usable(const struct invocation *call) {
         return complain("pool must be followed by where, plan, stats, rebalance or clean");
     if (!command)
         return complain("there is no command %s; see --help", call->operands[0]);
-    if (call->operand_count < command->fewest || call->operand_count > command->most)
-        return complain("usage: plugcachectl %s %s", command->name, command->operands);
-    return options_suit_command(call);
+    return operands_are_usable(call) && options_suit_command(call);
 }
 
 static int run(struct invocation *call, bool parsed) {
@@ -128,6 +153,8 @@ int main(int count, char **words) {
     int status = run(&call, parsed);
     if (fflush(stdout) == 0 && !ferror(stdout))
         return status;
-    complain("cannot write all of the output");
+    /* A pipe whose reader has left, as head does, needs no words. */
+    if (poll(&(struct pollfd){.fd = STDOUT_FILENO}, 1, 0) != 1)
+        complain("cannot write all of the output");
     return status == STATUS_OK ? STATUS_FAILED : status;
 }

@@ -16,7 +16,7 @@ int run_pool_where(const struct invocation *call) {
     bool usable = placement_open(&placement, call, call->operands[0], call->text[WITH_SCHEME]);
     for (int i = 1; usable && i < call->operand_count; i++) {
         key.size = 0;
-        usable = key_parse(&key, call->operands[i]) && (key.size > 0 || complain("a key is empty"));
+        usable = key_parse(&key, call->operands[i]);
         if (usable)
             puts(placement.pool.members[placement_find(&placement, buffer_span(&key))].where);
     }
