@@ -49,7 +49,8 @@ def perl_fast(members, **options):
 
 
 def php(members, scheme):
-    servers = [[where.split(":")[0], int(where.split(":")[1]), weight] for where, weight in members]
+    places = [(*where.partition(":"), weight) for where, weight in members]
+    servers = [[host, int(port or 0), weight] for host, _, port, weight in places]
     return script("php-memcached", need("php"), "-r", PHP, scheme, json.dumps(servers))
 
 

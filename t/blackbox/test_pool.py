@@ -63,13 +63,15 @@ def test_every_key_is_where_the_real_client_puts_it(servers, name):
     assert holders(servers) == places(pool(servers, weights), scheme)
 
 
-def test_sockets_are_placed_as_the_real_client_does(serve, tmp_path):
+@pytest.mark.parametrize("name", ["perl-fast", "php-ketama"])
+def test_sockets_are_placed_as_the_real_client_does(serve, tmp_path, name):
+    client, scheme, _ = CLIENTS[name]
     paths = [tmp_path / name for name in "abc"]
     servers = [serve("-s", path, address=path) for path in paths]
     for server, path in zip(servers, paths):
         server.where = str(path)
-    perl_fast(members(servers))("set", KEYS)
-    assert holders(servers) == places(pool(servers), ["perl-fast", "--points", 150])
+    client(members(servers))("set", KEYS)
+    assert holders(servers) == places(pool(servers), scheme)
 
 
 def test_the_textbook_scheme_gives_the_known_values():
@@ -157,10 +159,22 @@ def test_rebalance_finishes_when_run_again_after_a_kill(servers):
     assert textbook(members(servers))("get", KEYS) == len(KEYS)
 
 
+def test_a_dead_server_that_is_leaving_costs_only_its_own_keys(servers):
+    textbook(members(servers))("set", KEYS[:400])
+    lost = servers[0].stats()["curr_items"]
+    servers[0].kill()
+    result = ctl("pool", "rebalance", pool(servers), pool(servers[1:]), "--scheme", "crc32",
+                 status=1)
+    assert f"{servers[0].where}: Connection refused" in result.stderr
+    assert textbook(members(servers[1:]))("get", KEYS[:400]) == 400 - lost
+
+
 def test_a_stray_copy_is_cleaned_and_never_copied(servers):
     textbook(members(servers[:3]))("set", KEYS[:200])
     old, new = (places(pool(some), ["crc32"], ["a"])[0] for some in (servers[:3], servers))
     next(each for each in servers[:3] if each.where not in (old, new)).connect().set("a", "stale")
+    assert "1 more are not where" in ctl("pool", "plan", pool(servers[:3]), pool(servers),
+                                         "--scheme", "crc32", "--live").stdout
     move("rebalance", servers)
     move("clean", servers)
     assert not any(server.connect().get("a") for server in servers)
@@ -211,9 +225,19 @@ def test_a_list_may_come_from_a_file_saved_on_windows(tmp_path):
     ("a:1 b:2", "perl", "commas"), ("a:1;b:2", "perl", "commas"), ("a,a:11211", "perl", "twice"),
     ("a:1:0", "perl", "a weight is"), ("a:1:1.5", "perl", "whole"), (",", "perl", "no server"),
     ("a:1:2", "ketama", "no weights"), ("a", "perl-fast", "--points"), ("a", "md5", "no scheme"),
-    ("a:1:1 name", "perl", "only twemproxy"), ("@/none", "perl", "cannot read")])
+    ("a:1:1 name", "perl", "only twemproxy"), ("@/none", "perl", "cannot read"),
+    ("etc/pool", "perl", "an @ before"), ("a;b", "perl", "commas"),
+    ("/run/a", "twemproxy", "give the socket a name"), ("a" * 90, "twemproxy", "cut the name"),
+    ("a:1:0.1", "perl-fast --points 2", "too small"), ("a", "perl --points 2", "only for")])
 def test_a_bad_pool_is_refused_with_the_cause(listed, scheme, text):
-    assert text in ctl("pool", "where", listed, "key", "--scheme", scheme, status=2).stderr
+    assert text in ctl("pool", "where", listed, "key", "--scheme", *scheme.split(), status=2).stderr
+
+
+@pytest.mark.parametrize("words, text", [
+    (["clean", "/none", "/none"], "say with --scheme"),
+    (["where", "a", "app:k", "--scheme", "perl", "--namespace", "app:"], "not take --namespace")])
+def test_nothing_is_guessed_about_the_clients(words, text):
+    assert text in ctl("pool", *words, status=2).stderr
 
 
 def test_a_client_fails_over_from_a_dead_server_and_back(servers):

@@ -2,6 +2,7 @@
 #include "change.h"
 
 #include "base/log.h"
+#include "key.h"
 
 #include <stdlib.h>
 
@@ -18,7 +19,8 @@ bool change_open(struct change *change, const struct invocation *call) {
     const char *new_scheme = call->text[WITH_NEW_SCHEME] ? call->text[WITH_NEW_SCHEME] : scheme;
     *change = (struct change){0};
     if (!placement_open(&change->sides[OLD], call, call->operands[0], scheme) ||
-        !placement_open(&change->sides[NEW], call, call->operands[1], new_scheme))
+        !placement_open(&change->sides[NEW], call, call->operands[1], new_scheme) ||
+        !key_parse(&change->namespace, call->text[WITH_NAMESPACE]))
         return false;
     change->nodes = calloc(change->sides[OLD].pool.count + change->sides[NEW].pool.count,
                            sizeof *change->nodes);
@@ -71,6 +73,7 @@ bool change_close(struct change *change) {
         placement_free(&change->sides[side]);
         free(change->node_of[side]);
     }
+    buffer_free(&change->namespace);
     free(change->nodes);
     return sound;
 }

@@ -16,6 +16,7 @@ struct node {
 struct change {
     struct placement sides[SIDES];
     size_t *node_of[SIDES]; /* for each member of that pool */
+    struct buffer namespace;
     struct node *nodes;
     size_t count;
     bool connected;
@@ -33,7 +34,7 @@ bool change_close(struct change *change);
 size_t change_find(const struct change *change, enum side side, struct span stored_key);
 
 static inline struct span change_namespace(const struct change *change) {
-    return buffer_span(&change->sides[OLD].namespace);
+    return buffer_span(&change->namespace);
 }
 
 #endif

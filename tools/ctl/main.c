@@ -14,8 +14,8 @@
 #define CONNECTS                                                                     \
     (TAKES(AUTH_FILE) | TAKES(USER) | TAKES(TLS) | TAKES(TLS_CA) | TAKES(TLS_CERT) | \
      TAKES(TLS_KEY) | TAKES(TIMEOUT))
-#define PLACES (TAKES(SCHEME) | TAKES(POINTS) | TAKES(NAMESPACE))
-#define COMPARES (CONNECTS | PLACES | TAKES(NEW_SCHEME))
+#define PLACES (TAKES(SCHEME) | TAKES(POINTS))
+#define COMPARES (CONNECTS | PLACES | TAKES(NEW_SCHEME) | TAKES(NAMESPACE))
 
 static const struct command commands[] = {
     {"stats", "[SERVER]", "show the statistics", run_stats, 0, 1,

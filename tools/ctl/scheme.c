@@ -2,7 +2,8 @@
 #include "scheme.h"
 
 #include "base/log.h"
-#include "key.h"
+
+#include <stdio.h>
 
 enum weights { WEIGHTS_NONE, WEIGHTS_WHOLE, WEIGHTS_ANY };
 
@@ -81,8 +82,7 @@ static bool choose_scheme(struct placement *placement, const struct invocation *
 bool placement_open(struct placement *placement, const struct invocation *call, const char *operand,
                     const char *scheme_name) {
     *placement = (struct placement){0};
-    if (!choose_scheme(placement, call, scheme_name) || !pool_read(&placement->pool, operand) ||
-        !key_parse(&placement->namespace, call->text[WITH_NAMESPACE]))
+    if (!choose_scheme(placement, call, scheme_name) || !pool_read(&placement->pool, operand))
         return false;
     for (size_t i = 0; i < placement->pool.count; i++) {
         const struct member *member = &placement->pool.members[i];
@@ -96,7 +96,6 @@ bool placement_open(struct placement *placement, const struct invocation *call, 
 void placement_free(struct placement *placement) {
     library_free(placement);
     buffer_free(&placement->points);
-    buffer_free(&placement->namespace);
     pool_free(&placement->pool);
 }
 

@@ -9,7 +9,6 @@ struct placement {
     struct pool pool;
     const struct scheme *scheme;
     uint64_t points_per_weight;
-    struct buffer namespace;
     struct buffer points;         /* a ring, for the schemes that are computed here */
     struct memcached_st *library; /* for the others */
 };
