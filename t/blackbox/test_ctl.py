@@ -131,6 +131,26 @@ def test_slabs_finds_the_best_of_all_choices(serve):
     assert cost([int(size) for size in suggested.split(":")]) == best
 
 
+@pytest.mark.parametrize("threads, megabytes", [(1, 512), (2, 127), (2, 128), (2, 2048), (9, 4096)])
+def test_slabs_knows_the_pages_and_shards_of_the_default_engine(serve, threads, megabytes):
+    """A class is worth having if it saves more than half a page in each shard."""
+    server = serve("-t", threads, "-m", megabytes, "-O", "sizes=8192")
+    client = server.connect()
+    assert ctl("slabs", server.where).stdout.endswith("to choose sizes for.\n")
+
+    def store(number, chunk_size):
+        client.set(f"{number:04}", "v" * (chunk_size - 22))
+        return client.items([f"{number:04}"])[f"{number:04}"][2]
+
+    shards = abs(store(0, 8192) - store(0, 8192))  # a key's cas goes up in steps of that many
+    store(1, 8193)
+    for number in range(shards * server.stats("settings")["slab_page_size"] // 2 // 4096):
+        store(3 + number, 4096)
+    assert ctl("slabs", server.where).stdout.endswith("=8192\n")
+    store(2, 4096)
+    assert ctl("slabs", server.where).stdout.endswith("=4096:8192\n")
+
+
 @pytest.mark.parametrize("options, status, text", [
     ([], 0, "OK"),
     (["--warning", "hit_ratio=40:,memory=90", "--critical", "connections=50"], 0, "OK"),

@@ -4,7 +4,8 @@
 
 #include <stdlib.h>
 
-/* As in engines/default. */
+/* The server may be a memcached, so it cannot be asked for these. test_ctl.py fails if they come to
+ * differ from the default engine's. */
 enum { PAGE = 32 << 10, SHARDS_MAX = 64, SHARDS_PER_THREAD = 8, BYTES_PER_SHARD = 32 << 20 };
 
 /* Costs are in parts of a byte, so that a share of a page is a whole number. */
@@ -24,7 +25,8 @@ struct search {
 void census_add(struct size_census *census, uint64_t bytes) {
     if (bytes > SIZE_MOST)
         return;
-    census->items[((bytes < SIZE_LEAST ? SIZE_LEAST : bytes) + SIZE_STEP - 1) / SIZE_STEP]++;
+    uint64_t chunk = bytes < CLASS_SIZE_MIN ? CLASS_SIZE_MIN : bytes;
+    census->items[(chunk + CHUNK_ALIGNMENT - 1) / CHUNK_ALIGNMENT]++;
     census->bytes += bytes;
 }
 
@@ -84,7 +86,7 @@ bool sizes_choose(const struct size_census *census, unsigned shards, struct size
     for (unsigned step = 1; step < SIZE_STEPS; step++)
         if (census->items[step] > 0) {
             unsigned n = ++search->count;
-            search->size[n] = step * SIZE_STEP;
+            search->size[n] = step * CHUNK_ALIGNMENT;
             search->items_up_to[n] = search->items_up_to[n - 1] + census->items[step];
         }
     choice->count = search->count > 0 ? find_best_count(search, shards) : 0;

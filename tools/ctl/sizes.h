@@ -2,15 +2,12 @@
 #ifndef CTL_SIZES_H
 #define CTL_SIZES_H
 
-#include <stdbool.h>
-#include <stdint.h>
+#include "default/classes.h"
 
 enum {
-    SIZE_STEP = 8,
-    SIZE_LEAST = 24,
     SIZE_MOST = 8 << 10, /* a larger class would make all pages larger */
-    SIZE_STEPS = SIZE_MOST / SIZE_STEP + 1,
-    SIZES_MAX = 126
+    SIZE_STEPS = SIZE_MOST / CHUNK_ALIGNMENT + 1,
+    SIZES_MAX = PC_GROUP_MAX - 1
 };
 
 struct size_census {

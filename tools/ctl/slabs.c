@@ -8,8 +8,8 @@
 
 #include <inttypes.h>
 
-/* What an item needs beside its key, value and flags. */
-enum { MEMCACHED_HEADER = 51, MEMCACHED_CAS = 8, OUR_HEADER = 18, OUR_EXPIRY = 4 };
+/* What a listing counts beside an item's key, value and flags. */
+enum { MEMCACHED_HEADER = 51, MEMCACHED_CAS = 8 };
 
 static uint64_t field(const struct statistics *statistics, const char *prefix, unsigned id,
                       const char *name) {
@@ -21,7 +21,7 @@ static uint64_t field(const struct statistics *statistics, const char *prefix, u
 static void print_classes(const struct statistics *slabs, const struct statistics *items) {
     uint64_t all_taken = 0;
     uint64_t all_waste = 0;
-    printf("%5s %9s %9s %8s %11s %4s %12s %6s\n", "class", "item_size", "age", "pages", "count",
+    printf("%5s %10s %9s %8s %11s %4s %12s %6s\n", "class", "chunk_size", "age", "pages", "items",
            "full", "waste", "waste%");
     for (unsigned id = 1; id <= PC_GROUP_MAX; id++) {
         uint64_t size = field(slabs, "", id, "chunk_size");
@@ -31,7 +31,8 @@ static void print_classes(const struct statistics *slabs, const struct statistic
         uint64_t waste = needed > 0 && taken > needed ? taken - needed : 0;
         if (size == 0)
             continue;
-        printf("%5u %9" PRIu64 " %9" PRIu64 " %8" PRIu64 " %11" PRIu64 " %4s %12" PRIu64 " %6.1f\n",
+        printf("%5u %10" PRIu64 " %9" PRIu64 " %8" PRIu64 " %11" PRIu64 " %4s %12" PRIu64
+               " %6.1f\n",
                id, size, field(items, "items:", id, "age"), field(slabs, "", id, "total_pages"),
                field(items, "items:", id, "number"),
                field(slabs, "", id, "free_chunks") == 0 ? "yes" : "no", waste,
@@ -51,8 +52,8 @@ struct survey {
 static bool count_item(void *context, const struct listed *item) {
     struct survey *survey = context;
     if (item->size > survey->listed_header)
-        census_add(&survey->census, item->size - survey->listed_header + OUR_HEADER +
-                                        (item->expires ? OUR_EXPIRY : 0));
+        census_add(&survey->census, chunk_size_for(0, item->size - survey->listed_header,
+                                                   item->expires ? CHUNK_HAS_EXPIRY : 0));
     return true;
 }
 
