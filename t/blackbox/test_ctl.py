@@ -88,6 +88,10 @@ def test_a_busy_crawler_is_waited_for_but_not_for_ever():
         assert "stays busy" in ctl("keys", where, "--timeout", 1, status=1).stderr
 
 
+def test_a_server_that_will_not_list_its_keys_is_quoted(start):
+    assert "metadump not allowed" in ctl("keys", start("-X").where, status=1).stderr
+
+
 def waste_of(output):
     return [int(number) for number in re.findall(r"(\d+) bytes", output)]
 
@@ -158,6 +162,7 @@ def test_slabs_knows_the_pages_and_shards_of_the_default_engine(serve, threads, 
     (["--warning", "hit_ratio=80:", "--critical", "cmd_set=@1:1"], 2, "hit_ratio=50% cmd_set=1 |"),
     (["--critical", "curr_items=~:0.5"], 2, "CRITICAL"),
     (["--warning", "memory=high"], 3, "write NAME=RANGE"),
+    (["--warning", "=90"], 3, "write NAME=RANGE"), (["--warning", "memory=x:9"], 3, "NAME=RANGE"),
     (["--warning", "nonsense=1"], 3, "no number called nonsense"),
     (["--json"], 3, "UNKNOWN")])
 def test_check_follows_its_thresholds(start, options, status, text):
@@ -168,6 +173,13 @@ def test_check_follows_its_thresholds(start, options, status, text):
     assert text in output and output.count("\n") == 1
     if status < 3:
         assert re.fullmatch(r"( \w+=[\d.]+[s%c]?(;[-~@:.\d]*){2}){6,}\n", output.split("|")[1])
+
+
+def test_check_does_not_take_a_disk_engines_items_for_memory(serve, disk_engine):
+    server = serve(engine=disk_engine)
+    assert "memory=" not in ctl("check", server.where).stdout
+    assert "file_bytes" in ctl("check", server.where, "--warning", "memory=90", status=3).stdout
+    ctl("check", server.where, "--warning", "file_bytes=1", status=1)
 
 
 def test_check_is_unknown_for_a_bad_address():

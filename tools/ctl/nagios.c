@@ -84,11 +84,15 @@ static bool read_limits(struct check *check, const char *list, enum state state)
 static bool measure(struct check *check, struct figure *figure,
                     const struct statistics *statistics) {
     const char *source = figure->part ? figure->part : figure->name;
-    figure->known = parse_decimal(statistics_text(statistics, source), &figure->value);
+    /* A disk engine's bytes are in its file, which -m does not limit. */
+    bool on_disk =
+        strcmp(figure->name, "memory") == 0 && statistics_text(statistics, "file_bytes").size > 0;
+    figure->known = !on_disk && parse_decimal(statistics_text(statistics, source), &figure->value);
     if (!figure->known &&
         (figure->limits[STATE_WARNING].text.size || figure->limits[STATE_CRITICAL].text.size)) {
-        snprintf(check->reason, REASON_SIZE,
-                 "the server has no number called %s; see plugcachectl stats", source);
+        snprintf(check->reason, REASON_SIZE, "the server has no number called %s; %s",
+                 on_disk ? figure->name : source,
+                 on_disk ? "for a disk engine, watch file_bytes" : "see plugcachectl stats");
         return false;
     }
     if (figure->part) {
