@@ -1,5 +1,7 @@
 """plugcachectl's dump, restore and copy."""
 import ctypes
+import gzip
+import os
 import resource
 import struct
 import threading
@@ -88,6 +90,7 @@ def test_every_cut_and_every_changed_byte_is_noticed(serve, small_dump):
     assert ctl("keys", target.where).stdout == "k\n"
     assert fetch(target.connect(), "k") == (b"hi", 5, -1)
     assert b"follows its end" in refusal(small_dump * 2)
+    assert b"zcat" in refusal(gzip.compress(small_dump))
     assert b"another version" in refusal(b"PLUGDUMP\0\0\0\2")
 
 
@@ -101,13 +104,65 @@ def test_time_passes_in_a_dump(serve, tmp_path):
     assert "0 restored, 0 kept, 1 gone" in ctl("restore", tmp_path / "dump", target.where).stderr
 
 
-def test_a_dump_that_breaks_off_leaves_the_old_file(tmp_path):
-    replies = {"stats settings": "END\r\n", "lru_crawler metadump hash": "key=a\nEND\r\n",
-               "mg AHByb2Jl b u": "EN\r\n"}
+def one_key(replies):
+    """The script of a server with the key a, and with these replies by a command's start."""
+    replies = {"stats": "END\r\n", "lru_crawler": "key=a\nEND\r\n", "mg AH": "EN\r\n", **replies}
+    return lambda line: next((replies[start] for start in replies if line.startswith(start)), None)
+
+
+@pytest.mark.parametrize("replies, cause", [
+    ({}, "closed"),
+    ({"mg AH": "ERROR\r\n"}, "needs memcached 1.6.10"),
+    ({"lru_crawler": "key=a size=x\nEND\r\n"}, "answered: key=a"),
+    ({"mg a": "CLIENT_ERROR no\r\n"}, "answered: CLIENT_ERROR no"),
+    ({"mg a": "VA 1\r\nv\r\n"}, "answered: VA 1"),
+    ({"mg a": "VA 1 f0 t-1\r\nlong\r\n"}, "another size"),
+    ({"mg a": "VA 2000000000 f0 t-1\r\n"}, "more than 1 GiB")])
+def test_a_dump_that_breaks_off_leaves_the_old_file(tmp_path, replies, cause):
     (tmp_path / "dump").write_text("old")
-    with scripted_server(replies.get) as where:
-        assert "closed" in ctl("dump", where, tmp_path / "dump", status=1).stderr
+    with scripted_server(one_key(replies)) as where:
+        assert cause in ctl("dump", where, tmp_path / "dump", status=1).stderr
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("reply, status, report", [
+    ("EN", 0, "1 gone, 0 failed"),
+    ("VA 1 f0 t4294967295\r\nv", 0, "1 gone, 0 failed"),
+    ("SERVER_ERROR disk", 1, "a was not dumped: SERVER_ERROR disk")])
+def test_an_item_that_has_gone_is_no_loss_but_an_unreadable_one_is(reply, status, report):
+    with scripted_server(one_key({"mg a": reply + "\r\n"})) as where:
+        assert report in ctl("dump", where, "/dev/null", status=status).stderr
+
+
+def test_a_file_that_cannot_be_used_is_named_with_the_cause(serve, tmp_path):
+    server, absent = fill(serve()), tmp_path / "absent"
+
+    def failure(*words, **options):
+        return ctl(*words, status=1, **options).stderr
+
+    assert f"cannot write {absent}/dump: No such" in failure("dump", server.where, absent / "dump")
+    assert "set TMPDIR" in failure("dump", server.where, tmp_path / "dump",
+                                   env={**os.environ, "TMPDIR": str(absent)})
+    assert list(tmp_path.glob("dump*")) == []
+    assert f"cannot read {absent}: No such" in failure("restore", absent, server.where)
+    assert "Is a directory" in failure("restore", tmp_path, server.where)
+
+
+def test_a_dump_through_a_link_replaces_the_file_and_not_the_link(serve, tmp_path):
+    (tmp_path / "dump").write_text("old")
+    (tmp_path / "link").symlink_to("dump")
+    ctl("dump", serve().where, tmp_path / "link")
+    assert (tmp_path / "dump").read_bytes().startswith(b"PLUGDUMP")
+
+
+def test_a_user_who_may_not_write_is_told_so_once(serve, tmp_path):
+    users = tmp_path / "users"
+    users.write_text("ann read-only:secret\n")
+    source, target = fill(serve()), serve("-Y", users)
+    ctl("dump", source.where, tmp_path / "dump")
+    for words in [("copy", source.where), ("restore", tmp_path / "dump")]:
+        cause, sums = ctl(*words, target.where, "--auth-file", users, status=1).stderr.splitlines()
+        assert "answered: CLIENT_ERROR" in cause and sums.startswith("0 ")
 
 
 def test_a_full_disk_fails_the_dump(serve):
@@ -121,6 +176,13 @@ def test_copy_names_what_the_target_refuses_and_goes_on(serve, memcached):
     assert "huge was not copied: SERVER_ERROR object too large" in report
     assert "key is too long" in report and "1 copied, 0 kept, 0 gone, 2 failed" in report
     assert target.connect().get("small") == b"v" and target.stats()["cmd_flush"] == 0
+
+
+def test_a_key_too_long_for_base64_is_named_as_lost(serve):
+    source = serve()
+    assert source.connect().binary(1, b"k " * 100, bytes(8), b"v").status == 0
+    report = ctl("copy", source.where, serve().where, status=1).stderr
+    assert r"k\x20... was not copied" in report and "0 copied, 0 kept, 0 gone, 1 failed" in report
 
 
 def test_copy_fails_if_the_target_had_to_evict(serve):
