@@ -140,7 +140,7 @@ def test_rebalance_finishes_when_run_again_after_a_failure(servers):
 
 
 def stall_at_listing(line):
-    replies = {"stats": "END\r\n", "mg": "EN\r\n", "ms": "HD\r\n"}
+    replies = {"stats": "END\r\n", "mg": "EN\r\n", "ms": "HD\r\n", "ma": "NS\r\n", "md": "NF\r\n"}
     return replies.get(line.split()[0], "")
 
 
@@ -193,6 +193,17 @@ def test_a_server_under_two_names_keeps_its_keys(servers):
     textbook(members(servers))("set", KEYS)
     renamed = pool(servers).replace("127.0.0.1", "localhost")
     assert ctl("pool", "clean", pool(servers), renamed, "--scheme", "crc32").stderr[:2] == "0 "
+
+
+@pytest.mark.parametrize("kind", ["serve", "memcached"])
+def test_a_server_under_two_addresses_keeps_its_keys(request, kind):
+    servers = [request.getfixturevalue(kind)("-l", "127.0.0.1,127.0.0.2") for _ in range(3)]
+    textbook(members(servers[:2]))("set", KEYS[:300])
+    moved = pool(servers).replace("127.0.0.1", "127.0.0.2")
+    for verb in ["rebalance", "clean"]:
+        ctl("pool", verb, pool(servers[:2]), moved, "--scheme", "crc32")
+    assert textbook(members(servers))("get", KEYS[:300]) == 300
+    assert sum(server.stats()["curr_items"] for server in servers) == 300
 
 
 def test_a_pool_can_shrink_and_change_its_scheme_within_a_namespace(servers):

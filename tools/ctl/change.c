@@ -1,10 +1,14 @@
 /* A change from one pool to another. */
 #include "change.h"
 
+#include "base/clock.h"
 #include "base/log.h"
+#include "base/number.h"
 #include "key.h"
 
+#include <inttypes.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 static size_t find_or_add(struct change *change, const char *where) {
     for (size_t i = 0; i < change->count && change->nodes[i].where; i++)
@@ -45,14 +49,40 @@ static void renumber(struct change *change, size_t from, size_t to) {
     }
 }
 
+/* Leaves `number` on the server under the key `mark`, unless there is one already. Returns the
+ * number that the server has; if it is full, say, that is taken to be the new one. */
+static size_t leave_mark(struct peer *peer, const char *mark, size_t number) {
+    struct span line;
+    uint64_t found;
+    buffer_printf(&peer->link.output, "ma %s N3600 J%zu D0 v", mark, number);
+    return peer_ask(peer, "", &line) && span_starts_with(line, "VA ") &&
+                   link_read_line(&peer->link, &line) && parse_digits(line, 10, &found) &&
+                   found < number
+               ? found
+               : number;
+}
+
+/* Which of the first `count` nodes is this server, or else `count`. A server may have several
+ * addresses, and nothing in its statistics is unique, so only a key tells for sure. */
+static size_t recognise(const struct node nodes[], size_t count, struct peer *peer,
+                        const char *mark) {
+    for (size_t i = 0; i < count; i++)
+        if (peer_is_same(&nodes[i].sink.peer, peer))
+            return i;
+    return leave_mark(peer, mark, count);
+}
+
 void change_connect(struct change *change, const struct invocation *call, struct tally *tally) {
     struct node *nodes = change->nodes;
     size_t distinct = 0;
+    char mark[64];
+    snprintf(mark, sizeof mark, "plugcachectl:%d:%" PRId64, getpid(),
+             nanoseconds_of(CLOCK_REALTIME));
     for (size_t i = 0; i < change->count; i++) {
         struct sink sink = {.tally = tally, .keep_existing = true};
-        size_t same = sink_open(&sink, nodes[i].where, &call->access) ? 0 : distinct;
-        while (same < distinct && !peer_is_same(&nodes[same].sink.peer, &sink.peer))
-            same++;
+        size_t same = sink_open(&sink, nodes[i].where, &call->access)
+                          ? recognise(nodes, distinct, &sink.peer, mark)
+                          : distinct;
         if (same < distinct) {
             sink_close(&sink);
         } else {
@@ -60,6 +90,10 @@ void change_connect(struct change *change, const struct invocation *call, struct
             nodes[distinct++].sink = sink;
         }
         renumber(change, i, same);
+    }
+    for (size_t i = 0; i < distinct; i++) {
+        buffer_printf(&nodes[i].sink.peer.link.output, "md %s", mark);
+        peer_ask(&nodes[i].sink.peer, "", &(struct span){0});
     }
     change->count = distinct;
     change->connected = true;
