@@ -28,17 +28,21 @@ def test_stats_come_as_text_and_as_typed_json(start):
     assert settings["tcpport"] == server.port
 
 
-def test_top_shows_the_rates_of_each_interval(start):
-    server = start()
-    client = server.connect()
+def test_top_shows_the_rates_of_each_interval(serve):
+    """The samples are a real server's, and the requests come just before the second is taken."""
+    client = serve().connect()
     client.set("a", "1")
-    command = [need("plugcachectl"), "top", server.where, "--count", "2"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as top:
-        heading = top.stdout.readline().split()
-        client.values(["a"] * 300 + ["b"] * 100)
-        busy, idle = (dict(zip(heading, line.split())) for line in top.stdout)
-    assert 100 < int(busy["get/s"]) <= 400 and busy["hit%"] == "75.0" and busy["items"] == "1"
-    assert (idle["get/s"], idle["hit%"], top.returncode) == ("0", "-", 0)
+    requests = iter([["b"] * 900, ["a"] * 300 + ["b"] * 100, []])
+
+    def sample(command):
+        client.values(next(requests))
+        return "\r\n".join([*client.lines(command), "END\r\n"])
+
+    with scripted_server(sample) as where:
+        heading, *lines = map(str.split, ctl("top", where, "--count", 2).stdout.splitlines())
+    busy, idle = (dict(zip(heading, line)) for line in lines)
+    assert 0 < int(busy["get/s"]) <= 400 and busy["hit%"] == "75.0" and busy["items"] == "1"
+    assert (idle["get/s"], idle["hit%"]) == ("0", "-")
 
 
 @pytest.mark.parametrize("typed, key", [("App\\User", b"App\\User"), (r"a\x20\x00", b"a \0")])

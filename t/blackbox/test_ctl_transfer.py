@@ -10,7 +10,7 @@ import time
 import pytest
 
 from ctl_helpers import ctl, fetch, on_terminal, put, scripted_server
-from harness import SANITIZER, wait_for
+from harness import SANITIZER
 
 DAY = 86400
 ODD_ITEMS = {
@@ -67,15 +67,21 @@ def small_dump(serve):
     return ctl("dump", server.where, "-", text=False).stdout
 
 
-def test_the_format_is_the_documented_one(small_dump):
+def documented_dump(expiry):
+    """A dump of the same item, made as the manual says."""
     xxh3 = ctypes.CDLL("libxxhash.so.0").XXH3_64bits_withSeed
     xxh3.argtypes = [ctypes.c_char_p, ctypes.c_size_t, ctypes.c_uint64]
     xxh3.restype = ctypes.c_uint64
-    expected, check = b"PLUGDUMP\0\0\0\1", 0
-    for record in [struct.pack(">cHIIQ3s", b"I", 1, 2, 5, 0, b"khi"), struct.pack(">cQ", b"E", 1)]:
+    dump, check = b"PLUGDUMP\0\0\0\1", 0
+    item = struct.pack(">cHIIQ3s", b"I", 1, 2, 5, expiry, b"khi")
+    for record in [item, struct.pack(">cQ", b"E", 1)]:
         check = xxh3(record, len(record), check)
-        expected += record + struct.pack(">Q", check)
-    assert small_dump == expected
+        dump += record + struct.pack(">Q", check)
+    return dump
+
+
+def test_the_format_is_the_documented_one(small_dump):
+    assert small_dump == documented_dump(expiry=0)
 
 
 def test_every_cut_and_every_changed_byte_is_noticed(serve, small_dump):
@@ -94,14 +100,13 @@ def test_every_cut_and_every_changed_byte_is_noticed(serve, small_dump):
     assert b"another version" in refusal(b"PLUGDUMP\0\0\0\2")
 
 
-def test_time_passes_in_a_dump(serve, tmp_path):
-    source, target = serve(), serve()
-    client = source.connect()
-    client.set("brief", "v", exptime=3)
-    ctl("dump", source.where, tmp_path / "dump")
-    latest = time.time() + 3
-    wait_for(lambda: time.time() > latest)
-    assert "0 restored, 0 kept, 1 gone" in ctl("restore", tmp_path / "dump", target.where).stderr
+def test_time_passes_in_a_dump(serve):
+    server, now = serve(), int(time.time())
+    put(server.connect(), b"k", b"hi", 5, now + DAY)
+    dump = ctl("dump", server.where, "-", text=False).stdout
+    assert dump in [documented_dump(now + DAY + error) for error in range(-2, 60)]
+    report = ctl("restore", "-", server.where, input=documented_dump(now - 1), text=False).stderr
+    assert b"0 restored, 0 kept, 1 gone" in report
 
 
 def one_key(replies):
