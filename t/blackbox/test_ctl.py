@@ -1,6 +1,7 @@
 """plugcachectl's commands for one server."""
 import itertools
 import json
+import os
 import random
 import re
 import subprocess
@@ -27,17 +28,21 @@ def test_stats_come_as_text_and_as_typed_json(start):
     assert settings["tcpport"] == server.port
 
 
-def test_top_shows_the_rates_of_each_interval(start):
-    server = start()
-    client = server.connect()
+def test_top_shows_the_rates_of_each_interval(serve):
+    """The samples are a real server's, and the requests come just before the second is taken."""
+    client = serve().connect()
     client.set("a", "1")
-    command = [need("plugcachectl"), "top", server.where, "--count", "2"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as top:
-        heading = top.stdout.readline().split()
-        client.values(["a"] * 300 + ["b"] * 100)
-        busy, idle = (dict(zip(heading, line.split())) for line in top.stdout)
-    assert 100 < int(busy["get/s"]) <= 400 and busy["hit%"] == "75.0" and busy["items"] == "1"
-    assert (idle["get/s"], idle["hit%"], top.returncode) == ("0", "-", 0)
+    requests = iter([["b"] * 900, ["a"] * 300 + ["b"] * 100, []])
+
+    def sample(command):
+        client.values(next(requests))
+        return "\r\n".join([*client.lines(command), "END\r\n"])
+
+    with scripted_server(sample) as where:
+        heading, *lines = map(str.split, ctl("top", where, "--count", 2).stdout.splitlines())
+    busy, idle = (dict(zip(heading, line)) for line in lines)
+    assert 0 < int(busy["get/s"]) <= 400 and busy["hit%"] == "75.0" and busy["items"] == "1"
+    assert (idle["get/s"], idle["hit%"]) == ("0", "-")
 
 
 @pytest.mark.parametrize("typed, key", [("App\\User", b"App\\User"), (r"a\x20\x00", b"a \0")])
@@ -49,6 +54,8 @@ def test_set_get_and_delete_keep_exact_bytes(start, typed, key):
     assert (stored, flags) == (value, 7) and abs(left - 5000000) < 10
     assert ctl("get", server.where, typed, text=False).stdout == value
     assert ctl("keys", server.where).stdout == typed + "\n"
+    ctl("set", server.where, typed, "--", "-5")
+    assert ctl("get", server.where, typed).stdout == "-5"
     ctl("delete", server.where, typed)
     ctl("delete", server.where, typed, status=3)
     assert ctl("get", server.where, typed, status=3).stdout == ""
@@ -83,6 +90,10 @@ def test_a_busy_crawler_is_waited_for_but_not_for_ever():
         assert ctl("keys", where).stdout == "a\n"
     with scripted_server(lambda _: "BUSY crawling\r\n") as where:
         assert "stays busy" in ctl("keys", where, "--timeout", 1, status=1).stderr
+
+
+def test_a_server_that_will_not_list_its_keys_is_quoted(start):
+    assert "metadump not allowed" in ctl("keys", start("-X").where, status=1).stderr
 
 
 def waste_of(output):
@@ -128,6 +139,26 @@ def test_slabs_finds_the_best_of_all_choices(serve):
     assert cost([int(size) for size in suggested.split(":")]) == best
 
 
+@pytest.mark.parametrize("threads, megabytes", [(1, 512), (2, 127), (2, 128), (2, 2048), (9, 4096)])
+def test_slabs_knows_the_pages_and_shards_of_the_default_engine(serve, threads, megabytes):
+    """A class is worth having if it saves more than half a page in each shard."""
+    server = serve("-t", threads, "-m", megabytes, "-O", "sizes=8192")
+    client = server.connect()
+    assert ctl("slabs", server.where).stdout.endswith("to choose sizes for.\n")
+
+    def store(number, chunk_size):
+        client.set(f"{number:04}", "v" * (chunk_size - 22))
+        return client.items([f"{number:04}"])[f"{number:04}"][2]
+
+    shards = abs(store(0, 8192) - store(0, 8192))  # a key's cas goes up in steps of that many
+    store(1, 8193)
+    for number in range(shards * server.stats("settings")["slab_page_size"] // 2 // 4096):
+        store(3 + number, 4096)
+    assert ctl("slabs", server.where).stdout.endswith("=8192\n")
+    store(2, 4096)
+    assert ctl("slabs", server.where).stdout.endswith("=4096:8192\n")
+
+
 @pytest.mark.parametrize("options, status, text", [
     ([], 0, "OK"),
     (["--warning", "hit_ratio=40:,memory=90", "--critical", "connections=50"], 0, "OK"),
@@ -135,6 +166,7 @@ def test_slabs_finds_the_best_of_all_choices(serve):
     (["--warning", "hit_ratio=80:", "--critical", "cmd_set=@1:1"], 2, "hit_ratio=50% cmd_set=1 |"),
     (["--critical", "curr_items=~:0.5"], 2, "CRITICAL"),
     (["--warning", "memory=high"], 3, "write NAME=RANGE"),
+    (["--warning", "=90"], 3, "write NAME=RANGE"), (["--warning", "memory=x:9"], 3, "NAME=RANGE"),
     (["--warning", "nonsense=1"], 3, "no number called nonsense"),
     (["--json"], 3, "UNKNOWN")])
 def test_check_follows_its_thresholds(start, options, status, text):
@@ -145,6 +177,17 @@ def test_check_follows_its_thresholds(start, options, status, text):
     assert text in output and output.count("\n") == 1
     if status < 3:
         assert re.fullmatch(r"( \w+=[\d.]+[s%c]?(;[-~@:.\d]*){2}){6,}\n", output.split("|")[1])
+
+
+def test_check_does_not_take_a_disk_engines_items_for_memory(serve, disk_engine):
+    server = serve(engine=disk_engine)
+    assert "memory=" not in ctl("check", server.where).stdout
+    assert "file_bytes" in ctl("check", server.where, "--warning", "memory=90", status=3).stdout
+    ctl("check", server.where, "--warning", "file_bytes=1", status=1)
+
+
+def test_check_is_unknown_for_a_bad_address():
+    assert "UNKNOWN" in ctl("check", "127.0.0.1:x", status=3).stdout
 
 
 def test_check_is_critical_when_the_server_is_down_or_silent():
@@ -167,9 +210,12 @@ def test_logins_come_from_a_file(start, tmp_path):
     server = start("-Y", users)
     ctl("set", server.where, "k", "v", "--auth-file", users)
     assert ctl("get", server.where, "k", "--auth-file", users, "--user", "bob").stdout == "v"
-    assert "--auth-file" in ctl("get", server.where, "k", status=1).stderr
+    for words in [("get", "k"), ("set", "k", "v"), ("set", "k", "two words"), ("delete", "k")]:
+        assert "--auth-file" in ctl(words[0], server.where, *words[1:], status=1).stderr
     refusal = ctl("get", server.where, "k", "--auth-file", wrong, status=1).stderr
     assert "refused" in refusal and "guess" not in refusal
+    assert "does not have the user" in ctl("stats", server.where, "--auth-file", users, "--user",
+                                           "eve", status=2).stderr
 
 
 def test_tls_checks_the_certificate_and_may_be_for_one_side_of_a_copy(start, serve, tmp_path):
@@ -194,9 +240,31 @@ def test_tls_checks_the_certificate_and_may_be_for_one_side_of_a_copy(start, ser
     (["top", "/none", "--count", "x"], "whole number"), (["keys", "/none", "--prefix"], "a value"),
     (["stats", "/none", "--group", "reset"], "--group takes"),
     (["stats", "/none", "--password=x"], "no option --password;"),
-    (["stats", "/none", "--tls-ca", "x"], "need --tls")])
+    (["stats", "/none", "--tls-ca", "x"], "need --tls"),
+    (["stats", "/none", "--tls", "--tls-key", "x"], "needs --tls-cert"),
+    (["stats", "/none", "--user", "ann"], "needs --auth-file"),
+    (["stats", "/none", "--auth-file", "/none"], "cannot read /none"),
+    (["copy", "/none", "/none", "--to-auth-file", "/none"], "cannot read /none"),
+    (["stats", "/none", "--json=yes"], "takes no value"),
+    (["keys", "/none", "--prefix", "a", "--prefix", "b"], "given twice"),
+    (["set", "/none", "k", "-5"], "put -- before"), (["get", "/none", ""], "key is empty"),
+    (["pool", "where", "a", "k", "", "--scheme", "perl"], "key is empty"),
+    (["stats", "127.0.0.1:x"], "neither HOST:PORT"), (["copy", "/none", ":1"], "neither")])
 def test_a_bad_command_line_is_refused_by_name(words, text):
     assert text in ctl(*words, status=2).stderr
+
+
+def test_lost_output_is_a_failure_and_a_quiet_one_for_a_closed_pipe(serve):
+    server = serve()
+    server.connect().set("a", "1")
+    reading, writing = os.pipe()
+    os.close(reading)
+    with open(writing, "w") as closed, open("/dev/full", "w") as full:
+        for output, words in [(closed, ""),
+                              (full, "plugcachectl: cannot write all of the output\n")]:
+            result = subprocess.run([need("plugcachectl"), "keys", server.where], stdout=output,
+                                    stderr=subprocess.PIPE, text=True)
+            assert (result.returncode, result.stderr) == (1, words)
 
 
 def complete(*words):

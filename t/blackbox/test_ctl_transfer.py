@@ -1,5 +1,7 @@
 """plugcachectl's dump, restore and copy."""
 import ctypes
+import gzip
+import os
 import resource
 import struct
 import threading
@@ -8,7 +10,7 @@ import time
 import pytest
 
 from ctl_helpers import ctl, fetch, on_terminal, put, scripted_server
-from harness import SANITIZER, wait_for
+from harness import SANITIZER
 
 DAY = 86400
 ODD_ITEMS = {
@@ -65,15 +67,21 @@ def small_dump(serve):
     return ctl("dump", server.where, "-", text=False).stdout
 
 
-def test_the_format_is_the_documented_one(small_dump):
+def documented_dump(expiry):
+    """A dump of the same item, made as the manual says."""
     xxh3 = ctypes.CDLL("libxxhash.so.0").XXH3_64bits_withSeed
     xxh3.argtypes = [ctypes.c_char_p, ctypes.c_size_t, ctypes.c_uint64]
     xxh3.restype = ctypes.c_uint64
-    expected, check = b"PLUGDUMP\0\0\0\1", 0
-    for record in [struct.pack(">cHIIQ3s", b"I", 1, 2, 5, 0, b"khi"), struct.pack(">cQ", b"E", 1)]:
+    dump, check = b"PLUGDUMP\0\0\0\1", 0
+    item = struct.pack(">cHIIQ3s", b"I", 1, 2, 5, expiry, b"khi")
+    for record in [item, struct.pack(">cQ", b"E", 1)]:
         check = xxh3(record, len(record), check)
-        expected += record + struct.pack(">Q", check)
-    assert small_dump == expected
+        dump += record + struct.pack(">Q", check)
+    return dump
+
+
+def test_the_format_is_the_documented_one(small_dump):
+    assert small_dump == documented_dump(expiry=0)
 
 
 def test_every_cut_and_every_changed_byte_is_noticed(serve, small_dump):
@@ -88,26 +96,78 @@ def test_every_cut_and_every_changed_byte_is_noticed(serve, small_dump):
     assert ctl("keys", target.where).stdout == "k\n"
     assert fetch(target.connect(), "k") == (b"hi", 5, -1)
     assert b"follows its end" in refusal(small_dump * 2)
+    assert b"zcat" in refusal(gzip.compress(small_dump))
     assert b"another version" in refusal(b"PLUGDUMP\0\0\0\2")
 
 
-def test_time_passes_in_a_dump(serve, tmp_path):
-    source, target = serve(), serve()
-    client = source.connect()
-    client.set("brief", "v", exptime=3)
-    ctl("dump", source.where, tmp_path / "dump")
-    latest = time.time() + 3
-    wait_for(lambda: time.time() > latest)
-    assert "0 restored, 0 kept, 1 gone" in ctl("restore", tmp_path / "dump", target.where).stderr
+def test_time_passes_in_a_dump(serve):
+    server, now = serve(), int(time.time())
+    put(server.connect(), b"k", b"hi", 5, now + DAY)
+    dump = ctl("dump", server.where, "-", text=False).stdout
+    assert dump in [documented_dump(now + DAY + error) for error in range(-2, 60)]
+    report = ctl("restore", "-", server.where, input=documented_dump(now - 1), text=False).stderr
+    assert b"0 restored, 0 kept, 1 gone" in report
 
 
-def test_a_dump_that_breaks_off_leaves_the_old_file(tmp_path):
-    replies = {"stats settings": "END\r\n", "lru_crawler metadump hash": "key=a\nEND\r\n",
-               "mg AHByb2Jl b u": "EN\r\n"}
+def one_key(replies):
+    """The script of a server with the key a, and with these replies by a command's start."""
+    replies = {"stats": "END\r\n", "lru_crawler": "key=a\nEND\r\n", "mg AH": "EN\r\n", **replies}
+    return lambda line: next((replies[start] for start in replies if line.startswith(start)), None)
+
+
+@pytest.mark.parametrize("replies, cause", [
+    ({}, "closed"),
+    ({"mg AH": "ERROR\r\n"}, "needs memcached 1.6.10"),
+    ({"lru_crawler": "key=a size=x\nEND\r\n"}, "answered: key=a"),
+    ({"mg a": "CLIENT_ERROR no\r\n"}, "answered: CLIENT_ERROR no"),
+    ({"mg a": "VA 1\r\nv\r\n"}, "answered: VA 1"),
+    ({"mg a": "VA 1 f0 t-1\r\nlong\r\n"}, "another size"),
+    ({"mg a": "VA 2000000000 f0 t-1\r\n"}, "more than 1 GiB")])
+def test_a_dump_that_breaks_off_leaves_the_old_file(tmp_path, replies, cause):
     (tmp_path / "dump").write_text("old")
-    with scripted_server(replies.get) as where:
-        assert "closed" in ctl("dump", where, tmp_path / "dump", status=1).stderr
+    with scripted_server(one_key(replies)) as where:
+        assert cause in ctl("dump", where, tmp_path / "dump", status=1).stderr
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("reply, status, report", [
+    ("EN", 0, "1 gone, 0 failed"),
+    ("VA 1 f0 t4294967295\r\nv", 0, "1 gone, 0 failed"),
+    ("SERVER_ERROR disk", 1, "a was not dumped: SERVER_ERROR disk")])
+def test_an_item_that_has_gone_is_no_loss_but_an_unreadable_one_is(reply, status, report):
+    with scripted_server(one_key({"mg a": reply + "\r\n"})) as where:
+        assert report in ctl("dump", where, "/dev/null", status=status).stderr
+
+
+def test_a_file_that_cannot_be_used_is_named_with_the_cause(serve, tmp_path):
+    server, absent = fill(serve()), tmp_path / "absent"
+
+    def failure(*words, **options):
+        return ctl(*words, status=1, **options).stderr
+
+    assert f"cannot write {absent}/dump: No such" in failure("dump", server.where, absent / "dump")
+    assert "set TMPDIR" in failure("dump", server.where, tmp_path / "dump",
+                                   env={**os.environ, "TMPDIR": str(absent)})
+    assert list(tmp_path.glob("dump*")) == []
+    assert f"cannot read {absent}: No such" in failure("restore", absent, server.where)
+    assert "Is a directory" in failure("restore", tmp_path, server.where)
+
+
+def test_a_dump_through_a_link_replaces_the_file_and_not_the_link(serve, tmp_path):
+    (tmp_path / "dump").write_text("old")
+    (tmp_path / "link").symlink_to("dump")
+    ctl("dump", serve().where, tmp_path / "link")
+    assert (tmp_path / "dump").read_bytes().startswith(b"PLUGDUMP")
+
+
+def test_a_user_who_may_not_write_is_told_so_once(serve, tmp_path):
+    users = tmp_path / "users"
+    users.write_text("ann read-only:secret\n")
+    source, target = fill(serve()), serve("-Y", users)
+    ctl("dump", source.where, tmp_path / "dump")
+    for words in [("copy", source.where), ("restore", tmp_path / "dump")]:
+        cause, sums = ctl(*words, target.where, "--auth-file", users, status=1).stderr.splitlines()
+        assert "answered: CLIENT_ERROR" in cause and sums.startswith("0 ")
 
 
 def test_a_full_disk_fails_the_dump(serve):
@@ -121,6 +181,13 @@ def test_copy_names_what_the_target_refuses_and_goes_on(serve, memcached):
     assert "huge was not copied: SERVER_ERROR object too large" in report
     assert "key is too long" in report and "1 copied, 0 kept, 0 gone, 2 failed" in report
     assert target.connect().get("small") == b"v" and target.stats()["cmd_flush"] == 0
+
+
+def test_a_key_too_long_for_base64_is_named_as_lost(serve):
+    source = serve()
+    assert source.connect().binary(1, b"k " * 100, bytes(8), b"v").status == 0
+    report = ctl("copy", source.where, serve().where, status=1).stderr
+    assert r"k\x20... was not copied" in report and "0 copied, 0 kept, 0 gone, 1 failed" in report
 
 
 def test_copy_fails_if_the_target_had_to_evict(serve):
@@ -140,11 +207,23 @@ def test_copy_can_keep_existing_items_and_choose_by_prefix(serve):
     assert "same server" in ctl("copy", source.where, f"localhost:{source.port}", status=1).stderr
 
 
-def test_an_invalidated_item_is_not_made_valid_by_a_copy(serve):
+@pytest.mark.parametrize("flags", [[], ["-C"]])
+@pytest.mark.parametrize("kind", ["serve", "memcached"])
+def test_an_invalidated_item_is_not_copied_and_a_client_still_wins_it(request, serve, kind, flags):
+    source, target = request.getfixturevalue(kind)(*flags), serve()
+    client = source.connect()
+    client.fill((i, "v") for i in range(600))
+    stale = range(0, 600, 3)
+    assert {client.ask(f"md {i} I") for i in stale} == {"HD"}
+    assert "400 copied, 0 kept, 200 gone" in ctl("copy", source.where, target.where).stderr
+    assert {client.ask(f"mg {i}") for i in stale} == {"HD X W"}
+
+
+def test_an_expiry_that_text_cannot_express_is_brought_forward(serve):
     source, target = serve(), serve()
-    source.connect().set("stale", "v")
-    assert source.connect().ask("md stale I") == "HD"
-    assert "0 copied, 0 kept, 1 gone" in ctl("copy", source.where, target.where).stderr
+    assert source.connect().binary(1, b"k", struct.pack(">II", 0, 2**32 - 2), b"v").status == 0
+    assert "1 copied" in ctl("copy", source.where, target.where).stderr
+    assert abs(time.time() + fetch(target.connect(), "k")[2] - 2**31) < 60
 
 
 def test_copy_misses_no_key_of_a_busy_memcached(memcached, serve):

@@ -207,12 +207,34 @@ struct statistic call_stats(struct trial *trial, const char *group, const char *
     return search.result;
 }
 
-void call_step(struct trial *trial, uint64_t *cursor, pc_visit *visit, void *context) {
+pc_status call_step(struct trial *trial, uint64_t *cursor, pc_visit *visit, void *context) {
     const pc_list_functions *list = need_extension(trial, "list");
     trace_begin(trial, "list step(cursor %" PRIu64 ")", *cursor);
     pc_status status = list->step(trial->subject->engine, cursor, visit, context);
     trace_end(trial, " = %s", status_name(status));
-    EXPECT(trial, status == PC_OK, "PC_OK");
+    return status;
+}
+
+void call_announce(struct trial *trial, const struct span keys[], size_t count) {
+    const pc_prefetch_functions *prefetch = need_extension(trial, "prefetch");
+    pc_item *items = trial_allocate(trial, count * sizeof *items);
+    pc_item **pointers = trial_allocate(trial, count * sizeof *pointers);
+    for (size_t i = 0; i < count; i++) {
+        items[i] = item_for((struct span){trial_copy(trial, keys[i]), keys[i].size});
+        pointers[i] = &items[i];
+    }
+    struct span bytes = {(const char *)items, count * sizeof *items};
+    char *before = trial_copy(trial, bytes);
+    trace_begin(trial, "prefetch announce(%zu keys)", count);
+    prefetch->announce(trial->subject->engine, pointers, count);
+    trace_end(trial, " returned");
+    EXPECT(trial, span_equals(bytes, (struct span){before, bytes.size}),
+           "announce to leave each pc_item as it was");
+    for (size_t i = 0; i < count; i++)
+        spoil((char *)items[i].key, items[i].key_size);
+    free(before);
+    free(pointers);
+    free(items);
 }
 
 struct span pattern(char *to, size_t size, uint64_t stamp) {

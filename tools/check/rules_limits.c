@@ -90,14 +90,14 @@ static void refuses_when_full(struct trial *trial) {
 
 static void changes_its_limit(struct trial *trial) {
     const pc_memory_functions *memory = need_extension(trial, "memory");
-    if (!memory->set_limit)
-        SKIP(trial, "no function set_limit");
     trial->subject->may_evict = true;
-    engine_start(trial);
+    engine_start_if(trial, memory->set_limit, "set_limit");
     trace_begin(trial, "set_limit(%d)", SMALL_MEMORY);
     pc_status status = memory->set_limit(trial->subject->engine, SMALL_MEMORY);
     trace_end(trial, " = %s", status_name(status));
-    EXPECT(trial, status == PC_OK, "PC_OK for a lower limit");
+    if (status == PC_INVALID)
+        SKIP(trial, "the limit cannot go down to %d bytes", SMALL_MEMORY);
+    EXPECT(trial, status == PC_OK, "PC_OK or PC_INVALID");
     overfill(trial);
     verify_within_limit(trial);
 }

@@ -101,10 +101,6 @@ static int set(const struct invocation *call, struct peer *peer, struct span key
     buffer_free(&value);
     if (!ready || !peer_ask(peer, "", &line))
         return STATUS_FAILED;
-    /* To a server that wants a login, a set is an attempt at one. */
-    if (span_starts_with(line, "CLIENT_ERROR") &&
-        memmem(line.bytes, line.size, "authentication", 14))
-        line = span_of("CLIENT_ERROR unauthenticated");
     return status_of(span_is(line, "STORED") || span_starts_with(line, "HD") ||
                      peer_refused(peer, line));
 }
@@ -122,8 +118,6 @@ static int delete_item(const struct invocation *call, struct peer *peer, struct 
 }
 
 static bool can_carry(struct peer *peer, struct span key) {
-    if (key.size == 0)
-        return complain("the key is empty");
     if (key_is_word(key) && key_fits(peer, key))
         return true;
     return peer_require_meta(peer) &&

@@ -1,8 +1,9 @@
 /* The check command: a Nagios plug-in. It only reads statistics, so it suits replicas too. */
-#include "check.h"
+#include "nagios.h"
 
 #include "base/clock.h"
 #include "command.h"
+#include "decimal.h"
 #include "range.h"
 #include "statistics.h"
 
@@ -47,7 +48,7 @@ static int conclude(enum state state, const char *text) {
     return (int)state;
 }
 
-int check_refuse(const char *reason) {
+int nagios_unknown(const char *reason) {
     return conclude(STATE_UNKNOWN, reason);
 }
 
@@ -83,11 +84,15 @@ static bool read_limits(struct check *check, const char *list, enum state state)
 static bool measure(struct check *check, struct figure *figure,
                     const struct statistics *statistics) {
     const char *source = figure->part ? figure->part : figure->name;
-    figure->known = parse_decimal(statistics_text(statistics, source), &figure->value);
+    /* A disk engine's bytes are in its file, which -m does not limit. */
+    bool on_disk =
+        strcmp(figure->name, "memory") == 0 && statistics_text(statistics, "file_bytes").size > 0;
+    figure->known = !on_disk && parse_decimal(statistics_text(statistics, source), &figure->value);
     if (!figure->known &&
         (figure->limits[STATE_WARNING].text.size || figure->limits[STATE_CRITICAL].text.size)) {
-        snprintf(check->reason, REASON_SIZE,
-                 "the server has no number called %s; see plugcachectl stats", source);
+        snprintf(check->reason, REASON_SIZE, "the server has no number called %s; %s",
+                 on_disk ? figure->name : source,
+                 on_disk ? "for a disk engine, watch file_bytes" : "see plugcachectl stats");
         return false;
     }
     if (figure->part) {
@@ -147,7 +152,7 @@ static int report(const struct check *check, const char *where) {
 static int judge(struct check *check, const struct statistics *statistics, const char *where) {
     for (size_t i = 1; i < check->count; i++) /* the first is the response time */
         if (!measure(check, &check->figures[i], statistics))
-            return check_refuse(check->reason);
+            return nagios_unknown(check->reason);
     return report(check, where);
 }
 
@@ -158,7 +163,7 @@ int run_check(const struct invocation *call) {
     memcpy(check.figures, usual_figures, sizeof usual_figures);
     if (!read_limits(&check, call->text[WITH_WARNING], STATE_WARNING) ||
         !read_limits(&check, call->text[WITH_CRITICAL], STATE_CRITICAL))
-        return check_refuse(check.reason);
+        return nagios_unknown(check.reason);
 
     int64_t start = nanoseconds_of(CLOCK_MONOTONIC);
     bool answered = peer_open(&peer, first_server(call), &call->access) &&
