@@ -1,6 +1,8 @@
 /* Bytes in memory that grows. */
 #include "buffer.h"
 
+#include "number.h"
+
 #include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -38,6 +40,12 @@ void buffer_printf(struct buffer *buffer, const char *format, ...) {
     va_start(arguments, format);
     buffer_commit(buffer, room + vsnprintf(room, (size_t)length + 1, format, arguments));
     va_end(arguments);
+}
+
+void buffer_append_big_endian(struct buffer *buffer, uint64_t number, size_t size) {
+    char bytes[sizeof number];
+    put_big_endian(bytes, number, size);
+    buffer_append(buffer, bytes, size);
 }
 
 void buffer_drop_front(struct buffer *buffer, size_t size) {

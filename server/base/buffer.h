@@ -15,6 +15,7 @@ struct buffer {
 bool buffer_grow(struct buffer *buffer, size_t more);
 void buffer_free(struct buffer *buffer);
 void buffer_printf(struct buffer *buffer, const char *format, ...) PC_PRINTF(2, 3);
+void buffer_append_big_endian(struct buffer *buffer, uint64_t number, size_t size);
 void buffer_drop_front(struct buffer *buffer, size_t size);
 
 /* Appends a whole file. On failure errno says why; it is EFBIG past `limit` bytes. */

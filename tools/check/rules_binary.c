@@ -41,12 +41,6 @@ static bool is_get(uint8_t opcode) {
            opcode == GET_AND_TOUCH;
 }
 
-static void append_number(struct buffer *to, uint64_t number, size_t size) {
-    char bytes[sizeof number];
-    put_big_endian(bytes, number, size);
-    buffer_append(to, bytes, size);
-}
-
 static void append_extras(struct buffer *to, const struct exchange *exchange) {
     switch (exchange->opcode) {
     case SET:
@@ -54,12 +48,12 @@ static void append_extras(struct buffer *to, const struct exchange *exchange) {
     case REPLACE:
     case SET_QUIET:
     case ADD_QUIET:
-        append_number(to, FLAGS, 4);
+        buffer_append_big_endian(to, FLAGS, 4);
         break;
     case INCREMENT:
     case DECREMENT:
-        append_number(to, exchange->delta, 8);
-        append_number(to, FIRST_COUNT, 8);
+        buffer_append_big_endian(to, exchange->delta, 8);
+        buffer_append_big_endian(to, FIRST_COUNT, 8);
         break;
     case TOUCH:
     case GET_AND_TOUCH:
@@ -67,7 +61,7 @@ static void append_extras(struct buffer *to, const struct exchange *exchange) {
     default:
         return;
     }
-    append_number(to, LIFETIME, 4);
+    buffer_append_big_endian(to, LIFETIME, 4);
 }
 
 static void send_request(struct trial *trial, const struct exchange *exchange, uint32_t opaque) {
@@ -81,12 +75,12 @@ static void send_request(struct trial *trial, const struct exchange *exchange, u
     if (exchange->value && !is_get(exchange->opcode))
         buffer_append_text(&body, exchange->value);
     trace_begin(trial, "send opcode 0x%02x, opaque %u, body", exchange->opcode, opaque);
-    append_number(output, BINARY_REQUEST << 8 | exchange->opcode, 2);
-    append_number(output, key_size, 2);
-    append_number(output, extras << 24, 4);
-    append_number(output, body.size, 4);
-    append_number(output, opaque, 4);
-    append_number(output, exchange->with_cas ? trial->wire->captured : 0, 8);
+    buffer_append_big_endian(output, BINARY_REQUEST << 8 | exchange->opcode, 2);
+    buffer_append_big_endian(output, key_size, 2);
+    buffer_append_big_endian(output, extras << 24, 4);
+    buffer_append_big_endian(output, body.size, 4);
+    buffer_append_big_endian(output, opaque, 4);
+    buffer_append_big_endian(output, exchange->with_cas ? trial->wire->captured : 0, 8);
     buffer_append_span(output, buffer_span(&body));
     trace_end(trial, " %s", show(buffer_span(&body), WIRE_SHOWN).text);
     buffer_free(&body);
@@ -95,13 +89,13 @@ static void send_request(struct trial *trial, const struct exchange *exchange, u
 static void check_body(struct trial *trial, const struct exchange *exchange, struct span body) {
     struct buffer wanted = {0};
     if (is_get(exchange->opcode) || exchange->opcode == TOUCH)
-        append_number(&wanted, FLAGS, 4);
+        buffer_append_big_endian(&wanted, FLAGS, 4);
     if (exchange->opcode == GET_WITH_KEY)
         wire_key(trial, 'a', &wanted);
     if (is_get(exchange->opcode))
         buffer_append_text(&wanted, exchange->value);
     if (exchange->opcode == INCREMENT || exchange->opcode == DECREMENT)
-        append_number(&wanted, exchange->count, 8);
+        buffer_append_big_endian(&wanted, exchange->count, 8);
     EXPECT(trial, span_equals(body, buffer_span(&wanted)), "the body %s, got %s",
            show(buffer_span(&wanted), WIRE_SHOWN).text, show(body, WIRE_SHOWN).text);
     buffer_free(&wanted);

@@ -19,31 +19,25 @@ enum {
     CHECK_SIZE = 8,
 };
 
-static void put_number(struct buffer *to, uint64_t number, size_t size) {
-    char bytes[sizeof number];
-    put_big_endian(bytes, number, size);
-    buffer_append(to, bytes, size);
-}
-
 static void put_check(struct dump_state *state, struct buffer *to, size_t start) {
     struct span record = span_after(buffer_span(to), start);
     state->check = XXH3_64bits_withSeed(record.bytes, record.size, state->check);
-    put_number(to, state->check, CHECK_SIZE);
+    buffer_append_big_endian(to, state->check, CHECK_SIZE);
 }
 
 void dump_put_start(struct dump_state *state, struct buffer *to) {
     buffer_append_text(to, MAGIC);
-    put_number(to, FORMAT_VERSION, 4);
+    buffer_append_big_endian(to, FORMAT_VERSION, 4);
     state->started = true;
 }
 
 void dump_put_item(struct dump_state *state, struct buffer *to, const struct item *item) {
     size_t start = to->size;
     buffer_append_text(to, "I");
-    put_number(to, item->key.size, 2);
-    put_number(to, item->value.size, 4);
-    put_number(to, item->flags, 4);
-    put_number(to, (uint64_t)item->expiry, 8);
+    buffer_append_big_endian(to, item->key.size, 2);
+    buffer_append_big_endian(to, item->value.size, 4);
+    buffer_append_big_endian(to, item->flags, 4);
+    buffer_append_big_endian(to, (uint64_t)item->expiry, 8);
     buffer_append_span(to, item->key);
     buffer_append_span(to, item->value);
     put_check(state, to, start);
@@ -53,7 +47,7 @@ void dump_put_item(struct dump_state *state, struct buffer *to, const struct ite
 void dump_put_end(struct dump_state *state, struct buffer *to) {
     size_t start = to->size;
     buffer_append_text(to, "E");
-    put_number(to, state->items, 8);
+    buffer_append_big_endian(to, state->items, 8);
     put_check(state, to, start);
     state->ended = true;
 }
