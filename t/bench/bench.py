@@ -41,6 +41,7 @@ SPEED = {
     "pipelined-set": Shape(connections=16, depth=32, percent_sets=100),
     "binary-mix": Shape("binary", connections=16, depth=32, percent_sets=10),
     "get-100k": Shape(keys=2000, value=100_000, connections=8),
+    "get-100k-hot": Shape(keys=1, value=100_000, connections=8),
 }
 DISK = {"set": Shape(percent_sets=100)} | {
     name: SPEED[name] for name in ["pipelined-set", "get", "multiget-50"]
@@ -171,17 +172,15 @@ def hits(options: argparse.Namespace) -> None:
 
 
 def threads(options: argparse.Namespace) -> None:
-    for label, skew in chosen({"uniform": 0, "zipf": 0.99}, options).items():
-        text = subprocess.check_output(
-            ["t/bench/direct", "engines/default.so", str(skew)], text=True
-        )
-        rounds = [list(map(float, line.split())) for line in text.splitlines()]
-        show(
-            label,
-            "default",
-            f"{statistics.median(one for one, _ in rounds):10.0f} ops/s alone, "
-            f"{statistics.median(two / one for one, two in rounds):.2f}x with two threads",
-        )
+    mixes = {"uniform": (0, 10), "zipf": (0.99, 10), "zipf-gets": (0.99, 0), "one-key-gets": (99, 0)}
+    for label, mix in chosen(mixes, options).items():
+        command = ["t/bench/direct", "engines/default.so", *map(str, mix)]
+        lines = subprocess.check_output(command, text=True).splitlines()
+        rounds = [map(float, line.split()) for line in lines]
+        ratios = [(one, two / one, apart / one, delay) for one, two, apart, delay in rounds]
+        figures = "{:10.0f} ops/s alone, {:.2f}x with two threads, {:.2f}x with two engines; " \
+                  "{:.0f} ns between cores"
+        show(label, "default", figures.format(*map(statistics.median, zip(*ratios))))
 
 
 def show_latency(label: str, name: str, runs: list[list[float]]) -> None:

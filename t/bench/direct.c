@@ -3,8 +3,10 @@
  *   direct ENGINE SKEW PERCENT-SETS
  *
  * Each round prints the operations per second of one thread, of two on one engine, and of two with
- * an engine each. The last is all that the machine allows. There are a million keys with 100-byte
- * values, and a SKEW of 0 is uniform. */
+ * an engine each, which shows what the machine allows. Then come the nanoseconds that a cache line
+ * takes between the two cores: a virtual machine's cores move, and every write to a key that both
+ * threads read pays that several times. There are a million keys with 100-byte values, and a SKEW
+ * of 0 is uniform. */
 #include "cache/cache.h"
 #include "load.h"
 #include "options/options.h"
@@ -38,12 +40,32 @@ static void operate(const struct driver *driver, uint32_t id, bool is_set) {
     storage_release(driver->storage, &item);
 }
 
-static void *drive(void *context) {
-    struct driver *driver = context;
+static void take_core(const struct driver *driver) {
     cpu_set_t cores = {0};
     CPU_SET(driver->core, &cores);
     if (sched_setaffinity(0, sizeof cores, &cores) != 0)
         die("this needs two cores");
+}
+
+/* The rate is that of this thread's passes of one cache line to the other. */
+static void *pass_line(void *context) {
+    enum { PASSES = 100000 };
+    static _Alignas(128) _Atomic int holder;
+    struct driver *driver = context;
+    take_core(driver);
+    double began = seconds(CLOCK_MONOTONIC);
+    for (int i = 0; i < PASSES; i++) {
+        while (holder != driver->core)
+            continue;
+        holder = !driver->core;
+    }
+    driver->rate = PASSES / (seconds(CLOCK_MONOTONIC) - began);
+    return NULL;
+}
+
+static void *drive(void *context) {
+    struct driver *driver = context;
+    take_core(driver);
     size_t before = driver->done;
     double began = seconds(CLOCK_MONOTONIC);
     while (seconds(CLOCK_MONOTONIC) < began + TURN_SECONDS)
@@ -54,10 +76,10 @@ static void *drive(void *context) {
     return NULL;
 }
 
-static double measure(struct driver drivers[], int count) {
+static double measure(void *(*work)(void *), struct driver drivers[], int count) {
     double rate = 0;
     for (int i = 0; i < count; i++)
-        if (pthread_create(&drivers[i].thread, NULL, drive, &drivers[i]) != 0)
+        if (pthread_create(&drivers[i].thread, NULL, work, &drivers[i]) != 0)
             die("cannot start a thread");
     for (int i = 0; i < count; i++) {
         pthread_join(drivers[i].thread, NULL);
@@ -93,10 +115,12 @@ int main(int argc, char **argv) {
     free(totals);
     for (int round = 0; round < ROUNDS; round++) {
         drivers[1].storage = &caches[0].storage;
-        double alone = measure(&drivers[round % THREADS], 1);
-        double together = measure(drivers, THREADS);
+        double alone = measure(drive, &drivers[round % THREADS], 1);
+        double together = measure(drive, drivers, THREADS);
         drivers[1].storage = &caches[1].storage;
-        printf("%.0f %.0f %.0f\n", alone, together, measure(drivers, THREADS));
+        double apart = measure(drive, drivers, THREADS);
+        printf("%.0f %.0f %.0f %.0f\n", alone, together, apart,
+               1e9 / measure(pass_line, drivers, THREADS));
     }
     for (int i = 0; i < THREADS; i++)
         cache_close(&caches[i]);
