@@ -24,7 +24,10 @@ enum chunk_bits {
     CHUNK_LIVE = 0x80, /* holds an item; a free chunk keeps the next free one in value_size */
 };
 
-struct chunk {
+/* Most items are small, and rounding them up to 8 bytes would waste about 2% more. */
+enum { CHUNK_ALIGNMENT = 4 };
+
+struct __attribute__((packed, aligned(CHUNK_ALIGNMENT))) chunk {
     uint64_t revision : 56;
     uint64_t marks : 8;
     uint32_t last_use;
@@ -45,7 +48,6 @@ struct blob_link {
 
 enum {
     CHUNK_HEADER = offsetof(struct chunk, data),
-    CHUNK_ALIGNMENT = 8,
     CHUNK_KEY_MAX = UINT8_MAX,
     CHUNK_OPTIONAL = CHUNK_HAS_FLAGS | CHUNK_HAS_CAS | CHUNK_HAS_EXPIRY,
 };

@@ -4,9 +4,6 @@
 #include <ctype.h>
 #include <stdlib.h>
 
-/* Pages are small so that many fine classes cost little, and so that moving one is quick. */
-enum { SMALLEST_PAGE_SHIFT = 15, FEWEST_PER_PAGE = 4 };
-
 static uint64_t align_up(uint64_t size) {
     return (size + CHUNK_ALIGNMENT - 1) / CHUNK_ALIGNMENT * CHUNK_ALIGNMENT;
 }
@@ -19,7 +16,7 @@ static const char *list_sizes(struct classes *classes, const char *text, unsigne
         if (size < CLASS_SIZE_MIN || size > CLASS_SIZE_MAX)
             return "each of sizes must be from 24 to 65536; larger items get an exact fit anyway";
         if (align_up(size) <= classes->by_id[*count].chunk_size)
-            return "sizes must rise, by at least 8 each";
+            return "sizes must rise, by at least 4 each";
         classes->by_id[++*count].chunk_size = (uint32_t)align_up(size);
         if (*end == '\0')
             return NULL;

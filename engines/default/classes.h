@@ -6,6 +6,23 @@
 
 enum { CLASS_SIZE_MIN = 24, CLASS_SIZE_MAX = 1 << 16 };
 
+/* Pages are small so that many fine classes cost little, and so that moving one is quick. */
+enum { SMALLEST_PAGE_SHIFT = 15, FEWEST_PER_PAGE = 4 };
+
+enum { SHARDS_MAX = 64 };
+
+/* Each shard leaves a page of each class half empty, so a small cache gets few. */
+static inline unsigned shard_count_for(uint64_t memory_limit, uint64_t threads) {
+    enum { BYTES_PER_SHARD = 32 << 20, SHARDS_PER_THREAD = 8 };
+    if (threads < 2)
+        return 1;
+    unsigned count = 2;
+    while (count < SHARDS_MAX && count < threads * SHARDS_PER_THREAD &&
+           memory_limit / count / 2 >= BYTES_PER_SHARD)
+        count *= 2;
+    return count;
+}
+
 struct class_plan {
     const char *sizes;    /* "96:200:1100", or NULL to use the next two */
     double growth_factor; /* from one class to the next */

@@ -19,18 +19,6 @@ static const pc_option options[] = {
                          "lru evicts in exact order of use, and is slower"},
     {0}};
 
-/* Each shard leaves a page of each class half empty, so a small cache gets few. */
-static unsigned choose_shard_count(const pc_config *config) {
-    enum { BYTES_PER_SHARD = 32 << 20, SHARDS_PER_THREAD = 8 };
-    if (config->threads < 2)
-        return 1;
-    unsigned count = 2;
-    while (count < SHARDS_MAX && count < config->threads * SHARDS_PER_THREAD &&
-           config->memory_limit / count / 2 >= BYTES_PER_SHARD)
-        count *= 2;
-    return count;
-}
-
 static void release_memory(pc_engine *engine) {
     for (unsigned i = 0; i < engine->shard_count; i++)
         index_destroy(&engine->shards[i].index);
@@ -60,7 +48,7 @@ static pc_status start_memory(pc_engine *engine, uint64_t limit) {
     const pc_host *host = engine->host;
     uint64_t machine = (uint64_t)sysconf(_SC_PHYS_PAGES) * (uint64_t)sysconf(_SC_PAGESIZE);
     if (limit > INDEX_REACH) {
-        host->log(host, PC_LOG_ERROR, "-m is too large: the default engine reaches 8 TiB");
+        host->log(host, PC_LOG_ERROR, "-m is too large: the default engine reaches 4 TiB");
         return PC_INVALID;
     }
     if ((machine > limit && machine <= INDEX_REACH && reserve_memory(engine, limit, machine)) ||
@@ -73,7 +61,7 @@ static pc_status start_memory(pc_engine *engine, uint64_t limit) {
 
 /* Finer classes round less off each item, but each one in use leaves about half a page empty. */
 static const char *choose_growth_factor(uint64_t bytes_per_shard) {
-    return bytes_per_shard >= 32 << 20 ? "1.01" : bytes_per_shard >= 8 << 20 ? "1.07" : "1.25";
+    return bytes_per_shard >= 32 << 20 ? "1.025" : bytes_per_shard >= 8 << 20 ? "1.07" : "1.25";
 }
 
 static pc_status start_classes(pc_engine *engine, const pc_config *config) {
@@ -107,7 +95,7 @@ static void *allocate_aligned(size_t size) {
 }
 
 static pc_status initialize(const pc_host *host, const pc_config *config, pc_engine **result) {
-    unsigned shard_count = choose_shard_count(config);
+    unsigned shard_count = shard_count_for(config->memory_limit, config->threads);
     pc_engine *engine = allocate_aligned(sizeof *engine);
     struct shard *shards = allocate_aligned(shard_count * sizeof *shards);
     pc_status status = PC_NO_MEMORY;

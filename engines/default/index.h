@@ -6,7 +6,7 @@
  *   | 9 tags | 9 high bytes | unused | lock | overflow | 9 low words |
  *
  * A slot is a tag (a byte of the hash; 0 if empty) and a chunk's position in 40 bits, which
- * reaches 8 TiB. A full bucket chains to an overflow bucket, and a chain has no gaps. The lock of
+ * reaches 4 TiB. A full bucket chains to an overflow bucket, and a chain has no gaps. The lock of
  * the first bucket guards the chain and every chunk in it.
  *
  * The index grows by linear hashing: one bucket is split at a time, so there is no pause and no

@@ -6,7 +6,7 @@
 #include "chunk.h"
 #include "locks.h"
 
-struct lru_links {
+struct __attribute__((packed, aligned(CHUNK_ALIGNMENT))) lru_links {
     struct lru_links *newer, *older;
 };
 

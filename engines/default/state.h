@@ -15,8 +15,6 @@
 #include "policy.h"
 #include "slabs.h"
 
-enum { SHARDS_MAX = 64 };
-
 /* What has happened to the items of one class. `stats reset` zeroes these. */
 enum class_event {
     EVENT_EVICTED,

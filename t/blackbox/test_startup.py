@@ -214,7 +214,7 @@ def test_tuning_options_are_accepted_with_a_note_under_v(serve):
 
 
 def test_vv_prints_the_slab_classes_and_each_request(serve):
-    server = serve("-vv", "-O", "sizes=96:200:1100")
+    server = serve("-vv", "-O", "sizes=96:200:1101")
     server.connect().set("a\x1b", "secret")
     assert re.findall(
         r"^slab class +(\d): chunk size +(\d+) perslab +(\d+)", server.log(), re.M

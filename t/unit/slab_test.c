@@ -16,7 +16,7 @@ static void start(unsigned page_count) {
 
 static void every_size_gets_the_smallest_class_that_holds_it(void) {
     CU_ASSERT_PTR_NULL(classes_init(&classes, &(struct class_plan){NULL, 1.25, 48, 0}));
-    CU_ASSERT_EQUAL(classes.by_id[1].chunk_size, 72);
+    CU_ASSERT_EQUAL(classes.by_id[1].chunk_size, 68);
     for (size_t size = 1; size < 100000; size++) {
         uint8_t id = class_for(&classes, size);
         if (classes.by_id[id - 1].chunk_size >= size ||
@@ -25,9 +25,10 @@ static void every_size_gets_the_smallest_class_that_holds_it(void) {
     }
 }
 
-static void the_finest_factor_still_leaves_few_enough_classes(void) {
+static void fine_factors_leave_few_enough_classes(void) {
     CU_ASSERT_PTR_NULL(classes_init(&classes, &(struct class_plan){NULL, 1.0001, 1, 0}));
     CU_ASSERT(classes.blob_class <= PC_GROUP_MAX);
+    CU_ASSERT_PTR_NULL(classes_init(&classes, &(struct class_plan){NULL, 1.025, 14, 0}));
     CU_ASSERT_EQUAL(classes.by_id[classes.blob_class - 1].chunk_size, PAGE / 4);
 }
 
@@ -68,6 +69,6 @@ static void a_draining_page_hands_out_no_chunks(void) {
 }
 
 CU_TestInfo slab_tests[] = {TEST(every_size_gets_the_smallest_class_that_holds_it),
-                            TEST(the_finest_factor_still_leaves_few_enough_classes),
+                            TEST(fine_factors_leave_few_enough_classes),
                             TEST(chunks_stop_at_the_limit_and_an_empty_page_changes_class),
                             TEST(a_draining_page_hands_out_no_chunks), CU_TEST_INFO_NULL};

@@ -4,12 +4,8 @@
 
 #include <stdlib.h>
 
-/* The server may be a memcached, so it cannot be asked for these. test_ctl.py fails if they come to
- * differ from the default engine's. */
-enum { PAGE = 32 << 10, SHARDS_MAX = 64, SHARDS_PER_THREAD = 8, BYTES_PER_SHARD = 32 << 20 };
-
 /* Costs are in parts of a byte, so that a share of a page is a whole number. */
-enum { PARTS = 256 };
+enum { PARTS = 256, PAGE = 1 << SMALLEST_PAGE_SHIFT };
 
 /* The sizes that occur are numbered from 1. */
 struct search {
@@ -28,14 +24,6 @@ void census_add(struct size_census *census, uint64_t bytes) {
     uint64_t chunk = bytes < CLASS_SIZE_MIN ? CLASS_SIZE_MIN : bytes;
     census->items[(chunk + CHUNK_ALIGNMENT - 1) / CHUNK_ALIGNMENT]++;
     census->bytes += bytes;
-}
-
-unsigned shards_for(uint64_t memory_limit, uint64_t threads) {
-    unsigned shards = threads < 2 ? 1 : 2;
-    while (shards > 1 && shards < SHARDS_MAX && shards < threads * SHARDS_PER_THREAD &&
-           memory_limit / shards / 2 >= BYTES_PER_SHARD)
-        shards *= 2;
-    return shards;
 }
 
 static uint64_t items_in_run(const struct search *search, unsigned after, unsigned last) {

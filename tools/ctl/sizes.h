@@ -5,7 +5,8 @@
 #include "default/classes.h"
 
 enum {
-    SIZE_MOST = 8 << 10, /* a larger class would make all pages larger */
+    /* A larger class would make all pages larger. */
+    SIZE_MOST = (1 << SMALLEST_PAGE_SHIFT) / FEWEST_PER_PAGE,
     SIZE_STEPS = SIZE_MOST / CHUNK_ALIGNMENT + 1,
     SIZES_MAX = PC_GROUP_MAX - 1
 };
@@ -23,9 +24,6 @@ struct size_choice {
 
 /* An item above SIZE_MOST is left out: without a class it gets an exact fit, for under 1%. */
 void census_add(struct size_census *census, uint64_t bytes);
-
-/* How many shards the engine would have; each has pages of its own. */
-unsigned shards_for(uint64_t memory_limit, uint64_t threads);
 
 /* The sizes that waste least: in chunks, at the ends of pages, and in pages that are partly used.
  * False without memory. */

@@ -63,8 +63,8 @@ static bool suggest_sizes(struct peer *peer, const struct statistics *settings) 
     struct size_choice choice;
     if (!list_keys(peer, span_of(""), count_item, &survey))
         return false;
-    unsigned shards = shards_for(statistics_number(settings, "maxbytes"),
-                                 statistics_number(settings, "num_threads"));
+    unsigned shards = shard_count_for(statistics_number(settings, "maxbytes"),
+                                      statistics_number(settings, "num_threads"));
     if (!sizes_choose(&survey.census, shards, &choice))
         return complain("out of memory");
     if (choice.count == 0) {
