@@ -172,7 +172,8 @@ def hits(options: argparse.Namespace) -> None:
 
 
 def threads(options: argparse.Namespace) -> None:
-    mixes = {"uniform": (0, 10), "zipf": (0.99, 10), "zipf-gets": (0.99, 0), "one-key-gets": (99, 0)}
+    mixes = {"uniform": (0, 10), "zipf": (0.99, 10), "zipf-gets": (0.99, 0),
+             "one-key-gets": (99, 0)}
     for label, mix in chosen(mixes, options).items():
         command = ["t/bench/direct", "engines/default.so", *map(str, mix)]
         lines = subprocess.check_output(command, text=True).splitlines()

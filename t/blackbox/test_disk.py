@@ -241,7 +241,7 @@ def test_a_miss_that_rests_on_an_unsynced_delete_waits_too(serve, faults, disk_e
     assert client.line() == "NOT_FOUND"
 
 
-def test_a_delete_whose_sync_failed_is_written_again_when_it_is_repeated(serve, faults, disk_engine):
+def test_a_delete_whose_sync_failed_is_written_again_when_repeated(serve, faults, disk_engine):
     server = serve("-O", "durability=power", engine=disk_engine, env=faults.environment())
     client = server.connect()
     client.set("a", "x")
@@ -392,7 +392,8 @@ def test_a_killed_outside_reader_does_not_make_the_file_grow(serve):
         return database(server).stat().st_size
 
     size = rewrite()
-    with subprocess.Popen([need("mdb_dump"), "-n", database(server)], stdout=subprocess.PIPE) as dump:
+    command = [need("mdb_dump"), "-n", database(server)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as dump:
         assert len(dump.stdout.read(1000)) == 1000
         dump.kill()
     assert rewrite() < 3 * size
