@@ -3,17 +3,17 @@ AS_ENGINE = $(AM_LDFLAGS) -shared
 
 noinst_LIBRARIES += engines/libdefault.a
 engines_libdefault_a_SOURCES = \
-	engines/default/blob.c engines/default/blob.h engines/default/calls.h \
-	engines/default/chunk.h engines/default/classes.c engines/default/classes.h \
-	engines/default/index.c engines/default/index.h engines/default/items.c \
-	engines/default/items.h engines/default/locks.h engines/default/lru.c engines/default/lru.h \
+	engines/common/hash.h engines/common/tally.h engines/default/blob.c engines/default/blob.h \
+	engines/default/calls.h engines/default/change.c engines/default/chunk.h \
+	engines/default/classes.c engines/default/classes.h engines/default/index.c \
+	engines/default/index.h engines/default/items.c engines/default/items.h \
+	engines/default/list.c engines/default/locks.h engines/default/lru.c engines/default/lru.h \
 	engines/default/pages.c engines/default/pages.h engines/default/policy.c \
 	engines/default/policy.h engines/default/read.c engines/default/region.c \
 	engines/default/region.h engines/default/room.c engines/default/room.h \
 	engines/default/slabs.c engines/default/slabs.h engines/default/state.h \
-	engines/default/stats.c engines/default/survey.c engines/default/survey.h \
-	engines/default/sweep.c engines/default/sweep.h engines/default/write.c \
-	engines/common/hash.h engines/common/tally.h
+	engines/default/stats.c engines/default/store.c engines/default/survey.c \
+	engines/default/survey.h engines/default/sweep.c engines/default/sweep.h
 
 engine_PROGRAMS += engines/default.so
 engines_default_so_SOURCES = engines/default/default.c
@@ -22,10 +22,11 @@ engines_default_so_LDFLAGS = $(AS_ENGINE)
 
 noinst_LIBRARIES += engines/libdisk.a
 engines_libdisk_a_SOURCES = \
-	engines/common/disk.c engines/common/disk.h engines/common/files.c engines/common/files.h \
-	engines/common/journal.c engines/common/journal.h engines/common/keeper.c \
-	engines/common/overlay.c engines/common/overlay.h engines/common/reads.c \
-	engines/common/record.c engines/common/record.h engines/common/state.h \
+	engines/common/backup.c engines/common/disk.c engines/common/disk.h engines/common/files.c \
+	engines/common/files.h engines/common/journal.c engines/common/journal.h \
+	engines/common/keeper.c engines/common/listing.c engines/common/overlay.c \
+	engines/common/overlay.h engines/common/reads.c engines/common/record.c \
+	engines/common/record.h engines/common/state.h engines/common/stats.c \
 	engines/common/sweep.c engines/common/syncer.c engines/common/writes.c
 
 if HAVE_TOKYOCABINET

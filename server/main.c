@@ -38,8 +38,8 @@ static bool serve(const struct command_line *line, struct plugin *plugin) {
 
 static bool act(const struct command_line *line) {
     if (line->action == ACTION_VERSION)
-        return puts("plugcached " PACKAGE_VERSION " (memcached protocol " PROTOCOL_VERSION ")") >=
-               0;
+        return printf("plugcached %s (memcached protocol %s)\n", PACKAGE_VERSION,
+                      PROTOCOL_VERSION) > 0;
     if (line->action == ACTION_LICENSE)
         return puts("plugcached is under the BSD-3-Clause licence; its file LICENSE has the text.\n"
                     "The tokyocabinet engine, and nothing else, links an LGPL library.") >= 0;

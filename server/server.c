@@ -53,8 +53,7 @@ static void on_signal(evutil_socket_t fd, short events, void *context) {
         event_base_loopbreak(server->base);
 }
 
-/* Dead items are freed in short slices, with pauses that leave the workers most of a shared core.
- */
+/* Dead items are freed in short slices, which leave the workers most of a shared core. */
 static void on_upkeep(evutil_socket_t fd, short events, void *context) {
     struct server *server = context;
     (void)fd;

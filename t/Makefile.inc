@@ -7,7 +7,8 @@ check_PROGRAMS += t/unit/unit
 endif
 t_unit_unit_SOURCES = \
 	t/unit/base_test.c t/unit/eviction_test.c t/unit/index_test.c t/unit/main.c \
-	t/unit/parser_test.c t/unit/record_test.c t/unit/slab_test.c t/unit/suites.h
+	t/unit/parser_test.c t/unit/record_test.c t/unit/silence.h t/unit/slab_test.c \
+	t/unit/suites.h
 nodist_t_unit_unit_SOURCES = engines/default/default.c
 t_unit_unit_LDADD = engines/libdefault.a engines/libdisk.a $(SERVER_LIBS) $(CUNIT_LIBS)
 

@@ -1,5 +1,4 @@
-/* Careful use of files. Unless it says otherwise, a function that fails leaves the cause in errno.
- */
+/* Careful use of files. Unless it says otherwise, a failure leaves its cause in errno. */
 #ifndef COMMON_FILES_H
 #define COMMON_FILES_H
 

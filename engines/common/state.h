@@ -93,7 +93,7 @@ static inline uint64_t disk_hash(const pc_engine *engine, struct bytes key) {
     return hash_key(&engine->hasher, key.data, key.size);
 }
 
-/* disk.c: counts a failure, and logs it unless another was logged in the last few seconds. */
+/* stats.c: counts a failure, and logs it unless another was logged in the last few seconds. */
 void disk_complain(pc_engine *engine, enum disk_event event, const char *what, const char *why);
 
 /* reads.c */
@@ -101,8 +101,11 @@ void disk_complain(pc_engine *engine, enum disk_event event, const char *what, c
 /* Checks and decodes a record from the base. A damaged one is counted and reported. */
 bool reads_decode(pc_engine *engine, struct bytes key, struct bytes record, pc_header *header,
                   struct bytes *value);
-/* As a step of the listing, but with the dead items too. */
-pc_status reads_scan(pc_engine *engine, uint64_t *cursor, pc_visit *visit, void *context);
+/* Puts the key's last use in its header, if that is still remembered. */
+void reads_recall_use(const pc_engine *engine, uint64_t hash, pc_header *header);
+
+/* listing.c. The first is as the second, but visits the dead items too. */
+pc_status listing_step(pc_engine *engine, uint64_t *cursor, pc_visit *visit, void *context);
 pc_status disk_list(pc_engine *engine, uint64_t *cursor, pc_visit *visit, void *context);
 
 /* writes.c */
@@ -124,9 +127,12 @@ void sweep_note_expiry(pc_engine *engine, pc_time expiry);
 
 /* keeper.c. A thread's context is the engine. */
 void *keeper_run(void *context);
-/* Moves every finished write into the base. Only when no other thread is left. */
+/* Moves every finished write into the base. Only the keeper calls it, until it has ended. */
 bool keeper_drain(pc_engine *engine);
+
+/* backup.c. The keeper calls the second once the first has asked for it. */
 pc_status disk_backup(pc_engine *engine);
+void backup_take(pc_engine *engine);
 
 /* syncer.c */
 void *syncer_run(void *context);

@@ -80,7 +80,7 @@ int sweep_step(pc_engine *engine) {
             return -1;
         engine->sweep_at = INT64_MAX;
     }
-    pc_status scanned = reads_scan(engine, &engine->sweep_cursor, consider, &sample);
+    pc_status scanned = listing_step(engine, &engine->sweep_cursor, consider, &sample);
     if (discard(&sample, sample.count) != PC_OK || scanned != PC_OK) {
         engine->sweep_at = 0;
         return -1;
@@ -110,7 +110,7 @@ static pc_status take_sample(struct sample *sample) {
     for (unsigned steps = 0; status == PC_OK && sample->count < CANDIDATES_WANTED && ends < 2 &&
                              (engine->evict || steps < STEPS_WITHOUT_EVICTION);
          steps++) {
-        status = reads_scan(engine, &engine->eviction_cursor, consider, sample);
+        status = listing_step(engine, &engine->eviction_cursor, consider, sample);
         ends += engine->eviction_cursor == 0;
     }
     return status;

@@ -133,6 +133,37 @@ void place_drop(pc_engine *engine, struct place *place) {
     place->chunk = NULL;
 }
 
+pc_status place_check(const struct place *place, const pc_write *write) {
+    pc_header present;
+    if (write->condition == PC_ALWAYS)
+        return PC_OK;
+    if (place->chunk)
+        chunk_read_header(place->chunk, &present);
+    return pc_check_condition(write, place->chunk ? &present : NULL);
+}
+
+/* Shards count in steps, each from its own start, so no two issue the same number. */
+void place_issue_revision(const pc_engine *engine, const struct place *place, pc_header *header) {
+    header->revision =
+        atomic_fetch_add(&place->shard->revision, engine->shard_count) + engine->shard_count;
+    if (header->cas == 0)
+        header->cas = header->revision;
+}
+
+/* A flush takes no bucket's lock, so it can fall between the look at an item and the new revision
+ * of what was made from it. That write then counts as having come first, and is flushed too. */
+void place_follow_flush(pc_engine *engine, struct place *place, uint64_t source_revision) {
+    items_now(engine); /* waits for a flush that is under way */
+    if (item_flushed(place->shard, source_revision))
+        place_drop(engine, place);
+}
+
+void place_count_resize(const pc_engine *engine, const struct place *place, size_t before) {
+    size_t after = chunk_used_size(place->chunk);
+    if (after != before)
+        tally_add(&place->shard->counts[class_of(engine, place->chunk)].bytes, after - before);
+}
+
 void items_describe(const pc_engine *engine, const struct chunk *chunk, pc_item *item) {
     chunk_read_header(chunk, &item->header);
     item->header.group = class_of(engine, chunk);

@@ -30,8 +30,21 @@ static inline void place_unlock(const struct place *place) {
 void place_link(pc_engine *engine, struct place *place, struct chunk *chunk);
 void place_drop(pc_engine *engine, struct place *place);
 
+/* As pc_check_condition, for the place's item. */
+pc_status place_check(const struct place *place, const pc_write *write);
+/* Sets the header's revision, and its cas if that is 0. */
+void place_issue_revision(const pc_engine *engine, const struct place *place, pc_header *header);
+/* Call after writing an item that was made from the one with `source_revision`. */
+void place_follow_flush(pc_engine *engine, struct place *place, uint64_t source_revision);
+/* Call after changing the chunk in place, with the size that it used before. */
+void place_count_resize(const pc_engine *engine, const struct place *place, size_t before);
+
 /* Fills an item's header and value_size from a chunk that cannot change meanwhile. */
 void items_describe(const pc_engine *engine, const struct chunk *chunk, pc_item *item);
+
+static inline uint64_t items_hash(const pc_engine *engine, const pc_item *item) {
+    return hash_key(&engine->hasher, item->key, item->key_size);
+}
 
 uint64_t items_hash_of(const void *engine, const struct chunk *chunk);
 

@@ -5,6 +5,8 @@
 #include <assert.h>
 
 enum { NO_CHUNK = UINT16_MAX, DRAIN_CANDIDATES = 8 };
+_Static_assert((FEWEST_PER_PAGE * CLASS_SIZE_MAX - CHUNK_HEADER) / CHUNK_ALIGNMENT < NO_CHUNK,
+               "a link reaches every chunk of the largest page");
 
 void slabs_init(struct slabs *slabs, struct pages *pages, const struct classes *classes,
                 uint8_t shard) {

@@ -21,8 +21,8 @@ struct slabs {
     struct pages *pages;
     const struct classes *classes;
     uint8_t shard;
-    _Atomic uint64_t roomy[PC_GROUP_MAX / 64 +
-                           1]; /* bit n: class n may have a whole page's worth of free chunks */
+    /* Bit n: class n may have a whole page's worth of free chunks. */
+    _Atomic uint64_t roomy[PC_GROUP_MAX / 64 + 1];
     struct slab by_class[PC_GROUP_MAX + 1];
 };
 

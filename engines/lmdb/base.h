@@ -1,8 +1,7 @@
 /* The LMDB base, as this folder's files share it.
  *
  * The database has one table. An item's key there is 8 bytes of its hash and then the key itself,
- * so that a position in the table fits in a listing's cursor. The seal has a key of one zero byte.
- */
+ * so that a position in the table fits in a listing's cursor. The seal's key is one zero byte. */
 #ifndef LMDB_BASE_H
 #define LMDB_BASE_H
 
@@ -25,8 +24,7 @@ struct base {
     /* LMDB can enlarge its map only while no transaction is open. Readers share this lock, and the
      * keeper takes it for that and for base_reopen: never to write. */
     pthread_rwlock_t map_lock;
-    /* How many readers began in each of two phases, so that the keeper can wait for the old ones.
-     */
+    /* The readers that began in each of two phases, so that the keeper can await the old ones. */
     _Atomic unsigned phase, readers[2];
     _Atomic uint64_t size;
 };

@@ -164,8 +164,8 @@ static bool apply(struct base *base, const struct change changes[], size_t *coun
     if (!base->environment && !base_reopen(base))
         return false;
     await_old_readers(base);
-    mdb_reader_check(base->environment,
-                     NULL); /* a killed mdb_dump would be an old reader for ever */
+    /* A killed mdb_dump would be an old reader for ever. */
+    mdb_reader_check(base->environment, NULL);
     size_t chosen = choose_count(base, changes, *count);
     int result;
     while ((result = write_changes(base, changes, chosen, chosen == *count ? last_seal : seal)) ==

@@ -111,8 +111,7 @@ static bool read_node(const struct layout *layout, uint64_t offset, struct node 
     return true;
 }
 
-/* The right branches that are yet to be walked. Trees are tiny, unless keys were made to collide.
- */
+/* The right branches yet to be walked. Trees are tiny, unless keys were made to collide. */
 struct branches {
     uint64_t *offsets;
     size_t count, capacity;

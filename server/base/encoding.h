@@ -17,8 +17,7 @@ bool percent_decode(struct buffer *to, struct span text);
 /* \xNN for all but printable ASCII, so that the result is safe in a log or on a terminal. */
 void escape_text(struct buffer *to, struct span bytes);
 
-/* A JSON string, with its quotes. Each byte outside ASCII stands for the code point of its value.
- */
+/* A JSON string, with its quotes. A byte outside ASCII stands for that code point. */
 void json_quote(struct buffer *to, struct span bytes);
 
 /* Whether a key can be written as it is in a line of the text protocol. */

@@ -85,8 +85,7 @@ uint64_t cache_item_size(const struct cache *cache, uint64_t key_size, uint64_t 
 bool cache_fits(const struct cache *cache, const struct order *order, uint64_t value_size);
 /* Room in the engine for a value that is still arriving. False if it has none to lend. */
 bool cache_allocate(struct caller *caller, pc_item *item);
-/* result->item has the value, and perhaps a handle from cache_allocate, which stays the caller's.
- */
+/* result->item has the value. A handle there, from cache_allocate, stays the caller's. */
 void cache_store(struct caller *caller, const struct order *order, struct result *result);
 /* A store was refused, as OUTCOME_TOO_LARGE or OUTCOME_NO_MEMORY, before its value was read. */
 void cache_refuse_store(struct caller *caller, const struct order *order, enum outcome outcome);

@@ -77,7 +77,7 @@ void desk_serve(struct desk *desk, struct seat seats[], size_t count, bool may_b
     desk->workspace->may_block = may_block;
     for (size_t done = 0, begun; done < count; done += begun) {
         begun = begin_turns(desk, seats + done, count - done);
-        if (begun > 1)
+        if (begun > 1 && desk->workspace->service->cache->prefetch)
             prefetch_first_keys(desk, seats + done, begun);
         finish_turns(desk, seats + done, begun);
     }

@@ -14,8 +14,7 @@ void relay_destroy(struct relay *relay) {
     sem_destroy(&relay->alarm);
 }
 
-/* So that an idle server wakes nobody. Either we see the leader's new phase, or it sees us asleep.
- */
+/* So that an idle server wakes nobody. We see the leader's new phase, or it sees us asleep. */
 static void sleep_until_call(struct relay *relay, uint64_t phase) {
     relay->watcher_asleep = true;
     if (relay->phase == phase && !relay->stopping)

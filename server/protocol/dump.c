@@ -112,8 +112,7 @@ static void note_class(void *context, const char *name, const char *text, uint64
         census->has_items |= census->classes->has[id];
 }
 
-/* Tools ask for each class in turn, and most are empty. An engine that counts nothing has class 1.
- */
+/* Tools ask for each class in turn, and most are empty. Any engine may have class 1. */
 static bool are_empty(struct cache *cache, const struct class_set *classes) {
     struct census census = {classes, classes->has[1]};
     cache_report(cache, "items", note_class, &census);

@@ -34,8 +34,7 @@ static const char *text_login(struct turn *turn, struct span token, struct span 
     return log_in(turn, user, token) ? "STORED" : "CLIENT_ERROR authentication failure";
 }
 
-/* The token is an identity to act as, which we ignore, the user and the password, parted by NULs.
- */
+/* NULs part the token: an identity to act as, which we ignore, the user and the password. */
 static void sasl_login(struct turn *turn, const struct request *request, struct span token) {
     span_cut(&token, '\0');
     struct span user = span_cut(&token, '\0');

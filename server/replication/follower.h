@@ -20,8 +20,7 @@ struct replica {
     int cancel; /* an eventfd, readable once the thread has to end */
     pthread_t thread;
     bool started;
-    pthread_mutex_t
-        applying; /* held while the cache is changed, so that none follows a promotion */
+    pthread_mutex_t applying; /* held for each change, so that none follows a promotion */
 
     /* The thread's. */
     struct caller caller;

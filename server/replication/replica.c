@@ -48,8 +48,7 @@ bool replica_sleep(const struct replica *replica, int milliseconds) {
     return poll(&(struct pollfd){replica->cancel, POLLIN, 0}, 1, milliseconds) <= 0;
 }
 
-/* For each connection, so that a renewed certificate is used. The old one stays if the new is bad.
- */
+/* For each connection, so that a renewed certificate is used. A bad one is passed over. */
 static void reload_certificates(struct replica *replica) {
     SSL_CTX *context = replica->options.tls ? tls_client_context(&replica->settings->tls) : NULL;
     if (context) {

@@ -18,20 +18,19 @@
 
 enum {
     STREAM_VERSION = 1,
-    STREAM_BATCH = 256 << 10
-}; /* a batch ends with the message that passes this */
+    STREAM_BATCH = 256 << 10, /* a batch ends with the message that passes this */
+};
 
 /* A message, with big-endian numbers. Times are seconds from now, so the clocks need not agree.
  *
  *   0      1       2          4            8       12     20    28
  *   | kind | marks | key size | value size | flags | time | cas | key | value | */
 enum message_kind {
-    MESSAGE_ITEM = 'I',   /* `time` is its time to live, or 0 */
-    MESSAGE_ABSENT = 'A', /* the key has no item */
-    MESSAGE_KEY = 'K',    /* the key has one, which must be fetched */
-    MESSAGE_FLUSH = 'F',  /* in `time` seconds, or at once if that is 0 */
-    MESSAGE_SUMMARY =
-        'S', /* for hello: `time` is that of a flush yet to come, `flags` are these: */
+    MESSAGE_ITEM = 'I',    /* `time` is its time to live, or 0 */
+    MESSAGE_ABSENT = 'A',  /* the key has no item */
+    MESSAGE_KEY = 'K',     /* the key has one, which must be fetched */
+    MESSAGE_FLUSH = 'F',   /* in `time` seconds, or at once if that is 0 */
+    MESSAGE_SUMMARY = 'S', /* for hello: `time` of a flush yet to come, and these `flags`: */
 };
 enum {
     SUMMARY_EMPTY = 1,         /* it has no items now */

@@ -7,8 +7,7 @@
  *   scan    a quarter of the requests are for keys that are never seen again
  *   shift   after the first third, other keys with values four times as large
  *   ttl     each batch also writes 30 keys that live for 2 s and are never read
- *   recent  half of the requests are logins: written once, and read once, about 50,000 logins later
- */
+ *   recent  half of the requests are logins: written, and read once about 50,000 logins later */
 #include "load.h"
 
 #include <math.h>

@@ -47,8 +47,7 @@ static void take_replies(struct run *run) {
     }
 }
 
-/* Prints the median, p99 and p99.9 in microseconds, and the share of a core that the server used.
- */
+/* Prints the median, p99 and p99.9 in microseconds, and the server's share of a core. */
 void run_latency(struct load *load, char **arguments) {
     clockid_t server = cpu_clock(number(arguments[1]));
     size_t count = (size_t)number(arguments[2]);

@@ -1,4 +1,5 @@
 /* What the disk engines read: records, seals, journals, Tokyo Cabinet files and undo logs. */
+#include "../unit/silence.h"
 #include "common/journal.h"
 #include "fuzz.h"
 #include "tokyocabinet/undo.h"
@@ -30,12 +31,6 @@ static void read_undo_log(struct bytes log) {
     struct undo_reader reader = undo_read(log);
     for (struct undo_piece piece; undo_next(&reader, &piece);)
         assert(piece.old.data + piece.old.size <= log.data + log.size);
-}
-
-static void log_nothing(const pc_host *host, pc_log_level level, const char *format, ...) {
-    (void)host;
-    (void)level;
-    (void)format;
 }
 
 static void replay(struct bytes file) {

@@ -60,6 +60,7 @@ static bool run(struct session *session, struct workspace *workspace, struct buf
         char *copy =
             memcpy(malloc(input->size + !input->size), buffer_span(input).bytes, input->size);
         struct span rest = {copy, input->size};
+        assert(session_guess_key(session, workspace, rest).size <= workspace->parser.key_max);
         state = session_run(session, workspace, &rest, &reply);
         input->size = 0;
         buffer_append_span(input, rest);

@@ -1,5 +1,6 @@
 /* Eviction in the default engine, under a clock that the tests set. */
 #include "cache/storage.h"
+#include "silence.h"
 #include "suites.h"
 
 enum { LIMIT = 2 << 20, SIZE = 200, CAPACITY = LIMIT / 256 };
@@ -10,12 +11,6 @@ static struct storage storage;
 static pc_time tell_time(const pc_host *host) {
     (void)host;
     return now;
-}
-
-static void log_nothing(const pc_host *host, pc_log_level level, const char *format, ...) {
-    (void)host;
-    (void)level;
-    (void)format;
 }
 
 static void start(bool plain_lru) {

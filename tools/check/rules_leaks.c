@@ -62,8 +62,7 @@ static const struct resource {
                  {"bytes of heap", heap_bytes, 256},
                  {"bytes of mapped memory", mapped_bytes, 256 << 10}};
 
-/* In a thread of its own, because malloc counts a thread's cache as in use until the thread ends.
- */
+/* In a thread of its own: malloc counts a thread's cache as in use until the thread ends. */
 static void live_once(struct trial *trial, void *unused) {
     (void)unused;
     engine_start(trial);

@@ -24,8 +24,7 @@ bool key_is_word(struct span key);
 /* Whether a meta command to this server can carry it at all. */
 bool key_fits(const struct peer *peer, struct span key);
 
-/* Begins a meta command: its name, the key, `size` if that is not NULL, and the flag b if need be.
- */
+/* Begins a meta command: its name, the key, `size` unless NULL, and the flag b if need be. */
 void key_begin_meta(struct peer *peer, const char *command, struct span key, const size_t *size);
 
 #endif

@@ -1,5 +1,4 @@
-/* A server that the tool talks to. Failures gather in its link, and peer_close reports the first.
- */
+/* A server that the tool talks to. Its link keeps the first failure, for peer_close. */
 #ifndef CTL_PEER_H
 #define CTL_PEER_H
 

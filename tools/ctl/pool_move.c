@@ -1,5 +1,4 @@
-/* The commands pool rebalance and pool clean. Neither keeps any state, so either can be run again.
- */
+/* The commands pool rebalance and pool clean. They keep no state, so can be run again. */
 #include "base/log.h"
 #include "change.h"
 #include "listing.h"

@@ -1,5 +1,4 @@
-/* The schemes that rest on CRC-32. libmemcached has only 15 bits of it, and no weights for modulo.
- */
+/* The schemes that rest on CRC-32. libmemcached has only 15 bits of it, and no modulo weights. */
 #include "base/number.h"
 #include "ring.h"
 #include "scheme.h"
