@@ -259,13 +259,18 @@ def test_old_tls_versions_are_refused(serve, tmp_path):
     assert "unsupported protocol" in server.log()
 
 
-def test_a_cipher_with_plain_diffie_hellman_works(serve, tmp_path):
-    cert, cipher = certificate(tmp_path, "server", "rsa:2048"), "DHE-RSA-AES256-GCM-SHA384"
-    context = trusting(cert)
-    context.maximum_version = ssl.TLSVersion.TLSv1_2
-    context.set_ciphers(cipher)
-    server = serve("-Z", "-o", f"ssl_chain_cert={cert},ssl_ciphers={cipher}")
-    assert server.connect(tls=context).ask("mn") == "MN"
+@pytest.mark.parametrize("exchange", ["ECDHE", "DHE", "NO-SUCH"])
+def test_a_cipher_works_if_openssl_has_it_and_else_is_refused_by_name(serve, tmp_path, exchange):
+    """Some builds of OpenSSL leave DHE out."""
+    cert, cipher = certificate(tmp_path, "server", "rsa:2048"), f"{exchange}-RSA-AES256-GCM-SHA384"
+    flags = ["-Z", "-o", f"ssl_chain_cert={cert},ssl_ciphers={cipher}"]
+    if cipher in run(need("openssl"), "ciphers", "ALL").stdout.strip().split(":"):
+        context = trusting(cert)
+        context.maximum_version = ssl.TLSVersion.TLSv1_2
+        context.set_ciphers(cipher)
+        assert serve(*flags).connect(tls=context).ask("mn") == "MN"
+    else:
+        assert cipher in refusal(*flags)
 
 
 def test_a_clients_certificate_can_be_required(serve, tmp_path):

@@ -211,7 +211,7 @@ def test_a_crowd_of_silent_connections_is_bounded_and_passes(web):
 
 
 def test_chromium_draws_the_status_page(web, tmp_path):
-    web.server.connect().fill((f"k{n}", "x" * (n % 3 * 400)) for n in range(900))
+    web.server.connect().fill((f"k{n:03}", "x" * (n % 3 * 400)) for n in range(900))
     page = run(
         need("chromium"),
         "--headless",

@@ -30,9 +30,12 @@ def test_a_store_of_any_size_succeeds_whatever_filled_the_cache(serve, policy):
 
 def test_pages_move_to_the_size_that_is_now_stored(serve):
     client = serve("-m", 8).connect()
-    client.fill(numbered("small", 150000, 40))
-    large = numbered("large", 3000, 1500)
-    client.fill(numbered("first", 9000, 1500) + large)
+    small, large = numbered("small", 80000, 40), numbered("large", 3000, 1500)
+    client.fill(small)
+    in_use = small[::50]  # some on each page, so that eviction alone empties none
+    for items in [*(numbered(f"first{part}:", 1000, 1500) for part in range(9)), large]:
+        assert share_kept(client, in_use) > 0.9
+        client.fill(items)
     assert share_kept(client, large) > 0.9 and client.stats()["slabs_moved"] > 0
 
 
