@@ -2,6 +2,7 @@
 #include "state.h"
 
 #include <errno.h>
+#include <malloc.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -80,11 +81,20 @@ static void skip_revisions(pc_engine *engine) {
     *revision = (*revision > by_clock ? *revision : by_clock) + JOURNAL_CAPACITY;
 }
 
+/* The overlay is filled by whichever threads write. With a heap for each, as malloc would have it,
+ * each heap would grow to hold a whole overlay. Writers take turns at the journal anyway. */
+static void share_one_heap(void) {
+#ifdef M_ARENA_MAX
+    mallopt(M_ARENA_MAX, 1);
+#endif
+}
+
 static pc_status start(pc_engine *engine, const pc_config *config) {
     const pc_host *host = engine->host;
     pc_status status = read_options(engine, config);
     if (status != PC_OK)
         return status;
+    share_one_heap();
     engine->uses = calloc(engine->use_count, sizeof *engine->uses);
     if (!engine->uses || !overlay_init(&engine->overlay, 2 * engine->journal_limit) ||
         !hasher_init(&engine->hasher) || !seal_draw_id(&engine->seal))

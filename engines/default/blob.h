@@ -12,14 +12,20 @@
 struct blob {
     _Atomic uint32_t references;
     uint32_t key_size, value_size;
+    uint8_t heap;     /* stands for the thread that allocated it */
     bool unpublished; /* charged, and not stored yet: its one reference owns the charge */
     char data[];      /* the key, then the value */
 };
 
+enum { BLOB_HEAPS = 256 };
+
+/* malloc keeps a heap for each thread, and what is freed there is of no use to another thread. So
+ * we count what each heap has had back, and not handed out again, since the last trim. */
 struct blobs {
     struct pages *pages;
     tally bytes;
-    tally peak; /* of `bytes`, since memory was last returned to the system */
+    tally idle; /* the sum of idle_in */
+    tally idle_in[BLOB_HEAPS];
 };
 
 static inline uint64_t blob_size_for(uint32_t key_size, uint32_t value_size) {
@@ -32,7 +38,8 @@ static inline char *blob_value(struct blob *blob) {
 }
 
 /* Returns a blob with one reference and no charge, or NULL. */
-struct blob *blob_create(const char *key, uint32_t key_size, uint32_t value_size);
+struct blob *blob_create(struct blobs *blobs, const char *key, uint32_t key_size,
+                         uint32_t value_size);
 void blob_release(struct blobs *blobs, struct blob *blob);
 
 bool blobs_try_charge(struct blobs *blobs, uint64_t size);

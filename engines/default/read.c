@@ -33,7 +33,7 @@ static void use_room(pc_read *read, pc_item *item) {
     read->room_size -= item->value_size;
 }
 
-static pc_status take_value(pc_read *read, struct chunk *chunk, pc_item *item) {
+static pc_status take_value(pc_engine *engine, pc_read *read, struct chunk *chunk, pc_item *item) {
     struct blob *blob;
     if (chunk->bits & CHUNK_HAS_BLOB) {
         blob = chunk_blob_link(chunk).blob;
@@ -43,7 +43,7 @@ static pc_status take_value(pc_read *read, struct chunk *chunk, pc_item *item) {
         use_room(read, item);
         return PC_OK;
     } else {
-        blob = blob_create("", 0, item->value_size);
+        blob = blob_create(&engine->blobs, "", 0, item->value_size);
         if (!blob)
             return PC_NO_MEMORY;
         memcpy(blob_value(blob), chunk_value(chunk), item->value_size);
@@ -59,7 +59,7 @@ static pc_status get_locked(const struct lookup *lookup, pc_item *item, uint64_t
     if (place.chunk) {
         items_describe(lookup->engine, place.chunk, item);
         if (!(lookup->read->flags & PC_NO_VALUE))
-            status = take_value(lookup->read, place.chunk, item);
+            status = take_value(lookup->engine, lookup->read, place.chunk, item);
         if (!(lookup->read->flags & PC_PEEK))
             note_hit(lookup, place.chunk);
     }

@@ -33,7 +33,7 @@ static pc_status allocate_blob(pc_engine *engine, const pc_item *item, struct bl
     while (!blobs_try_charge(&engine->blobs, size))
         if (!pages_discard_spare(&engine->pages) && !room_make(engine))
             return out_of_memory(engine->shards, engine->classes.blob_class);
-    *blob = blob_create(item->key, item->key_size, item->value_size);
+    *blob = blob_create(&engine->blobs, item->key, item->key_size, item->value_size);
     if (!*blob) {
         blobs_uncharge(&engine->blobs, size);
         return out_of_memory(engine->shards, engine->classes.blob_class);

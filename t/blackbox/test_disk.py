@@ -9,7 +9,8 @@ import subprocess
 
 import pytest
 
-from harness import AS_ROOT, SERVER, SOURCE, Response, free_port, need, packet, run, wait_for
+from harness import (AS_ROOT, SANITIZER, SERVER, SOURCE, Response, free_port, need, packet, run,
+                     wait_for)
 
 FILES = {"tokyocabinet": "plugcached.tch", "lmdb": "plugcached.mdb"}
 FAILED = "SERVER_ERROR storage failed: disk full or I/O error"
@@ -126,6 +127,13 @@ def test_overwrites_keep_the_file_near_the_size_of_the_data(serve, engine, facto
         client.fill((f"key{number}", bytes(rng.randrange(100, 700))) for number in range(20000))
     await_checkpoint(client)
     wait_for(lambda: database(server).stat().st_size < factor * 20000 * 408)
+
+
+def test_workers_that_write_in_turn_do_not_each_keep_memory_for_it(serve, disk_engine):
+    server = serve("-m", 32, "-t", 12, engine=disk_engine)
+    for _ in range(12):
+        server.connect().fill((f"key{number}", bytes(900)) for number in range(10000))
+    assert SANITIZER or server.status_field("RssAnon") < 48 << 10
 
 
 def test_dead_records_are_swept_and_their_space_is_reused(serve, disk_engine):

@@ -136,6 +136,19 @@ def test_resident_memory_follows_the_fill_and_stays_near_the_limit(serve):
         assert empty < 16 << 10 and server.status_field("VmHWM") - empty < 44 << 10
 
 
+def test_workers_that_fill_the_cache_in_turn_do_not_each_keep_their_share(serve):
+    server = serve("-m", 32, "-t", 4)
+    empty, in_use = server.status_field("VmRSS"), []
+    for worker in range(4):
+        client = server.connect()
+        for part in range(8):
+            items = numbered(f"{worker}:{part}:", 250, 20000)
+            client.fill(items)
+            in_use.append(items[-1])  # so that malloc cannot simply shorten a heap
+            assert share_kept(client, in_use) > 0.5
+    assert SANITIZER or server.status_field("VmHWM") - empty < 48 << 10
+
+
 def test_a_terabyte_costs_nothing_until_it_is_used(serve):
     server = serve("-m", "64g" if SANITIZER == "thread" else "1t")
     assert server.connect().set("a", "x") == "STORED"

@@ -3,6 +3,7 @@ import concurrent.futures
 import hashlib
 import os
 import random
+import statistics
 import time
 
 import pytest
@@ -10,6 +11,7 @@ import pytest
 from harness import DISK_ENGINES, SANITIZER, Client, wait_for
 
 SECONDS = int(os.environ.get("SOAK_SECONDS", 5))
+SECONDS_TO_SETTLE = 600  # in a shorter run, threads are still touching their buffers
 
 
 def value_for(key, version):
@@ -49,6 +51,15 @@ def churn(primary, replica, seed, deadline):
     return checked
 
 
+def typical_memory(servers, deadline):
+    """The median of each server's KiB from now until the deadline."""
+    samples = []
+    while not samples or time.monotonic() < deadline:
+        samples.append([server.status_field("RssAnon") for server in servers])
+        time.sleep(0.5)
+    return [statistics.median_low(column) for column in zip(*samples)]
+
+
 @pytest.mark.timeout(SECONDS + 300)
 def test_every_value_is_right_and_memory_and_descriptors_stay_flat(serve, engine):
     flags = ["-m", 8, *["-O", "max_size=12m"] * (engine in DISK_ENGINES)]
@@ -62,15 +73,19 @@ def test_every_value_is_right_and_memory_and_descriptors_stay_flat(serve, engine
     wait_for(lambda: replica.stats()["replication_link"] == "up")
     before = descriptors()
     with concurrent.futures.ThreadPoolExecutor() as pool:
-        for part in range(3):
+        for _ in range(3):
             deadline = time.monotonic() + SECONDS / 3
-            primary.connect().ask("flush_all")
-            primary.clients.pop().close()
-            checked += sum(pool.map(lambda seed: churn(primary, replica, seed, deadline), range(3)))
-            memory.append(primary.status_field("RssAnon"))
+            with Client(primary.address) as client:
+                client.ask("flush_all")
+            counts = [pool.submit(churn, primary, replica, seed, deadline) for seed in range(3)]
+            memory.append(typical_memory([primary, replica], deadline))
+            checked += sum(count.result() for count in counts)
     print(
-        f"{engine}: {checked} values checked; KiB after each third: {memory}; "
-        f"{primary.stats()['evictions']} evictions"
+        f"{engine}: {checked} values checked; {primary.stats()['evictions']} evictions; "
+        f"KiB of primary and replica in each third: {memory}"
     )
     wait_for(lambda: descriptors() <= before)
-    assert checked > 0 and (SANITIZER or max(memory) < 64 << 10)
+    assert checked > 0
+    for _, middle, last in [] if SANITIZER else zip(*memory):
+        assert last < 64 << 10
+        assert SECONDS < SECONDS_TO_SETTLE or last < middle + (2 << 10)
