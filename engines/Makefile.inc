@@ -37,7 +37,8 @@ engines_tokyocabinet_so_SOURCES = \
 	engines/tokyocabinet/import.c engines/tokyocabinet/layout.c engines/tokyocabinet/layout.h \
 	engines/tokyocabinet/open.c engines/tokyocabinet/rebuild.c \
 	engines/tokyocabinet/tokyocabinet.c engines/tokyocabinet/transaction.c \
-	engines/tokyocabinet/transaction.h engines/tokyocabinet/undo.c engines/tokyocabinet/undo.h
+	engines/tokyocabinet/transaction.h engines/tokyocabinet/undo.c engines/tokyocabinet/undo.h \
+	engines/tokyocabinet/yield.c engines/tokyocabinet/yield.h
 engines_tokyocabinet_so_LDADD = engines/libdisk.a $(TOKYOCABINET_LIBS)
 engines_tokyocabinet_so_LDFLAGS = $(AS_ENGINE)
 

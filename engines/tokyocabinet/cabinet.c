@@ -76,15 +76,8 @@ bool cabinet_reserve(struct cabinet *cabinet, uint64_t growth) {
     return errno == 0;
 }
 
-/* Debian builds the library with a debugging aid: it gives up the processor each time this counter
- * reaches a multiple of 32. On a busy machine that costs milliseconds for every few records, with
- * the readers locked out. One change counts less far than that. */
-extern int _tc_dummy_cnt __attribute__((weak, visibility("default")));
-
 bool cabinet_change(struct cabinet *cabinet, struct bytes key, struct bytes record) {
     TCHDB *library = cabinet->library;
-    if (&_tc_dummy_cnt)
-        _tc_dummy_cnt = 0;
     bool changed =
         record.size ? tchdbput(library, key.data, (int)key.size, record.data, (int)record.size)
                     : tchdbout(library, key.data, (int)key.size) || tchdbecode(library) == TCENOREC;

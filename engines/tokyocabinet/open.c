@@ -2,6 +2,7 @@
  * and a new one gets its name only when it is whole. */
 #include "base.h"
 #include "undo.h"
+#include "yield.h"
 
 #include <errno.h>
 #include <string.h>
@@ -101,6 +102,7 @@ pc_status base_open(const struct base_setup *setup, struct seal *seal, struct ba
                           .cabinet.fd = -1,
                           .successor.fd = -1};
     init_readers_lock(base);
+    stop_library_yields();
     int fd = file_open_locked(setup->host, setup->path);
     bool is_new = fd >= 0 && file_size(fd) == 0;
     pc_status status = fd < 0   ? PC_INVALID

@@ -111,6 +111,15 @@ def test_the_buckets_grow_with_the_keys(serve):
     assert client.values(items) == items
 
 
+def test_tokyo_cabinet_does_not_give_up_the_processor_in_a_checkpoint(serve, faults):
+    client = serve(engine="tokyocabinet", env=faults.environment()).connect()
+    for size in [100, 300, 20]:
+        client.fill(numbered(500, size).items())
+        assert client.ask(f"delete key{size}") == "DELETED"
+        await_checkpoint(client)
+    assert not (faults.folder / "yielded").exists()
+
+
 def test_the_map_grows_by_itself(serve):
     server = serve("-O", "map_size=1m", engine="lmdb")
     items = numbered(2000, 10000)
