@@ -151,7 +151,8 @@ static short receive(struct link *link) {
     return transfer(link, room, READ_STEP, &link->input.size, false);
 }
 
-bool link_flush(struct link *link) {
+/* Sends the output. Replies that arrive meanwhile are kept, so a long pipeline cannot deadlock. */
+static bool flush(struct link *link) {
     if (link->output.failed)
         link_fail(link, "out of memory");
     for (size_t sent = 0; sent < link->output.size && !*link->error;) {
@@ -175,7 +176,7 @@ static struct span unread(const struct link *link) {
 }
 
 bool link_read_bytes(struct link *link, size_t size, struct span *bytes) {
-    if (!link_flush(link))
+    if (!flush(link))
         return false;
     while (unread(link).size < size)
         if (!read_more(link))
@@ -186,7 +187,7 @@ bool link_read_bytes(struct link *link, size_t size, struct span *bytes) {
 }
 
 bool link_read_line(struct link *link, struct span *line) {
-    if (!link_flush(link))
+    if (!flush(link))
         return false;
     while (!memchr(unread(link).bytes, '\n', unread(link).size))
         if (unread(link).size > LINK_LINE_MAX ? !link_fail(link, "a reply's line is too long")

@@ -33,10 +33,8 @@ struct link {
 bool link_open(struct link *link, const char *where, const struct link_options *options);
 void link_close(struct link *link);
 
-/* Sends the output. Replies that arrive meanwhile are kept, so a long pipeline cannot deadlock. */
-bool link_flush(struct link *link);
-
-/* What these give is valid until the next call. A line comes without its end. */
+/* These send the output first. What they give is valid until the next call. A line comes without
+ * its end. */
 bool link_read_line(struct link *link, struct span *line);
 bool link_read_bytes(struct link *link, size_t size, struct span *bytes);
 

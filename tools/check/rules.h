@@ -8,7 +8,7 @@ struct rule {
     const char *name;
     const char *promise;
     void (*run)(struct trial *trial); /* returns if the promise is kept */
-    const char *script;               /* for run_script, in place of `run` */
+    const char *script;               /* a dialogue, in place of `run`; see wire.c */
 };
 
 extern const struct rule item_rules[], time_rules[], optional_rules[], memory_rules[],

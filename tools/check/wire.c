@@ -66,7 +66,12 @@ static void expect_line(struct trial *trial, struct span wanted) {
            show(wanted, WIRE_SHOWN).text, show(got, WIRE_SHOWN).text);
 }
 
-void run_script(struct trial *trial, const char *script) {
+/* Plays a dialogue in the text protocol. Lines are parted by |. One that starts with > is sent,
+ * and any other is expected. Within a line:
+ *
+ *   @a  the key of that letter     %a  the same in base64     ~  a value of 200,000 bytes
+ *   #   any number, captured       $   the number captured    *  any rest of the line */
+static void run_script(struct trial *trial, const char *script) {
     for (struct span rest = span_of(script); rest.size > 0;) {
         struct span line = span_cut(&rest, '|');
         bool sent = span_starts_with(line, ">");

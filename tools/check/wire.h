@@ -19,11 +19,4 @@ void wire_key(const struct trial *trial, char letter, struct buffer *to);
 /* Fails the trial with the link's error unless `received`. */
 void wire_expect(struct trial *trial, bool received);
 
-/* Plays a dialogue in the text protocol. Lines are parted by |. One that starts with > is sent,
- * and any other is expected. Within a line:
- *
- *   @a  the key of that letter     %a  the same in base64     ~  a value of 200,000 bytes
- *   #   any number, captured       $   the number captured    *  any rest of the line */
-void run_script(struct trial *trial, const char *script);
-
 #endif
