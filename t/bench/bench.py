@@ -42,6 +42,7 @@ SPEED = {
     "binary-mix": Shape("binary", connections=16, depth=32, percent_sets=10),
     "get-100k": Shape(keys=2000, value=100_000, connections=8),
     "get-100k-hot": Shape(keys=1, value=100_000, connections=8),
+    "set-100k": Shape(keys=20_000, value=100_000, connections=8, percent_sets=100),
 }
 DISK = {"set": Shape(percent_sets=100)} | {
     name: SPEED[name] for name in ["pipelined-set", "get", "multiget-50"]
