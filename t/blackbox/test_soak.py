@@ -61,8 +61,10 @@ def typical_memory(servers, deadline):
 
 
 @pytest.mark.timeout(SECONDS + 300)
-def test_every_value_is_right_and_memory_and_descriptors_stay_flat(serve, engine):
-    flags = ["-m", 8, *["-O", "max_size=12m"] * (engine in DISK_ENGINES)]
+def test_every_value_is_right_and_memory_and_descriptors_stay_flat(serve, engine, monkeypatch):
+    # Each thread's buffers and malloc cache fill over many minutes, which would look like a leak.
+    monkeypatch.setenv("GLIBC_TUNABLES", "glibc.malloc.tcache_count=0")
+    flags = ["-t", 2, "-m", 8, *["-O", "max_size=12m"] * (engine in DISK_ENGINES)]
     primary = serve(*flags, "--allow-replicas", "-o", "replication_log=1", engine=engine)
     replica = serve(*flags, "--replica-of", primary.where, engine=engine)
     memory, checked = [], 0
