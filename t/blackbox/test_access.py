@@ -179,6 +179,9 @@ def test_a_file_of_users_may_be_saved_in_any_way(serve, tmp_path, content):
         (b"a:\n", "is empty"),
         (b"a hunter2:b\n", "role"),
         ("a:hunter2\n".encode("utf-16"), "as UTF-8"),
+        (b"a\tb:hunter2\n", "control character"),
+        pytest.param(b"a:" + b"hunter2" * 200, "longer than 1024", id="long"),
+        pytest.param(b"a:hunter2\n" * 1025, "more than 1024 users", id="many"),
     ],
 )
 def test_a_bad_file_of_users_is_refused_without_quoting_it(tmp_path, content, message):

@@ -108,13 +108,16 @@ def interrupt_checkpoints(server, faults, **settings):
         server.popen["env"] = faults.environment()
         restart(server)
         found = server.connect().values(key for key, _ in items)
-        server.kill()
         if found != {key: value[:900] for key, value in items} | dict(items[::4]):
+            server.kill()
             raise Lost(f"at step {step}")
+        server.stop()
 
 
 def test_a_checkpoint_can_be_killed_at_every_step(serve, faults, disk_engine):
-    assert interrupt_checkpoints(serve(engine=disk_engine, started=False), faults) > 3
+    server = serve("-v", engine=disk_engine, started=False)
+    assert interrupt_checkpoints(server, faults) > 3
+    assert ("rolled back" in server.log()) == (disk_engine == "tokyocabinet")
 
 
 def test_that_fails_without_the_undo_log(serve, faults):

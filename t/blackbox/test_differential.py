@@ -168,3 +168,17 @@ def test_what_ends_a_connection_gets_the_same_last_words(serve, memcached, reque
         return client.file.read()
 
     assert last_words(serve()) == last_words(memcached())
+
+
+def test_commands_that_run_the_server_get_the_same_replies(serve, memcached):
+    commands = """cache_memlimit 1000000001, cache_memlimit 7, cache_memlimit x, shutdown now,
+        slabs automove x, slabs automove 1, slabs automove 3, slabs automove ratio,
+        slabs automove ratio 0.5, slabs reassign 1 1, slabs reassign 1 x, slabs reassign 999 1,
+        lru_crawler crawl 0, lru_crawler crawl 999, lru_crawler tocrawl 5, lru_crawler tocrawl x,
+        lru_crawler sleep x, lru_crawler sleep 100, lru_crawler sleep 1000001, lru mode segmented,
+        lru tune 10 20 0.2 2.0, verbosity x, watch""".split(",")
+
+    def replies(server):
+        return {command: server.connect().ask(command.strip()) for command in commands}
+
+    assert replies(serve("-A")) == replies(memcached("-A", "-W"))

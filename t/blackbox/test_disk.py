@@ -202,6 +202,20 @@ def test_a_bad_disk_fails_writes_keeps_reads_and_clears(serve, faults, disk_engi
     assert server.start().connect().values(stored) == stored
 
 
+def test_a_compaction_that_fails_costs_no_item(serve, faults):
+    server = serve(engine="tokyocabinet", env=faults.environment())
+    client, items = server.connect(), numbered(100, 100)
+    with faults.switch("full", ".tch.new"):
+        client.fill(numbered(3000, 500, "waste").items())
+        await_checkpoint(client)
+        client.ask("flush_all")
+        client.fill(items.items())
+        wait_for(lambda: "cannot compact" in server.log())
+        assert client.set("later", "x") == "STORED"
+    assert not list(server.folder.glob("*.new"))
+    assert server.restart().connect().values([*items, "waste0"]) == items
+
+
 def test_a_limit_on_file_size_loses_nothing_even_across_a_kill(serve, disk_engine):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (2 << 20, resource.RLIM_INFINITY))
@@ -348,6 +362,8 @@ def test_a_bad_file_is_refused_and_left_as_it_was(serve, disk_engine):
     )
     file.chmod(0o444)
     assert "read-only" in refused(server)
+    assert "at least 1m" in refused(server, "-O", "max_size=1k")
+    assert "too long" in refused(server, "-O", "backup=" + "x/" * 2045)
     assert "it is a directory" in refused(server, "-O", "path=.")
     assert "No such file" in refused(server, "-O", "path=none/x")
     (server.folder / "link").symlink_to("unmounted")
@@ -427,6 +443,25 @@ def test_damage_in_a_journal_costs_only_that_write(serve, faults):
     for file, data in journals.items():
         file.write_bytes(data.replace(lost, bytes(100)) + b"torn")
     assert server.start().connect().values([*items, "key20"]) == items
+
+
+def test_a_journal_that_cannot_be_understood_stops_the_start(serve, faults):
+    server = serve(engine="tokyocabinet", env=faults.environment())
+    with faults.switch("full", ".wal"):
+        server.connect().set("a", "x")
+        server.kill()
+    seal = b"plugcached\x01\x00"
+    journals = {file: file.read_bytes() for file in server.folder.glob("*.journal?")}
+    for old, new, message in [
+        (seal, b"plugcached\x02\x00", "newer format"),
+        (seal + b"\0", seal + b"\1", "remove it to start without its writes"),
+    ]:
+        for file, data in journals.items():
+            file.write_bytes(data.replace(old, new))
+        assert message in refused(server)
+    for file, data in journals.items():
+        file.write_bytes(data)
+    assert server.start().connect().get("a") == b"x"
 
 
 def test_the_journal_of_a_removed_database_is_set_aside(serve, disk_engine):
@@ -516,3 +551,16 @@ def test_a_plain_file_is_imported_and_left_unchanged(serve, tmp_path, tuning):
     assert client.get("key2999") == b"value 2999" and client.stats()["curr_items"] == 3001
     client.ask("delete key1")
     assert server.restart().connect().get("key1") is None and plain.read_bytes() == original
+
+
+def test_a_file_that_cannot_be_imported_whole_is_refused(serve, tmp_path):
+    server = serve(engine="tokyocabinet", started=False)
+    for key, message in [("", "an empty key"), ("k" * 251, "raise -o key_max")]:
+        plain = tmp_path / f"{len(key)}.tch"
+        run(need("tchmgr"), "create", plain)
+        run("tchmgr", "put", plain, key, "value")
+        assert message in refused(server, "-O", f"import={plain}")
+    (tmp_path / f"{plain.name}.wal").write_bytes(b"x")
+    assert "unfinished transaction" in refused(server, "-O", f"import={plain}")
+    ours = shutil.copy(SOURCE / "t/formats/1/plugcached.tch", tmp_path)
+    assert "a plugcached database already" in refused(server, "-O", f"import={ours}")

@@ -4,6 +4,8 @@ import contextlib
 import http.client
 import os
 import re
+import resource
+import select
 import socket
 import ssl
 
@@ -93,6 +95,35 @@ def test_a_bad_request_is_refused(web, method, path, headers, status):
     response = web(method, path, **headers)
     assert response.status == status and b"script" not in response.body
     assert web.server.stats()["curr_items"] == 0
+
+
+def test_an_item_that_does_not_fit_gets_its_own_status(serve):
+    web = Web(serve, "-M", "-m", 4)
+    assert web("PUT", "/keys/a", bytes((1 << 20) - 10)).status == 413
+    statuses = [web("PUT", f"/keys/{number}", bytes(900000)).status for number in range(6)]
+    assert (statuses[0], statuses[-1]) == (201, 507)
+    assert web("GET", "/keys/0").body == bytes(900000)
+
+
+def test_a_full_disk_fails_a_put_and_keeps_the_old_value(serve, faults):
+    web = Web(serve, engine="tokyocabinet", env=faults.environment())
+    web("PUT", "/keys/a", b"old")
+    with faults.switch("full"):
+        response = web("PUT", "/keys/a", b"new")
+    assert response.status == 507 and b"storage failed" in response.body
+    assert web("GET", "/keys/a").body == b"old"
+
+
+def test_http_resumes_after_running_out_of_descriptors(web):
+    pid = web.server.process.pid
+    assert web("GET", "/healthz").status == 200
+    before = resource.prlimit(pid, resource.RLIMIT_NOFILE)
+    resource.prlimit(pid, resource.RLIMIT_NOFILE, (3, before[1]))
+    with Client(("127.0.0.1", web.port)) as client:
+        client.send("GET /healthz HTTP/1.0\r\n\r\n")
+        assert not select.select([client.socket], [], [], 0.3)[0]
+        resource.prlimit(pid, resource.RLIMIT_NOFILE, before)
+        assert client.line().endswith("200 OK")
 
 
 def test_an_unknown_transfer_encoding_stores_nothing(web):

@@ -38,6 +38,19 @@ def test_the_installed_example_builds_and_serves(serve, tmp_path):
     assert_serves(serve("-E", tmp_path / "mine.so"))
 
 
+def test_what_an_engine_does_not_offer_is_refused_by_name(serve, tmp_path):
+    (tmp_path / "mine.c").write_text(EXAMPLE.read_text().replace('{"list",', '{"unheard-of",'))
+    shell("cc -shared -fPIC $(pkg-config --cflags plugcached) mine.c -o mine.so", tmp_path)
+    server = serve("-E", tmp_path / "mine.so")
+    assert_serves(server)
+    assert "cannot list its keys" in server.connect().ask("lru_crawler metadump all")
+    assert "cannot change its limit" in server.connect().ask("cache_memlimit 100")
+    primary = serve("-E", tmp_path / "mine.so", "--allow-replicas", started=False)
+    assert primary.start(wait=False).process.wait() == 1
+    primary.kill()
+    assert "which replication needs" in primary.log()
+
+
 @pytest.mark.parametrize("compiler, language, standard", [
     ("cc", "c", "c99"), ("cc", "c", "c11"), ("c++", "c++", "c++11"), ("c++", "c++", "c++20")])
 def test_the_header_compiles_alone(compiler, language, standard):

@@ -137,6 +137,19 @@ def test_a_primary_must_allow_replicas(serve):
     assert replica.stats()["replication_link"] == "down"
 
 
+def test_a_wrong_request_for_the_stream_is_refused_by_name(serve):
+    primary = serve("--allow-replicas")
+    for request, message in [
+        ("2 hello", "unknown version"),
+        ("1 list x", "bad cursor"),
+        ("1 changes 1", "bad position"),
+        ("1 fetch ====", "bad key"),
+    ]:
+        assert message in primary.connect().ask(f"replicate {request}")
+    replica = serve("--allow-replicas", "--replica-of", primary.where)
+    assert "a replica itself" in replica.connect().ask("replicate 1 hello")
+
+
 def test_replication_uses_the_same_passwords_and_tls(serve, tmp_path):
     cert = certificate(tmp_path, "server")
     flags = [

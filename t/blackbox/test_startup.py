@@ -17,6 +17,7 @@ from harness import (
     AS_ROOT,
     BUILD,
     PREFIX,
+    SANITIZER,
     SERVER,
     SOURCE,
     Client,
@@ -122,6 +123,15 @@ def test_each_kind_of_wrong_library_has_its_own_message(tmp_path, table, message
         ("-p 0", "nowhere to listen"),
         ("-P /nonexistent/pid", "cannot write /nonexistent/pid"),
         ("-c 1000000000", "the hard limit is"),
+        ("-m 8000g", "reaches 4 TiB"),
+        ("-O sizes=" + ":".join(map(str, range(24, 1000, 4))), "at most 126 classes"),
+        ("-s " + "x" * 200, "longer than 107 bytes"),
+        ("-Z -o ssl_chain_cert=x -s x", "does not apply to a Unix socket"),
+        ("-Z -o ssl_chain_cert=x,ssl_verify_mode=2", "needs the authorities"),
+        ("--replica-tls", "need --replica-of"),
+        ("--allow-replicas -B binary", "replicas speak the text protocol"),
+        ("--http-host x", "needs --http"),
+        ("--http 127.0.0.1", "not an address and a port"),
     ],
 )
 def test_a_bad_flag_is_refused_by_name(flags, message):
@@ -130,6 +140,15 @@ def test_a_bad_flag_is_refused_by_name(flags, message):
 
 def test_control_characters_in_a_message_are_escaped():
     assert "\\x1B[2J" in refusal("-m", "\x1b[2J")
+    assert "é€😀\\xC2\\x9B\\xE2x\\xFF" in refusal("-m", "é€😀\x9b\udce2x\udcff")
+
+
+@pytest.mark.skipif(SANITIZER != "", reason="a sanitizer needs the address space")
+def test_too_little_address_space_is_named():
+    def limit():
+        resource.setrlimit(resource.RLIMIT_AS, (1 << 30, 1 << 30))
+
+    assert "raise ulimit -v" in refusal("-m", 4096, preexec_fn=limit)
 
 
 def test_help_lists_the_engines_options_and_version_names_both():
