@@ -91,7 +91,8 @@ static void rescue(struct sweep *sweep, struct place *place) {
 void sweep_dead(pc_engine *engine, uint32_t number, pc_time now, enum class_event event) {
     struct sweep sweep = {.engine = engine, .now = now, .act = keep, .dead_event = event};
     struct page *page = &engine->pages.table[number];
-    struct shard *shard = &engine->shards[page->shard];
+    /* Spelt out, because GCC 12 reads an atomic that is a subscript as if it were plain. */
+    struct shard *shard = &engine->shards[atomic_load(&page->shard)];
     struct page_view view = view_page(engine, number);
     uint64_t checked = 0;
     /* Reset first: an item that is stored behind us then notes its own expiry. */
