@@ -152,7 +152,7 @@ def test_rebalance_finishes_when_run_again_after_a_kill(servers):
         new = pool(servers).replace(servers[2].where, stalling)
         with subprocess.Popen([need("plugcachectl"), "pool", "rebalance", old, new, "--scheme",
                                "crc32", "--timeout", "60"]) as process:
-            wait_for(lambda: newcomer.stats()["curr_items"])
+            wait_for(lambda: newcomer.values(KEYS))  # the tool stores a key of its own first
             process.kill()
     assert textbook(members(servers))("get", KEYS) < len(KEYS)
     assert " 0 kept" not in move("rebalance", servers)
