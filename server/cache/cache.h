@@ -92,6 +92,8 @@ void cache_refuse_store(struct caller *caller, const struct order *order, enum o
 
 /* delete.c */
 void cache_delete(struct caller *caller, const struct order *order, struct result *result);
+
+/* flush.c */
 enum outcome cache_flush(struct caller *caller, int64_t exptime);
 /* The same at a time of our own clock, uncounted, and whatever -F says. */
 enum outcome cache_flush_at(struct caller *caller, pc_time when);

@@ -1,4 +1,4 @@
-/* Deleting: one key, for good or in one of the softer ways, or all of them. */
+/* Deleting one key, for good or in one of the softer ways. */
 #include "steps.h"
 
 /* What takes the item's place: a stale or an empty copy, or the hold on its key. */
@@ -72,27 +72,4 @@ void cache_delete(struct caller *caller, const struct order *order, struct resul
         count_in_group(caller->counters, COUNT_DELETE_HITS, item->header.group);
     if (prefixes_enabled(&caller->cache->prefixes) && !(order->options & ORDER_META))
         prefixes_count(&caller->cache->prefixes, order->key, PREFIX_DELETE);
-}
-
-enum outcome cache_flush_at(struct caller *caller, pc_time when) {
-    struct cache *cache = caller->cache;
-    pc_write write = write_if(PC_ALWAYS);
-    pc_status status = cache->storage.functions->flush(cache->storage.engine, when, &write);
-    if (write.ticket > caller->ticket)
-        caller->ticket = write.ticket;
-    if (status == PC_OK) {
-        cache->last_flush = when;
-        if (cache->changes)
-            changes_note_flush(cache->changes, when > cache_now(cache) ? when : 0);
-    }
-    return outcome_of(status);
-}
-
-enum outcome cache_flush(struct caller *caller, int64_t exptime) {
-    const struct cache *cache = caller->cache;
-    count_one(caller->counters, COUNT_CMD_FLUSH);
-    if (!cache->settings->flush_enabled)
-        return OUTCOME_FLUSH_DISABLED;
-    return cache_flush_at(caller,
-                          exptime > 0 ? clock_expiry(&cache->clock, exptime) : cache_now(cache));
 }

@@ -31,6 +31,8 @@ enum order_option {
     ORDER_DROP_IF_HUGE = 1 << 13, /* if the value is too large, delete the old one */
     ORDER_META = 1 << 14,         /* memcached counts the same event differently ... */
     ORDER_BINARY = 1 << 15,       /* ... in each of its protocols */
+    ORDER_BY_REVISION = 1 << 16,  /* with ORDER_COMPARE: `cas` is the item's revision */
+    ORDER_UNCOUNTED = 1 << 17,    /* a tool's look-up, which is neither a hit nor a miss */
 };
 
 enum store_mode { STORE_SET, STORE_ADD, STORE_REPLACE, STORE_APPEND, STORE_PREPEND };

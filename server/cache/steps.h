@@ -30,6 +30,8 @@ static inline bool is_held(const pc_item *item) {
 /* With -C clients see a CAS of 0, and none matches. */
 static inline bool cas_matches(const struct cache *cache, const struct order *order,
                                const pc_item *item) {
+    if (order->options & ORDER_BY_REVISION)
+        return order->cas == item->header.revision;
     return order->cas == (cache->settings->cas_enabled ? item->header.cas : 0);
 }
 

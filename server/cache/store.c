@@ -54,12 +54,13 @@ static enum outcome compare_and_store(struct caller *caller, const struct order 
             return outcome_of(seen.status);
 
         bool cas_enabled = caller->cache->settings->cas_enabled;
+        bool can_match = cas_enabled || order->options & ORDER_BY_REVISION;
         item->header = fresh;
         if (cas_enabled && order->options & ORDER_INVALIDATE && order->cas < old->cas) {
             /* An outdated value is better than none, but must not pass for a fresh one. */
             item->header.expiry = old->expiry;
             item->header.marks |= MARK_STALE | (old->marks & MARK_WON);
-        } else if (!cas_enabled || order->cas != old->cas) {
+        } else if (!can_match || !cas_matches(caller->cache, order, &seen.item)) {
             count_in_group(caller->counters, COUNT_CAS_BADVAL, old->group);
             return OUTCOME_EXISTS;
         }

@@ -1,0 +1,2 @@
+server_libserver_a_SOURCES += \
+	server/client/link.c server/client/link.h

@@ -1,0 +1,11 @@
+server_libserver_a_SOURCES += \
+	server/http/exchange.h server/http/guard.c server/http/http.c server/http/http.h \
+	server/http/keys.c server/http/metrics.c server/http/routes.c
+
+# The status page is built into the program.
+nodist_server_libserver_a_SOURCES = server/http/status_page.c
+EXTRA_DIST += server/http/status.html
+CLEANFILES += server/http/status_page.c
+server/http/status_page.c: $(srcdir)/server/http/status.html
+	$(AM_V_GEN)$(MKDIR_P) server/http && { echo 'const unsigned char status_page[] = {'; \
+	    od -An -v -tu1 $(srcdir)/server/http/status.html | sed 's/[0-9][0-9]*/&,/g'; echo '0};'; } >$@
