@@ -33,6 +33,7 @@ enum order_option {
     ORDER_BINARY = 1 << 15,       /* ... in each of its protocols */
     ORDER_BY_REVISION = 1 << 16,  /* with ORDER_COMPARE: `cas` is the item's revision */
     ORDER_UNCOUNTED = 1 << 17,    /* a tool's look-up, which is neither a hit nor a miss */
+    ORDER_KEEP_OLD = 1 << 18,     /* a store that is refused leaves the old value */
 };
 
 enum store_mode { STORE_SET, STORE_ADD, STORE_REPLACE, STORE_APPEND, STORE_PREPEND };

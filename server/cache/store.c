@@ -27,6 +27,8 @@ void cache_refuse_store(struct caller *caller, const struct order *order, enum o
     bool too_large = outcome == OUTCOME_TOO_LARGE;
     if (!(order->options & ORDER_BINARY))
         count_one(caller->counters, too_large ? COUNT_STORE_TOO_LARGE : COUNT_STORE_NO_MEMORY);
+    if (order->options & ORDER_KEEP_OLD)
+        return;
     /* The client meant to replace the old value, so serving that would be wrong. */
     if ((order->mode == STORE_SET && !(order->options & ORDER_COMPARE)) ||
         (too_large && order->options & ORDER_DROP_IF_HUGE)) {
