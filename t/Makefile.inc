@@ -1,6 +1,6 @@
 # The tests and the benchmark.
 EXTRA_DIST += setup.cfg .clang-format .clang-tidy t/run-blackbox t/lint t/layers.py t/blackbox \
-	t/faults t/formats t/fuzz t/bench
+	t/faults t/released t/fuzz t/bench
 
 if HAVE_CUNIT
 check_PROGRAMS += t/unit/unit

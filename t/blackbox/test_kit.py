@@ -59,14 +59,6 @@ def test_the_header_compiles_alone(compiler, language, standard):
     assert result.returncode == 0, result.stderr
 
 
-def test_an_engine_built_against_the_frozen_header_serves(serve, tmp_path):
-    frozen = SOURCE / "t/frozen"
-    result = run("cc", "-shared", "-fPIC", "-H", f"-I{frozen}", EXAMPLE, "-o", tmp_path / "old.so")
-    assert result.returncode == 0, result.stderr
-    assert str(frozen / "plugcached/engine.h") in result.stderr
-    assert_serves(serve("-E", tmp_path / "old.so"))
-
-
 def test_an_engine_exports_only_its_entry(engine):
     symbols = run(need("nm"), "--dynamic", "--defined-only", "--format=just-symbols",
                   PREFIX / f"lib/plugcached/{need_engine(engine)}.so").stdout.split()
