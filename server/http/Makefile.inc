@@ -1,4 +1,5 @@
 server_libserver_a_SOURCES += \
+	server/http/conditions.c server/http/conditions.h server/http/etag.c server/http/etag.h \
 	server/http/exchange.h server/http/guard.c server/http/http.c server/http/http.h \
 	server/http/keys.c server/http/metrics.c server/http/routes.c
 

@@ -6,6 +6,8 @@
 
 #include <event2/buffer.h>
 #include <event2/http.h>
+#include <event2/keyvalq_struct.h>
+#include <strings.h>
 
 struct exchange {
     struct evhttp_request *request;
@@ -15,8 +17,31 @@ struct exchange {
     enum rights rights;
 };
 
+/* The request's next header line of this name, or of any if that is NULL. Start `after` at NULL. */
+static inline const struct evkeyval *exchange_next_line(const struct exchange *exchange,
+                                                        const char *name,
+                                                        const struct evkeyval *after) {
+    const struct evkeyval *line =
+        after ? after->next.tqe_next
+              : evhttp_request_get_input_headers(exchange->request)->tqh_first;
+    while (line && name && strcasecmp(line->key, name) != 0)
+        line = line->next.tqe_next;
+    return line;
+}
+
+/* The value of the first line of this name, or NULL. evhttp leaves a tab at its start. */
 static inline const char *exchange_header(const struct exchange *exchange, const char *name) {
-    return evhttp_find_header(evhttp_request_get_input_headers(exchange->request), name);
+    const struct evkeyval *line = exchange_next_line(exchange, name, NULL);
+    return line ? line->value + strspn(line->value, " \t") : NULL;
+}
+
+/* Whether a field that takes one value is given with different ones. */
+static inline bool exchange_is_ambiguous(const struct exchange *exchange, const char *name) {
+    const struct evkeyval *first = exchange_next_line(exchange, name, NULL);
+    for (const struct evkeyval *line = first; line; line = exchange_next_line(exchange, name, line))
+        if (strcmp(line->value, first->value) != 0)
+            return true;
+    return false;
 }
 
 static inline void exchange_set_header(const struct exchange *exchange, const char *name,

@@ -1,41 +1,20 @@
-/* /keys/KEY: items over HTTP, with the CAS as the ETag. */
+/* /keys/KEY: items over HTTP. A request that is refused leaves the item as it was. */
 #include "base/encoding.h"
 #include "base/number.h"
-#include "exchange.h"
+#include "conditions.h"
+#include "etag.h"
 
-#include <inttypes.h>
+enum { ATTEMPTS_MAX = 100 };
 
-static void set_number(const struct exchange *exchange, const char *name, const char *quote,
-                       uint64_t number) {
-    char text[DECIMAL_MAX + 3];
-    snprintf(text, sizeof text, "%s%" PRIu64 "%s", quote, number, quote);
+static void set_number(const struct exchange *exchange, const char *name, uint64_t number) {
+    char text[DECIMAL_MAX + 1];
+    *put_decimal(text, number) = '\0';
     exchange_set_header(exchange, name, text);
 }
 
-/* Whether a header's list of ETags has this CAS. A weak ETag counts only if `weakly`. */
-static bool lists(const char *header, uint64_t cas, bool weakly) {
-    char etag[DECIMAL_MAX + 3];
-    snprintf(etag, sizeof etag, "\"%" PRIu64 "\"", cas);
-    for (struct span rest = span_of(header); rest.size > 0;) {
-        struct span entry = span_cut(&rest, ',');
-        struct span tag = span_next_word(&entry);
-        if (weakly && span_starts_with(tag, "W/"))
-            tag = span_after(tag, 2);
-        if (span_is(tag, "*") || span_is(tag, etag))
-            return true;
-    }
-    return false;
-}
-
-/* 0 if the request may go on, else its status. `item` is NULL if the key is absent. */
-static int check_preconditions(const struct exchange *exchange, const pc_item *item) {
-    const char *match = exchange_header(exchange, "If-Match");
-    const char *none_match = exchange_header(exchange, "If-None-Match");
-    if (match && !(item && lists(match, item->header.cas, false)))
-        return 412;
-    if (none_match && item && lists(none_match, item->header.cas, true))
-        return exchange->method & (EVHTTP_REQ_GET | EVHTTP_REQ_HEAD) ? 304 : 412;
-    return 0;
+static void set_validators(const struct exchange *exchange, const char *etag, const pc_item *item) {
+    exchange_set_header(exchange, "ETag", etag);
+    set_number(exchange, "X-CAS", item->header.cas);
 }
 
 static void say_outcome(const struct exchange *exchange, enum outcome outcome) {
@@ -51,110 +30,156 @@ static void say_outcome(const struct exchange *exchange, enum outcome outcome) {
         exchange_say(exchange, 507, "storage failed: disk full or I/O error");
 }
 
-static void get(const struct exchange *exchange, const struct order *order) {
-    struct result result = {0};
-    const pc_item *item = &result.item;
-    cache_fetch(exchange->caller, order, &result);
-    if (result.outcome != OUTCOME_DONE) {
-        say_outcome(exchange, result.outcome);
-        return;
-    }
-    int status = check_preconditions(exchange, item);
+static void show_item(const struct exchange *exchange, const pc_item *item, const char *etag) {
+    enum verdict verdict = conditions_judge(exchange, etag, item->header.cas);
     pc_time left = item->header.expiry - cache_now(exchange->service->cache);
-    set_number(exchange, "ETag", "\"", item->header.cas);
-    set_number(exchange, "X-Flags", "", item->header.flags);
+    set_validators(exchange, etag, item);
+    set_number(exchange, "X-Flags", item->header.flags);
     if (item->header.expiry != PC_NEVER)
-        set_number(exchange, "X-TTL", "", left > 0 ? (uint64_t)left : 1);
+        set_number(exchange, "X-TTL", left > 0 ? (uint64_t)left : 1);
     exchange_set_header(exchange, "Content-Disposition", "attachment");
-    if (status == 412)
+    if (verdict == VERDICT_IF_MATCH_FAILS)
         say_outcome(exchange, OUTCOME_EXISTS);
     else
-        exchange_answer(exchange, status ? status : 200, "application/octet-stream",
-                        item_value(item));
+        exchange_answer(exchange, verdict == VERDICT_IF_NONE_MATCH_FAILS ? 304 : 200,
+                        "application/octet-stream", item_value(item));
+}
+
+static void get(const struct exchange *exchange, struct span key) {
+    struct result result = {0};
+    char etag[ETAG_SIZE];
+    cache_fetch(exchange->caller, &(struct order){.key = key}, &result);
+    if (result.outcome != OUTCOME_DONE)
+        say_outcome(exchange, result.outcome);
+    else if (!etag_make(etag, &result.item))
+        exchange_say(exchange, 503, "out of memory");
+    else
+        show_item(exchange, &result.item, etag);
     cache_release(exchange->service->cache, &result.item);
 }
 
-/* Turns the request's conditions into the order's, so that they still hold at the write. */
+/* Checks the request's conditions against the item as it is, and makes the order depend on the
+ * item's staying so. */
 static enum outcome add_conditions(const struct exchange *exchange, struct order *order) {
-    if (!exchange_header(exchange, "If-Match") && !exchange_header(exchange, "If-None-Match"))
-        return OUTCOME_DONE;
+    char etag[ETAG_SIZE];
     pc_item item = item_for(order->key);
-    enum outcome found = cache_peek(exchange->caller, &item, PC_NO_VALUE);
+    enum outcome outcome = cache_peek(exchange->caller, &item, 0);
+    bool is_present = outcome == OUTCOME_DONE;
+    if (is_present && !etag_make(etag, &item))
+        outcome = OUTCOME_NO_MEMORY;
     cache_release(exchange->service->cache, &item);
-    if (found != OUTCOME_DONE && found != OUTCOME_NOT_FOUND)
-        return found;
-    if (check_preconditions(exchange, found == OUTCOME_DONE ? &item : NULL))
+    /* A request that would fail without its conditions fails in the same way with them. */
+    if (outcome != OUTCOME_DONE &&
+        (outcome != OUTCOME_NOT_FOUND || exchange->method != EVHTTP_REQ_PUT))
+        return outcome;
+    if (conditions_judge(exchange, is_present ? etag : NULL, item.header.cas) != VERDICT_GO_ON)
         return OUTCOME_EXISTS;
-    const char *match = exchange_header(exchange, "If-Match");
-    order->cas = item.header.cas;
-    if (found == OUTCOME_NOT_FOUND)
+    if (!is_present) {
         order->mode = STORE_ADD;
-    else if (match && strcmp(match, "*") == 0)
+    } else if (conditions_ask_only_presence(exchange)) {
         order->mode = STORE_REPLACE;
-    else
-        order->options |= ORDER_COMPARE;
+    } else {
+        order->options |= ORDER_COMPARE | ORDER_BY_REVISION;
+        order->cas = item.header.revision;
+    }
     return OUTCOME_DONE;
 }
 
-static void finish_write(const struct exchange *exchange, const struct result *result) {
-    struct caller *caller = exchange->caller;
-    bool durable = tickets_await(&caller->cache->tickets, caller->ticket);
-    caller->ticket = 0;
-    if (!durable || result->outcome != OUTCOME_DONE) {
-        say_outcome(exchange, durable ? result->outcome : OUTCOME_IO_ERROR);
-        return;
+static bool was_overtaken(enum outcome outcome) {
+    return outcome == OUTCOME_EXISTS || outcome == OUTCOME_NOT_FOUND ||
+           outcome == OUTCOME_NOT_STORED;
+}
+
+/* A PUT's value is in result->item. If another client changes the item between the check and the
+ * write, the conditions may well hold still, so they are checked again. Not for ever: a busy key
+ * must not keep this thread from the other requests. */
+static void write_item(const struct exchange *exchange, const struct order *request,
+                       struct result *result) {
+    const pc_item given = result->item;
+    bool conditional = conditions_given(exchange);
+    enum store_mode tried = STORE_SET;
+    for (int attempt = 0; attempt < ATTEMPTS_MAX; attempt++) {
+        struct order order = *request;
+        if (conditional && (result->outcome = add_conditions(exchange, &order)) != OUTCOME_DONE)
+            return;
+        result->item = given;
+        if (exchange->method == EVHTTP_REQ_PUT)
+            cache_store(exchange->caller, &order, result);
+        else
+            cache_delete(exchange->caller, &order, result);
+        if (!conditional || !was_overtaken(result->outcome))
+            return;
+        if (tried == STORE_ADD && order.mode == STORE_ADD)
+            break; /* a key that is held after a delete looks absent, and refuses every add */
+        tried = order.mode;
     }
-    if (exchange->method == EVHTTP_REQ_PUT)
-        set_number(exchange, "ETag", "\"", result->item.header.cas);
-    exchange_answer(exchange, exchange->method == EVHTTP_REQ_PUT ? 201 : 204, "text/plain",
-                    span_of(""));
+    result->outcome = OUTCOME_EXISTS;
+}
+
+/* Returns whether the write has succeeded and is durable. If not, the request has its answer. */
+static bool await_write(const struct exchange *exchange, enum outcome outcome) {
+    struct caller *caller = exchange->caller;
+    if (!tickets_await(&caller->cache->tickets, caller->ticket))
+        outcome = OUTCOME_IO_ERROR;
+    caller->ticket = 0;
+    if (outcome != OUTCOME_DONE)
+        say_outcome(exchange, outcome);
+    return outcome == OUTCOME_DONE;
 }
 
 static bool read_number(const struct exchange *exchange, const char *name, uint64_t *number) {
     const char *text = exchange_header(exchange, name);
-    return !text || (parse_digits(span_of(text), 10, number) && *number <= UINT32_MAX);
+    return !text || (!exchange_is_ambiguous(exchange, name) &&
+                     parse_digits(span_of(text), 10, number) && *number <= UINT32_MAX);
 }
 
-static void put(const struct exchange *exchange, struct order *order) {
-    struct cache *cache = exchange->service->cache;
+static void store_body(const struct exchange *exchange, const struct order *order) {
     struct evbuffer *body = evhttp_request_get_input_buffer(exchange->request);
     size_t size = evbuffer_get_length(body);
-    uint64_t flags = 0;
-    uint64_t ttl = 0;
-    if (!read_number(exchange, "X-Flags", &flags) || !read_number(exchange, "X-TTL", &ttl)) {
-        exchange_say(exchange, 400, "X-Flags and X-TTL must be whole numbers below 4294967296");
-        return;
-    }
-    order->flags = (uint32_t)flags;
-    order->exptime = ttl ? time(NULL) + (int64_t)ttl : 0; /* seconds even past 30 days */
-    struct result result = {.outcome = add_conditions(exchange, order),
-                            .item = item_for(order->key)};
-    result.item.value = size ? (char *)evbuffer_pullup(body, -1) : "";
+    char *value = size ? (char *)evbuffer_pullup(body, -1) : "";
+    struct result result = {.item = item_for(order->key)};
+    char etag[ETAG_SIZE];
+    result.item.value = value;
     result.item.value_size = (uint32_t)size;
-    if (result.outcome == OUTCOME_DONE && (!result.item.value || !cache_fits(cache, order, size))) {
-        result.outcome = result.item.value ? OUTCOME_TOO_LARGE : OUTCOME_NO_MEMORY;
-        cache_refuse_store(exchange->caller, order, result.outcome);
-    } else if (result.outcome == OUTCOME_DONE) {
-        cache_store(exchange->caller, order, &result);
+    if (value && cache_fits(exchange->service->cache, order, size)) {
+        write_item(exchange, order, &result);
+    } else {
+        result.outcome = value ? OUTCOME_TOO_LARGE : OUTCOME_NO_MEMORY;
+        count_one(exchange->caller->counters,
+                  value ? COUNT_STORE_TOO_LARGE : COUNT_STORE_NO_MEMORY);
     }
-    if (result.outcome == OUTCOME_NOT_FOUND)
-        result.outcome = OUTCOME_EXISTS;
-    finish_write(exchange, &result);
+    if (!await_write(exchange, result.outcome))
+        return;
+    if (etag_make(etag, &result.item))
+        set_validators(exchange, etag, &result.item);
+    exchange_answer(exchange, 201, "text/plain", span_of(""));
 }
 
-static void delete_item(const struct exchange *exchange, struct order *order) {
-    struct result result = {.outcome = add_conditions(exchange, order)};
-    if (result.outcome == OUTCOME_DONE && order->mode == STORE_ADD)
-        result.outcome = OUTCOME_NOT_FOUND;
-    else if (result.outcome == OUTCOME_DONE)
-        cache_delete(exchange->caller, order, &result);
-    finish_write(exchange, &result);
+static void put(const struct exchange *exchange, struct span key) {
+    uint64_t flags = 0;
+    uint64_t ttl = 0;
+    if (exchange_header(exchange, "Content-Range"))
+        exchange_say(exchange, 400, "a PUT replaces the whole value, and takes no Content-Range");
+    else if (!read_number(exchange, "X-Flags", &flags) || !read_number(exchange, "X-TTL", &ttl))
+        exchange_say(exchange, 400,
+                     "X-Flags and X-TTL each take one whole number below 4294967296");
+    else /* The TTL is seconds, even past 30 days. */
+        store_body(exchange, &(struct order){.key = key,
+                                             .options = ORDER_KEEP_OLD,
+                                             .flags = (uint32_t)flags,
+                                             .exptime = ttl ? time(NULL) + (int64_t)ttl : 0});
+}
+
+static void delete_item(const struct exchange *exchange, struct span key) {
+    struct result result = {0};
+    write_item(exchange, &(struct order){.key = key}, &result);
+    if (await_write(exchange, result.outcome))
+        exchange_answer(exchange, 204, "text/plain", span_of(""));
 }
 
 static void serve_key(const struct exchange *exchange, struct span key) {
-    struct order order = {.key = key};
     if (exchange->method & (EVHTTP_REQ_GET | EVHTTP_REQ_HEAD)) {
-        get(exchange, &order);
+        get(exchange, key);
     } else if (!(exchange->method & (EVHTTP_REQ_PUT | EVHTTP_REQ_DELETE))) {
         exchange_set_header(exchange, "Allow", "GET, HEAD, PUT, DELETE");
         exchange_say(exchange, 405, "use GET, HEAD, PUT or DELETE");
@@ -162,19 +187,24 @@ static void serve_key(const struct exchange *exchange, struct span key) {
         exchange_say(exchange, 403, "this user is read-only");
     } else if (exchange->service->cache->is_replica) {
         exchange_say(exchange, 403, "read-only replica: write to the primary");
+    } else if (!conditions_are_readable(exchange)) {
+        exchange_say(exchange, 400, "If-None-Match takes * or ETags with their quotes");
     } else if (exchange->method == EVHTTP_REQ_PUT) {
-        put(exchange, &order);
+        put(exchange, key);
     } else {
-        delete_item(exchange, &order);
+        delete_item(exchange, key);
     }
 }
 
 void keys_serve(const struct exchange *exchange, struct span name) {
     struct buffer key = {0};
-    /* A query could only be a key's unencoded question mark, or an option that we would ignore. */
-    if (evhttp_uri_get_query(evhttp_request_get_evhttp_uri(exchange->request)))
-        exchange_say(exchange, 400,
-                     "/keys takes no query; use X-TTL and X-Flags, and %3F in a key");
+    const struct evhttp_uri *uri = evhttp_request_get_evhttp_uri(exchange->request);
+    /* Either could only be the rest of a key that was not encoded, or an option that we would
+     * ignore. */
+    if (evhttp_uri_get_query(uri) || evhttp_uri_get_fragment(uri))
+        exchange_say(
+            exchange, 400,
+            "/keys takes no query or fragment; use X-TTL and X-Flags, and %3F and %23 in a key");
     else if (!percent_decode(&key, name))
         exchange_say(exchange, 400, "the key's percent-encoding is malformed");
     else if (key.size == 0 || key.size > exchange->service->settings->key_max)

@@ -16,8 +16,7 @@ struct statistic {
     bool is_number, is_shown;
 };
 
-/* Rows of one metric are adjacent, and only the first has the help. Names that end in _total are
- * counters. */
+/* Rows of one metric are adjacent, and only the first has the help. */
 static const struct row {
     const char *metric, *labels;
     enum group group;
@@ -162,14 +161,27 @@ static void describe(struct buffer *to, const char *prefix, const char *metric, 
                   type);
 }
 
-static void write_row(struct snapshot *snapshot, const struct row *row, struct buffer *to) {
-    const char *ending = strrchr(row->metric, '_');
+/* The exporter's types, which its users' rules expect, even where the figure can go down. */
+static const char *type_of(const char *metric) {
+    static const char other_counters[] =
+        "uptime_seconds|slab_items_evicted_time_seconds|slab_mem_requested_bytes";
+    return strcmp(strrchr(metric, '_'), "_total") == 0 ||
+                   span_find_choice(span_of(metric), other_counters, &(uint64_t){0})
+               ? "counter"
+               : "gauge";
+}
+
+/* *help is that of the row's metric until its first sample is written, and then NULL. */
+static void write_row(struct snapshot *snapshot, const struct row *row, const char **help,
+                      struct buffer *to) {
     if (row->help)
-        describe(to, "memcached_", row->metric, strcmp(ending, "_total") == 0 ? "counter" : "gauge",
-                 row->help);
+        *help = row->help;
     EACH (each, snapshot) {
         if (each->group != row->group || strcmp(each->name, row->statistic) != 0)
             continue;
+        if (*help)
+            describe(to, "memcached_", row->metric, type_of(row->metric), *help);
+        *help = NULL;
         each->is_shown = true;
         buffer_printf(to, "memcached_%s", row->metric);
         if (each->slab)
@@ -243,10 +255,11 @@ void metrics_write(struct service *service, struct buffer *to) {
     cache_report(service->cache, "items", collect, &snapshot);
     to->failed |= snapshot.list.failed;
     if (!to->failed) {
+        const char *help = NULL;
         take_cas_from_sets(&snapshot);
         write_identity(&snapshot, to);
         for (size_t i = 0; i < LENGTH_OF(rows); i++)
-            write_row(&snapshot, &rows[i], to);
+            write_row(&snapshot, &rows[i], &help, to);
         EACH (each, &snapshot)
             if (each->group == GENERAL && each->is_number && !each->is_shown &&
                 is_metric_name(each->name))

@@ -6,13 +6,14 @@
 #include <event2/bufferevent.h>
 #include <event2/event.h>
 #include <inttypes.h>
-#include <strings.h>
 
 /* The page's own script may run, and may fetch from us; nothing else may run or load at all. */
 #define PAGE_POLICY                                                               \
     "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; " \
     "connect-src 'self'; img-src data:; frame-ancestors 'none'"
 #define DATA_POLICY "default-src 'none'; sandbox; frame-ancestors 'none'"
+
+enum { LINK_STATE_SIZE = 32 };
 
 extern const unsigned char status_page[]; /* status.html, and a NUL */
 
@@ -82,21 +83,55 @@ static void serve_report(const struct exchange *exchange, const char *type,
     buffer_free(&body);
 }
 
+static void note_link(void *link, const char *name, const char *text, uint64_t number) {
+    (void)number;
+    if (text && strcmp(name, "replication_link") == 0)
+        snprintf(link, LINK_STATE_SIZE, "%s", text);
+}
+
+/* A replica that is copying lacks items, and one that is not following has outdated ones. */
+static void serve_health(const struct exchange *exchange) {
+    struct service *service = exchange->service;
+    char link[LINK_STATE_SIZE] = "up";
+    char message[2 * LINK_STATE_SIZE];
+    if (service->cache->is_replica)
+        service->calls->report(service->server, "", note_link, link);
+    snprintf(message, sizeof message, "replication_link is %s", link);
+    if (strcmp(link, "up") == 0)
+        exchange_say(exchange, 200, "ok");
+    else
+        exchange_say(exchange, 503, message);
+}
+
+/* evhttp would go by the first of two lengths and store part of a value, and would pass over a
+ * condition whose name has a space. Returns NULL if the header is sound. */
+static const char *find_fault(const struct exchange *exchange) {
+    const struct evkeyval *encoding = exchange_next_line(exchange, "Transfer-Encoding", NULL);
+    if (encoding && (strcasecmp(encoding->value, "chunked") != 0 ||
+                     exchange_next_line(exchange, "Transfer-Encoding", encoding)))
+        return "the only Transfer-Encoding is chunked";
+    if (exchange_is_ambiguous(exchange, "Content-Length"))
+        return "Content-Length is given with different values";
+    for (const struct evkeyval *line = NULL; (line = exchange_next_line(exchange, NULL, line));)
+        if (strpbrk(line->key, " \t"))
+            return "a header's name has white space";
+    return NULL;
+}
+
 void exchange_route(struct exchange *exchange) {
     const char *text = evhttp_uri_get_path(evhttp_request_get_evhttp_uri(exchange->request));
     struct span path = span_of(text ? text : "");
     bool reads = exchange->method == EVHTTP_REQ_GET || exchange->method == EVHTTP_REQ_HEAD;
-    const char *encoding = exchange_header(exchange, "Transfer-Encoding");
-    bool unknown_encoding = encoding && strcasecmp(encoding, "chunked") != 0;
+    const char *fault = find_fault(exchange);
     /* evhttp does not read the body of these, and would take it for the next request. */
-    if (unknown_encoding ||
-        (!(exchange->method & (EVHTTP_REQ_GET | EVHTTP_REQ_PUT | EVHTTP_REQ_DELETE)) &&
-         (encoding || exchange_header(exchange, "Content-Length"))))
+    if (fault || (!(exchange->method & (EVHTTP_REQ_GET | EVHTTP_REQ_PUT | EVHTTP_REQ_DELETE)) &&
+                  (exchange_header(exchange, "Transfer-Encoding") ||
+                   exchange_header(exchange, "Content-Length"))))
         exchange_set_header(exchange, "Connection", "close");
-    if (unknown_encoding) {
-        exchange_say(exchange, 400, "the only Transfer-Encoding is chunked");
+    if (fault) {
+        exchange_say(exchange, 400, fault);
     } else if (reads && span_is(path, "/healthz")) {
-        exchange_say(exchange, 200, "ok");
+        serve_health(exchange);
     } else if (!guard_admit(exchange)) {
         return;
     } else if (span_starts_with(path, "/keys/")) {

@@ -186,6 +186,15 @@ def test_check_does_not_take_a_disk_engines_items_for_memory(serve, disk_engine)
     ctl("check", server.where, "--warning", "file_bytes=1", status=1)
 
 
+@pytest.mark.parametrize("limit, status, shown", [
+    ("limit_maxbytes=64m", 0, ";0:67108864;"), ("limit_maxbytes=63M", 1, ";0:66060288;"),
+    ("limit_maxbytes=1g:", 1, ";1073741824:;"), ("limit_maxbytes=@~:1k", 0, ";@~:1024;"),
+    ("limit_maxbytes=64MB", 0, ";0:67108864;"), ("limit_maxbytes=1.5Gi:", 1, ";1610612736:;"),
+    ("limit_maxbytes=64x", 3, "NAME=RANGE"), ("response_time=5m", 3, "NAME=RANGE")])
+def test_a_threshold_for_bytes_may_be_a_size(serve, limit, status, shown):
+    assert shown in ctl("check", serve().where, "--warning", limit, status=status).stdout
+
+
 def test_check_is_unknown_for_a_bad_address():
     assert "UNKNOWN" in ctl("check", "127.0.0.1:x", status=3).stdout
 

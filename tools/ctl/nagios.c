@@ -22,6 +22,7 @@ struct figure {
 struct check {
     struct figure figures[FIGURES_MAX];
     size_t count;
+    struct span link;         /* a replica's replication_link */
     char reason[REASON_SIZE]; /* for UNKNOWN */
 };
 
@@ -35,11 +36,15 @@ static const struct figure usual_figures[] = {
 };
 
 /* Nagios reads one line, and takes what follows a bar for performance data. */
+static void print_text(struct span text) {
+    for (const char *at = text.bytes; at < span_end(text); at++)
+        putchar(*at < ' ' || *at > '~' || *at == '|' ? '?' : *at);
+}
+
 static void print_state(enum state state, const char *text) {
     static const char *const names[] = {"OK", "WARNING", "CRITICAL", "UNKNOWN"};
     printf("PLUGCACHED %s - ", names[state]);
-    for (; *text; text++)
-        putchar(*text < ' ' || *text > '~' || *text == '|' ? '?' : *text);
+    print_text(span_of(text));
 }
 
 static int conclude(enum state state, const char *text) {
@@ -69,7 +74,7 @@ static bool read_limits(struct check *check, const char *list, enum state state)
         struct span entry = span_cut(&rest, ',');
         struct span range = entry;
         struct figure *figure = find_or_add(check, span_cut(&range, '='));
-        if (!figure || !range_parse(range, &figure->limits[state])) {
+        if (!figure || !range_parse(range, strstr(figure->name, "bytes"), &figure->limits[state])) {
             snprintf(
                 check->reason, REASON_SIZE,
                 "cannot use the threshold %.*s; write NAME=RANGE, as in memory=90,hit_ratio=80:",
@@ -112,6 +117,13 @@ static enum state state_of(const struct figure *figure) {
     return STATE_OK;
 }
 
+/* Copying ends by itself, but until then the replica lacks items. */
+static enum state state_of_link(struct span link) {
+    return link.size == 0 || span_is(link, "up") ? STATE_OK
+           : span_is(link, "copying")            ? STATE_WARNING
+                                                 : STATE_CRITICAL;
+}
+
 static void print_value(const struct figure *figure) {
     bool whole = figure->value < 1e18 && figure->value > -1e18 &&
                  figure->value == (double)(int64_t)figure->value;
@@ -122,18 +134,27 @@ static void print_value(const struct figure *figure) {
            figure->value, figure->unit);
 }
 
+static enum state worse(enum state left, enum state right) {
+    return left > right ? left : right;
+}
+
 static int report(const struct check *check, const char *where) {
     const struct figure *end = check->figures + check->count;
-    enum state worst = STATE_OK;
+    enum state of_figures = STATE_OK;
     for (const struct figure *figure = check->figures; figure < end; figure++)
-        worst = state_of(figure) > worst ? state_of(figure) : worst;
+        of_figures = worse(of_figures, state_of(figure));
+    enum state worst = worse(of_figures, state_of_link(check->link));
     print_state(worst, where);
-    fputs(worst == STATE_OK ? " answers" : " has", stdout);
+    fputs(of_figures == STATE_OK ? " answers" : " has", stdout);
     for (const struct figure *figure = check->figures; figure < end; figure++)
         if (state_of(figure) != STATE_OK) {
             putchar(' ');
             print_value(figure);
         }
+    if (state_of_link(check->link) != STATE_OK) {
+        fputs("; its replication_link is ", stdout);
+        print_text(check->link);
+    }
     fputs(" |", stdout);
     for (const struct figure *figure = check->figures; figure < end; figure++) {
         if (!figure->known)
@@ -141,8 +162,8 @@ static int report(const struct check *check, const char *where) {
         putchar(' ');
         print_value(figure);
         for (enum state state = STATE_WARNING; state <= STATE_CRITICAL; state++) {
-            struct span text = figure->limits[state].text;
-            printf(";%.*s", (int)text.size, text.size ? text.bytes : "");
+            putchar(';');
+            range_print(&figure->limits[state]);
         }
     }
     putchar('\n');
@@ -153,6 +174,7 @@ static int judge(struct check *check, const struct statistics *statistics, const
     for (size_t i = 1; i < check->count; i++) /* the first is the response time */
         if (!measure(check, &check->figures[i], statistics))
             return nagios_unknown(check->reason);
+    check->link = statistics_text(statistics, "replication_link");
     return report(check, where);
 }
 
