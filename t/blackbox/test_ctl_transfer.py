@@ -2,6 +2,7 @@
 import ctypes
 import gzip
 import os
+import re
 import resource
 import struct
 import threading
@@ -10,7 +11,7 @@ import time
 import pytest
 
 from ctl_helpers import ctl, fetch, on_terminal, put, scripted_server
-from harness import SANITIZER
+from harness import SANITIZER, need, run
 
 DAY = 86400
 ODD_ITEMS = {
@@ -139,6 +140,80 @@ def test_an_item_that_has_gone_is_no_loss_but_an_unreadable_one_is(reply, status
         assert report in ctl("dump", where, "/dev/null", status=status).stderr
 
 
+def test_a_dump_with_failed_items_replaces_no_file(serve, tmp_path):
+    source, target, file = serve(), serve(), tmp_path / "dump"
+    source.connect().set("a", "v")
+    assert source.connect().binary(1, b"k " * 100, bytes(8), b"v").status == 0
+    file.write_text("good")
+    report = ctl("dump", source.where, file, status=1).stderr
+    [partial] = tmp_path.glob("dump.partial.*")
+    assert file.read_text() == "good" and f"the others are in {partial}" in report
+    assert report.endswith("1 dumped, 0 kept, 0 gone, 1 failed\n")
+    assert ctl("restore", partial, target.where).stderr.startswith("1 restored")
+    file.unlink()
+    ctl("dump", source.where, file, status=1)
+    assert file.read_bytes() == partial.read_bytes()
+
+
+@pytest.mark.parametrize("kind", ["serve", "memcached"])
+@pytest.mark.parametrize("options, sums", [([], "1 copied, 0 kept, 0 gone, 2 failed"),
+                                           (["--keep-existing"], "1 copied, 2 kept")])
+def test_an_item_that_is_too_large_leaves_the_targets_value(request, serve, kind, options, sums):
+    source, target = serve("-I", "2m"), request.getfixturevalue(kind)()
+    largest = (1 << 20) - 60
+    for key in ["a", " "]:
+        put(source.connect(), key, bytes(largest + 1))
+        put(target.connect(), key, b"theirs")
+    put(source.connect(), "b", bytes(largest))
+    assert sums in ctl("copy", source.where, target.where, *options, status=int(not options)).stderr
+    assert [fetch(target.connect(), key)[0] for key in "a "] == [b"theirs"] * 2
+
+
+@pytest.mark.parametrize("kind", ["serve", "memcached"])
+def test_a_full_target_keeps_its_existing_values(request, serve, kind):
+    source, target = serve(), request.getfixturevalue(kind)("-M", "-m", 4)
+    for key in ["a", " "]:
+        put(source.connect(), key, bytes(300000))
+        put(target.connect(), key, b"theirs")
+    assert len(target.connect().fill((number, bytes(300000)) for number in range(30))) == 2
+    report = run(need("plugcachectl"), "copy", source.where, target.where, "--keep-existing").stderr
+    assert re.search("0 copied, (2 kept, 0 gone, 0|1 kept, 0 gone, 1) failed", report)
+    assert [fetch(target.connect(), key)[0] for key in "a "] == [b"theirs"] * 2
+
+
+@pytest.mark.parametrize("kind", ["serve", "memcached"])
+@pytest.mark.parametrize("options", [[], ["--keep-existing"]])
+@pytest.mark.parametrize("command", ["copy", "restore"])
+def test_a_dry_run_foretells_a_transfer(request, serve, tmp_path, kind, options, command):
+    source, target = fill(serve()), request.getfixturevalue(kind)("-I", "512k")
+    for key in [b"key1", b"bin \0\r\n\xff%20"]:
+        put(target.connect(), key, b"theirs")
+    ctl("dump", source.where, tmp_path / "dump")
+    words = [command, source.where if command == "copy" else tmp_path / "dump", target.where]
+    dry = ctl(*words, *options, "--dry-run", status=1)
+    assert target.stats()["cmd_set"] == 2 and "dry run" in dry.stderr
+    assert sorted(dry.stdout.splitlines()) == [
+        f"overwrite {target.where} {key}" for key in [r"bin\x20\x00\x0D\x0A\xFF%20", "key1"]
+        if not options]
+    assert dry.stderr.splitlines()[-1] == ctl(*words, *options, status=1).stderr.splitlines()[-1]
+
+
+def test_transfers_count_as_no_hits_or_misses(server, serve, tmp_path):
+    target = serve()
+    ctl("dump", fill(server).where, tmp_path / "dump")
+    ctl("restore", tmp_path / "dump", target.where)
+    ctl("copy", server.where, target.where, "--keep-existing")
+    for each in [server, target]:
+        assert [each.stats()[name] for name in ["cmd_get", "get_hits", "get_misses"]] == [0] * 3
+
+
+def test_a_server_that_refuses_the_flag_for_that_is_asked_without_it():
+    script = one_key({"mg a": "VA 1 f0 t-1\r\nv\r\n"})
+    with scripted_server(lambda line: "CLIENT_ERROR invalid flag\r\n" if " L" in line
+                         else script(line)) as where:
+        assert ctl("dump", where, "/dev/null").stderr.startswith("1 dumped")
+
+
 def test_a_file_that_cannot_be_used_is_named_with_the_cause(serve, tmp_path):
     server, absent = fill(serve()), tmp_path / "absent"
 
@@ -178,7 +253,7 @@ def test_copy_names_what_the_target_refuses_and_goes_on(serve, memcached):
     source, target = serve("-I", "4m", "-o", "key_max=400"), memcached()
     source.connect().fill([("huge", "x" * 2000000), ("k" * 300, "flush_all"), ("small", "v")])
     report = ctl("copy", source.where, target.where, status=1).stderr
-    assert "huge was not copied: SERVER_ERROR object too large" in report
+    assert "huge was not copied: it is too large" in report
     assert "key is too long" in report and "1 copied, 0 kept, 0 gone, 2 failed" in report
     assert target.connect().get("small") == b"v" and target.stats()["cmd_flush"] == 0
 

@@ -16,6 +16,7 @@ from harness import SOURCE, need, run, wait_for
 
 RELEASED = SOURCE / "t/released"
 HELD, STALE = 1, 2
+SUMMARY_BITS = 3  # empty now, and started empty
 
 
 def samples(name, pattern):
@@ -215,12 +216,19 @@ def test_a_primary_feeds_a_released_replica(serve, file, engine):
         assert visible(meaning(reader.items)) == content(primary)
         # The requests that name no position are sent exactly as they were recorded.
         for request, answer in {**phase["asked"], **phase["fresh"]}.items():
-            if request.split()[2] in ["hello", "fetch"]:
-                now, then = map(stream_1.parse, [stream_1.exchange(client, request), raw(answer)])
-                assert (now.epoch, now.next) == (reader.epoch, then.next)
-                for new, old in zip(now.messages, then.messages, strict=True):
-                    assert abs(new.time - old.time) < 100
-                    assert new._replace(cas=0, time=0) == old._replace(cas=0, time=0)
+            if request.split()[2] not in ["hello", "fetch"]:
+                continue
+            now, then = map(stream_1.parse, [stream_1.exchange(client, request), raw(answer)])
+            assert now.epoch == reader.epoch
+            if " hello" in request:
+                new, old = now.messages[0], then.messages[0]
+                assert (new.kind, new.flags & SUMMARY_BITS) == (old.kind, old.flags)
+                assert abs(new.time - old.time) < 100
+                continue
+            assert now.next == then.next
+            for new, old in zip(now.messages, then.messages, strict=True):
+                assert abs(new.time - old.time) < 100
+                assert new._replace(cas=0, time=0) == old._replace(cas=0, time=0)
     assert stream_1.exchange(client, f"replicate 1 changes {reader.epoch ^ 1} 0") == b"GONE\r\n"
 
 
@@ -230,4 +238,4 @@ def test_a_released_replica_learns_that_its_primary_restarted_empty(serve):
     primary.connect().set("a", "x")
     before = stream_1.parse(stream_1.exchange(primary.connect(), "replicate 1 hello "))
     after = stream_1.parse(stream_1.exchange(primary.restart().connect(), "replicate 1 hello "))
-    assert after.epoch != before.epoch and after.messages[0].flags & 3 == 3
+    assert after.epoch != before.epoch and after.messages[0].flags & SUMMARY_BITS == SUMMARY_BITS

@@ -5,6 +5,7 @@
 #include "base/log.h"
 #include "base/number.h"
 #include "key.h"
+#include "listing.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -16,6 +17,20 @@ static size_t find_or_add(struct change *change, const char *where) {
             return i;
     change->nodes[change->count].where = where;
     return change->count++;
+}
+
+static bool name_receipts(struct change *change, const char *scheme) {
+    const struct placement *new = &change->sides[NEW];
+    struct buffer text = {0};
+    buffer_printf(&text, "%s %" PRIu64, scheme, new->points_per_weight);
+    for (size_t i = 0; i < new->pool.count; i++) {
+        const struct member *member = &new->pool.members[i];
+        buffer_printf(&text, ",%s %.17g %s", member->where, member->weight, member->name);
+    }
+    receipts_make_prefix(change->receipt_prefix, buffer_span(&text), change_namespace(change));
+    bool named = !text.failed || complain("out of memory");
+    buffer_free(&text);
+    return named;
 }
 
 bool change_open(struct change *change, const struct invocation *call) {
@@ -37,7 +52,7 @@ bool change_open(struct change *change, const struct invocation *call) {
             change->nodes[node].in[side] = true;
         }
     }
-    return true;
+    return name_receipts(change, new_scheme);
 }
 
 static void renumber(struct change *change, size_t from, size_t to) {
@@ -50,51 +65,61 @@ static void renumber(struct change *change, size_t from, size_t to) {
 }
 
 /* Leaves `number` on the server under the key `mark`, unless there is one already. Returns the
- * number that the server has; if it is full, say, that is taken to be the new one. */
-static size_t leave_mark(struct peer *peer, const char *mark, size_t number) {
+ * number that the server has. One that takes no mark might be any server, and its link fails. */
+static size_t leave_mark(struct node *node, const char *mark, size_t number) {
+    struct peer *peer = &node->sink.peer;
     struct span line;
     uint64_t found;
+    node->is_marked = true;
     buffer_printf(&peer->link.output, "ma %s N3600 J%zu D0 v", mark, number);
-    return peer_ask(peer, "", &line) && span_starts_with(line, "VA ") &&
-                   link_read_line(&peer->link, &line) && parse_digits(line, 10, &found) &&
-                   found < number
-               ? found
-               : number;
+    if (peer_ask(peer, "", &line) && span_starts_with(line, "VA ") &&
+        link_read_line(&peer->link, &line) && parse_digits(line, 10, &found) && found <= number)
+        return found;
+    link_fail(&peer->link, "it may be in the pools under two addresses, and refuses the key that "
+                           "would tell; make room on it, or give it one address");
+    return number;
 }
 
 /* Which of the first `count` nodes is this server, or else `count`. A server may have several
- * addresses, and nothing in its statistics is unique, so only a key tells for sure. */
-static size_t recognise(const struct node nodes[], size_t count, struct peer *peer,
-                        const char *mark) {
+ * addresses, and nothing in its statistics is unique, so where they agree only a key can tell. */
+static size_t recognise(struct node nodes[], size_t count, struct node *node, const char *mark) {
+    bool has_twin = false;
     for (size_t i = 0; i < count; i++)
-        if (peer_is_same(&nodes[i].sink.peer, peer))
+        if (peer_is_same(&nodes[i].sink.peer, &node->sink.peer))
             return i;
-    return leave_mark(peer, mark, count);
+    for (size_t i = 0; i < count; i++) {
+        if (!vitals_agree_on_process(&nodes[i].sink.opened, &node->sink.opened))
+            continue;
+        has_twin = true;
+        if (!nodes[i].is_marked)
+            leave_mark(&nodes[i], mark, i);
+    }
+    return has_twin ? leave_mark(node, mark, count) : count;
 }
 
 void change_connect(struct change *change, const struct invocation *call, struct tally *tally) {
     struct node *nodes = change->nodes;
     size_t distinct = 0;
-    char mark[64];
-    snprintf(mark, sizeof mark, "plugcachectl:%d:%" PRId64, getpid(),
+    char mark[80];
+    snprintf(mark, sizeof mark, TOOL_PREFIX "mark:%d:%" PRId64, getpid(),
              nanoseconds_of(CLOCK_REALTIME));
     for (size_t i = 0; i < change->count; i++) {
-        struct sink sink = {.tally = tally, .keep_existing = true};
-        size_t same = sink_open(&sink, nodes[i].where, &call->access)
-                          ? recognise(nodes, distinct, &sink.peer, mark)
+        struct node *node = &nodes[i];
+        node->sink = (struct sink){.tally = tally, .keep_existing = true};
+        size_t same = sink_open(&node->sink, node->where, &call->access)
+                          ? recognise(nodes, distinct, node, mark)
                           : distinct;
-        if (same < distinct) {
-            sink_close(&sink);
-        } else {
-            nodes[distinct] = nodes[i];
-            nodes[distinct++].sink = sink;
-        }
+        if (same < distinct)
+            sink_close(&node->sink);
+        else
+            nodes[distinct++] = *node;
         renumber(change, i, same);
     }
-    for (size_t i = 0; i < distinct; i++) {
-        buffer_printf(&nodes[i].sink.peer.link.output, "md %s", mark);
-        peer_ask(&nodes[i].sink.peer, "", &(struct span){0});
-    }
+    for (size_t i = 0; i < distinct; i++)
+        if (nodes[i].is_marked) {
+            buffer_printf(&nodes[i].sink.peer.link.output, "md %s", mark);
+            peer_ask(&nodes[i].sink.peer, "", &(struct span){0});
+        }
     change->count = distinct;
     change->connected = true;
 }

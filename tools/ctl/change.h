@@ -10,6 +10,7 @@ enum side { OLD, NEW, SIDES };
 struct node {
     const char *where;
     bool in[SIDES];
+    bool is_marked;   /* with a key that tells whether another node is the same server */
     struct sink sink; /* after change_connect */
 };
 
@@ -20,6 +21,7 @@ struct change {
     struct node *nodes;
     size_t count;
     bool connected;
+    char receipt_prefix[RECEIPT_PREFIX_SIZE];
 };
 
 /* Reads the operands OLD and NEW. It says why it fails. Call change_close either way. */

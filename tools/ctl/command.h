@@ -35,6 +35,7 @@ enum option_id {
     WITH_NAMESPACE,
     WITH_LIVE,
     WITH_FORCE,
+    WITH_DRY_RUN,
     WITH_HELP,
     WITH_VERSION,
     OPTION_COUNT,

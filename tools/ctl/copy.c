@@ -20,7 +20,7 @@ static bool copy(const struct invocation *call, struct peer *source, struct tall
 }
 
 int run_copy(const struct invocation *call) {
-    struct tally tally = {.verb = "copied"};
+    struct tally tally = {.verb = "copied", .is_dry_run = call->text[WITH_DRY_RUN]};
     struct peer source;
     bool began = false;
     bool whole = peer_open(&source, call->operands[0], &call->access) &&

@@ -1,11 +1,13 @@
 /* The dump command. A file is written under another name and renamed when whole, so a dump that
- * breaks off never replaces a good one. */
+ * breaks off or lacks items never replaces a good one. */
 #include "base/log.h"
 #include "command.h"
 #include "dump_format.h"
 #include "source.h"
 
 #include <errno.h>
+#include <fcntl.h>
+#include <libgen.h>
 #include <limits.h>
 #include <stdlib.h>
 #include <sys/stat.h>
@@ -52,7 +54,22 @@ static bool open_output(struct writer *writer) {
            complain("a dump is binary; name a file, or pipe it to a program");
 }
 
-/* Returns whether the dump is whole and in its place. */
+/* Until this, a power cut could undo the rename. A folder that may only be written to, or one on a
+ * file system without such a sync, has to do without. */
+static bool sync_folder(const char *file) {
+    char path[PATH_MAX];
+    snprintf(path, sizeof path, "%s", file);
+    int fd = open(dirname(path), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (fd < 0)
+        return errno == EACCES;
+    bool synced = fsync(fd) == 0 || errno == EINVAL;
+    int cause = errno;
+    close(fd);
+    errno = cause;
+    return synced;
+}
+
+/* Returns whether the dump was written to its end, and is kept. */
 static bool close_output(struct writer *writer, bool whole) {
     bool renames = *writer->partial;
     if (!writer->file)
@@ -61,7 +78,14 @@ static bool close_output(struct writer *writer, bool whole) {
         whole = cannot_write(writer);
     if (fclose(writer->file) != 0 && whole)
         whole = cannot_write(writer);
-    if (whole && renames && rename(writer->partial, writer->path) != 0)
+    if (whole && renames && writer->tally.lost > 0 && access(writer->path, F_OK) == 0) {
+        tally_hide(&writer->tally);
+        complain("%s was left as it is, because some items failed; the others are in %s",
+                 writer->path, writer->partial);
+        return true;
+    }
+    if (whole && renames &&
+        (rename(writer->partial, writer->path) != 0 || !sync_folder(writer->path)))
         whole = cannot_write(writer);
     if (!whole && renames)
         unlink(writer->partial);

@@ -12,6 +12,7 @@ struct item {
     struct span key, value;
     uint32_t flags;
     int64_t expiry; /* Unix time by this machine's clock, or 0 for never */
+    uint64_t cas;   /* on the server that it comes from; it is not passed on */
 };
 
 /* The exptime that makes a server keep an item for `seconds`. Beyond 30 days the protocol takes

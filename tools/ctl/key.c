@@ -62,3 +62,17 @@ void key_begin_meta(struct peer *peer, const char *command, struct span key, con
         buffer_printf(to, " %zu", *size);
     buffer_append_text(to, as_it_is ? "" : " b");
 }
+
+/* Unlike mg, this does not take the task of recomputing an invalidated item. */
+void key_ask_presence(struct peer *peer, struct span key) {
+    key_begin_meta(peer, "me", key, NULL);
+    buffer_append_text(&peer->link.output, "\r\n");
+}
+
+bool key_read_presence(struct peer *peer, bool *is_present) {
+    struct span line;
+    if (!link_read_line(&peer->link, &line))
+        return false;
+    *is_present = span_starts_with(line, "ME ");
+    return *is_present || span_starts_with(line, "EN") || peer_refused(peer, line);
+}

@@ -27,4 +27,9 @@ bool key_fits(const struct peer *peer, struct span key);
 /* Begins a meta command: its name, the key, `size` unless NULL, and the flag b if need be. */
 void key_begin_meta(struct peer *peer, const char *command, struct span key, const size_t *size);
 
+/* Asks whether the server has a key that fits, and later reads the answer. That is no use of the
+ * item, and neither a hit nor a miss. */
+void key_ask_presence(struct peer *peer, struct span key);
+bool key_read_presence(struct peer *peer, bool *is_present);
+
 #endif

@@ -46,6 +46,11 @@ static bool parse_line(struct span line, struct buffer *key, struct listed *item
     return key->size > 0 && key->size <= ITEM_KEY_MAX;
 }
 
+static bool is_wanted(struct span key, struct span prefix) {
+    return key_has_prefix(key, prefix) &&
+           (!span_starts_with(key, TOOL_PREFIX) || span_starts_with(prefix, TOOL_PREFIX));
+}
+
 bool list_keys(struct peer *peer, struct span prefix, listing_visitor *visit, void *context) {
     struct buffer key = {0};
     struct span line;
@@ -54,7 +59,7 @@ bool list_keys(struct peer *peer, struct span prefix, listing_visitor *visit, vo
         struct listed item;
         if (!parse_line(line, &key, &item))
             going = peer_refused(peer, line);
-        else if (key_has_prefix(item.key, prefix))
+        else if (is_wanted(item.key, prefix))
             going = visit(context, &item);
         going = going && link_read_line(&peer->link, &line);
     }

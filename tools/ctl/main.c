@@ -32,10 +32,10 @@ static const struct command commands[] = {
     {"dump", "SERVER FILE", "write all items to a file, or to -", run_dump, 2, 2,
      CONNECTS | TAKES(PREFIX)},
     {"restore", "FILE SERVER", "store the items of a dump", run_restore, 2, 2,
-     CONNECTS | TAKES(KEEP_EXISTING)},
+     CONNECTS | TAKES(KEEP_EXISTING) | TAKES(DRY_RUN)},
     {"copy", "FROM TO", "copy all items from one server to another", run_copy, 2, 2,
      CONNECTS | TAKES(PREFIX) | TAKES(KEEP_EXISTING) | TAKES(FROM_TLS) | TAKES(TO_TLS) |
-         TAKES(TO_AUTH_FILE)},
+         TAKES(TO_AUTH_FILE) | TAKES(DRY_RUN)},
     {"check", "[SERVER]", "check a server, as a Nagios plug-in", run_check, 0, 1,
      CONNECTS | TAKES(WARNING) | TAKES(CRITICAL)},
     {"promote", "SERVER", "make a replica the primary", run_promote, 1, 1, CONNECTS},
@@ -46,9 +46,9 @@ static const struct command commands[] = {
      COMPARES | TAKES(LIVE)},
     {"pool stats", "POOL", "sum a pool, and show its skew", run_pool_stats, 1, 1, CONNECTS},
     {"pool rebalance", "OLD NEW", "copy the keys that move", run_pool_rebalance, 2, 2,
-     COMPARES | TAKES(FORCE)},
+     COMPARES | TAKES(FORCE) | TAKES(DRY_RUN)},
     {"pool clean", "OLD NEW", "delete the copies that NEW places elsewhere", run_pool_clean, 2, 2,
-     COMPARES | TAKES(FORCE)},
+     COMPARES | TAKES(FORCE) | TAKES(DRY_RUN)},
 };
 
 /* Takes the command's name, of one word or two, off the operands. */

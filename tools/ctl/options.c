@@ -41,7 +41,10 @@ static const struct option_entry {
     [WITH_POINTS] = {"points", "N", "the clients' ketama_points, for perl-fast", 0, 1, 10000},
     [WITH_NAMESPACE] = TEXT("namespace", "KEY", "the prefix that clients add but do not hash"),
     [WITH_LIVE] = TEXT("live", NULL, "count the keys on the servers, not a sample"),
-    [WITH_FORCE] = TEXT("force", NULL, "go on although many keys contradict the scheme"),
+    [WITH_FORCE] =
+        TEXT("force", NULL, "go on despite an unlikely scheme; let clean delete a last copy"),
+    [WITH_DRY_RUN] =
+        TEXT("dry-run", NULL, "change nothing; list what would be deleted or overwritten"),
     [WITH_HELP] = TEXT("help", NULL, "show this, or a command's options"),
     [WITH_VERSION] = TEXT("version", NULL, "show the version"),
 #undef TEXT

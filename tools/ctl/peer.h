@@ -10,6 +10,10 @@ struct peer {
     const char *where;
     struct link link;
     uint64_t key_max; /* the longest key, as written, that it takes */
+    /* These are known after peer_require_meta. */
+    uint64_t item_max; /* its -I */
+    bool has_cas, never_evicts;
+    const char *uncounted; /* what makes an mg count as neither hit nor miss: a flag, or "" */
 };
 
 /* Call peer_close either way. That returns false, and says why, if anything has failed. */
@@ -30,7 +34,7 @@ bool peer_refused(struct peer *peer, struct span reply);
 bool peer_read_value(struct peer *peer, uint64_t size, struct span *value);
 
 /* Must come before any meta command with a value: a server that does not understand such a
- * command runs the value as commands. It also learns key_max. */
+ * command runs the value as commands. It also learns the server's limits. */
 bool peer_require_meta(struct peer *peer);
 
 /* Whether both are connected to the same address, under whatever names. */

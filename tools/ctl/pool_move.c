@@ -1,6 +1,6 @@
-/* The commands pool rebalance and pool clean. They keep no state, so can be run again. */
+/* The commands pool rebalance and pool clean. Either can be run again. */
 #include "base/log.h"
-#include "change.h"
+#include "cleaner.h"
 #include "listing.h"
 #include "source.h"
 
@@ -13,21 +13,21 @@ struct move {
     const struct invocation *call;
     struct change change;
     struct tally tally;
-    bool cleaning;
-    size_t node; /* whose turn it is */
+    struct cleaner *cleaner; /* NULL for a rebalance */
+    size_t node;             /* whose turn it is */
     struct spool chosen;
     uint64_t listed, strays;
 };
 
 /* A key that OLD places elsewhere is not the copy that clients have kept up to date, so it is not
- * copied. It is cleaned, though. */
+ * copied. It is up for cleaning, though. */
 static bool choose(void *context, const struct listed *item) {
     struct move *move = context;
     bool was_here = change_find(&move->change, OLD, item->key) == move->node;
     bool stays = change_find(&move->change, NEW, item->key) == move->node;
     move->listed++;
     move->strays += !was_here && !stays;
-    return stays || !(was_here || move->cleaning) || spool_add(&move->chosen, item->key);
+    return stays || !(was_here || move->cleaner) || spool_add(&move->chosen, item->key);
 }
 
 static bool scheme_is_plausible(struct move *move) {
@@ -50,23 +50,11 @@ static bool send_on(void *context, const struct item *item) {
 }
 
 static bool copy_chosen(struct move *move, struct sink *sink) {
-    bool fetched = source_fetch(&sink->peer, &move->chosen, &move->tally, send_on, &move->change);
+    bool fetched =
+        source_fetch(&sink->peer, &move->chosen, &move->tally, send_on, NULL, &move->change);
     for (size_t i = 0; i < move->change.count; i++)
         sink_drain(&move->change.nodes[i].sink);
     return fetched;
-}
-
-static bool delete_chosen(struct move *move, struct sink *sink) {
-    for (struct span batch; spool_read_batch(&move->chosen, &batch);) {
-        if (batch.size == 0)
-            return sink_drain(sink);
-        tally_show(&move->tally);
-        while (batch.size > 0)
-            if (!sink_delete(sink, batch_next(&batch)))
-                return false;
-    }
-    sink_drain(sink);
-    return false;
 }
 
 /* Returns whether to go on to the next server, as it does after one that has failed. */
@@ -77,7 +65,8 @@ static bool take_turn(struct move *move) {
                 scheme_is_plausible(move);
     if (done) {
         move->tally.total += move->chosen.count;
-        done = move->cleaning ? delete_chosen(move, sink) : copy_chosen(move, sink);
+        done = move->cleaner ? cleaner_delete(move->cleaner, move->node, &move->chosen)
+                             : copy_chosen(move, sink);
     }
     spool_free(&move->chosen);
     return done || peer_failed(&sink->peer);
@@ -94,14 +83,20 @@ static bool new_pool_is_up(const struct change *change) {
 
 static int run_move(const struct invocation *call, bool cleaning) {
     struct move move = {
-        .call = call, .cleaning = cleaning, .tally.verb = cleaning ? "deleted" : "copied"};
+        .call = call,
+        .tally = {.verb = cleaning ? "deleted" : "copied", .is_dry_run = call->text[WITH_DRY_RUN]}};
     struct change *change = &move.change;
+    struct cleaner cleaner = {
+        .change = change, .tally = &move.tally, .forced = call->text[WITH_FORCE]};
+    move.cleaner = cleaning ? &cleaner : NULL;
     if (!change_open(change, call)) {
         change_close(change);
         return STATUS_USAGE;
     }
     change_connect(change, call, &move.tally);
-    bool began = new_pool_is_up(change);
+    for (size_t i = 0; !cleaning && i < change->count; i++)
+        change->nodes[i].sink.receipt_prefix = change->receipt_prefix;
+    bool began = new_pool_is_up(change) && (!cleaning || cleaner_may_start(&cleaner));
     bool whole = began;
     for (; whole && move.node < change->count; move.node++)
         if (cleaning || change->nodes[move.node].in[OLD])
@@ -110,6 +105,8 @@ static int run_move(const struct invocation *call, bool cleaning) {
     for (size_t i = 0; whole && !cleaning && i < change->count; i++)
         if (!change->nodes[i].in[OLD])
             sink_had_room(&change->nodes[i].sink);
+    if (cleaning)
+        cleaner_finish(&cleaner, whole);
     whole &= change_close(change);
     return status_of(began && tally_finish(&move.tally) && whole);
 }

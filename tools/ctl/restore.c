@@ -63,7 +63,7 @@ int run_restore(const struct invocation *call) {
     bool piped = strcmp(path, "-") == 0;
     struct reader reader = {.name = piped ? "the standard input" : path,
                             .fd = piped ? dup(STDIN_FILENO) : open(path, O_RDONLY | O_CLOEXEC)};
-    struct tally tally = {.verb = "restored"};
+    struct tally tally = {.verb = "restored", .is_dry_run = call->text[WITH_DRY_RUN]};
     struct sink sink = {.tally = &tally, .keep_existing = call->text[WITH_KEEP_EXISTING]};
     if (reader.fd < 0)
         return status_of(complain("cannot read %s: %s", reader.name, strerror(errno)));

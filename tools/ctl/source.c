@@ -14,14 +14,14 @@
 struct fetch {
     struct peer *peer;
     struct tally *tally;
-    item_taker *take;
+    item_taker *take, *take_invalid;
     void *context;
     unsigned tokens; /* given back, with a reply still to come */
 };
 
 struct fetched {
     struct item item;
-    bool worthless;
+    bool is_gone, is_invalid;
 };
 
 /* The first to read an invalidated item is told to compute it anew, and all others to wait for
@@ -38,7 +38,6 @@ static bool read_item(struct fetch *fetch, struct span line, struct fetched *fet
     struct span rest = span_after(line, strlen("VA "));
     uint64_t size = 0;
     uint64_t flags = UINT64_MAX;
-    uint64_t cas = 0;
     int64_t seconds = INT64_MIN;
     bool won = false;
     bool valid = parse_digits(span_next_word(&rest), 10, &size);
@@ -48,17 +47,17 @@ static bool read_item(struct fetch *fetch, struct span line, struct fetched *fet
         else if (*word.bytes == 't')
             valid &= parse_signed(span_after(word, 1), &seconds);
         else if (*word.bytes == 'c')
-            valid &= parse_digits(span_after(word, 1), 10, &cas);
+            valid &= parse_digits(span_after(word, 1), 10, &fetched->item.cas);
         won |= span_is(word, "W");
-        fetched->worthless |= span_is(word, "X") || (span_is(word, "Z") && size == 0);
+        fetched->is_invalid |= span_is(word, "X") || (span_is(word, "Z") && size == 0);
     }
     if (!valid || flags > UINT32_MAX || seconds == INT64_MIN)
         return peer_refused(fetch->peer, line);
     if (won)
-        give_token_back(fetch, fetched->item.key, cas);
+        give_token_back(fetch, fetched->item.key, fetched->item.cas);
     fetched->item.flags = (uint32_t)flags;
-    fetched->worthless |= seconds < -1 || seconds > SECONDS_WRAPPED;
-    if (seconds != -1 && !fetched->worthless)
+    fetched->is_gone = seconds < -1 || seconds > SECONDS_WRAPPED;
+    if (seconds != -1 && !fetched->is_gone)
         fetched->item.expiry = time(NULL) + seconds;
     return peer_read_value(fetch->peer, size, &fetched->item.value);
 }
@@ -79,18 +78,21 @@ static bool receive(struct fetch *fetch, struct span key) {
         return true;
     }
     if (span_starts_with(line, "EN"))
-        fetched.worthless = true;
+        fetched.is_gone = true;
     else if (!span_starts_with(line, "VA "))
         return peer_refused(peer, line);
     else if (!read_item(fetch, line, &fetched))
         return false;
-    tally->gone += fetched.worthless;
-    return fetched.worthless || fetch->take(fetch->context, &fetched.item);
+    item_taker *take = fetched.is_gone      ? NULL
+                       : fetched.is_invalid ? fetch->take_invalid
+                                            : fetch->take;
+    tally->gone += !take;
+    return !take || take(fetch->context, &fetched.item);
 }
 
 bool source_fetch(struct peer *peer, struct spool *keys, struct tally *tally, item_taker *take,
-                  void *context) {
-    struct fetch fetch = {peer, tally, take, context, 0};
+                  item_taker *take_invalid, void *context) {
+    struct fetch fetch = {peer, tally, take, take_invalid, context, 0};
     for (struct span batch; spool_read_batch(keys, &batch);) {
         if (batch.size == 0)
             return true;
@@ -99,7 +101,7 @@ bool source_fetch(struct peer *peer, struct spool *keys, struct tally *tally, it
             if (!key_fits(peer, key))
                 continue;
             key_begin_meta(peer, "mg", key, NULL);
-            buffer_append_text(&peer->link.output, " v f t c u\r\n");
+            buffer_printf(&peer->link.output, " v f t c u%s\r\n", peer->uncounted);
         }
         while (batch.size > 0) {
             tally_show(tally);
@@ -125,7 +127,7 @@ bool source_fetch_all(struct peer *peer, const char *prefix, struct tally *tally
     bool listed =
         key_parse(&start, prefix) && list_keys(peer, buffer_span(&start), spool_key, &keys);
     tally->total += keys.count;
-    bool fetched = listed && source_fetch(peer, &keys, tally, take, context);
+    bool fetched = listed && source_fetch(peer, &keys, tally, take, NULL, context);
     spool_free(&keys);
     buffer_free(&start);
     return fetched;

@@ -11,9 +11,10 @@
 typedef bool item_taker(void *context, const struct item *item);
 
 /* Fetches the spool's keys without making them look recently used. The peer has passed
- * peer_require_meta. False if the transfer broke off. */
+ * peer_require_meta. False if the transfer broke off. An item that a client has invalidated or is
+ * computing goes to `take_invalid`, or counts as gone if that is NULL. */
 bool source_fetch(struct peer *peer, struct spool *keys, struct tally *tally, item_taker *take,
-                  void *context);
+                  item_taker *take_invalid, void *context);
 
 /* The same for all keys that start with `prefix`, which is as the user typed it, or NULL. */
 bool source_fetch_all(struct peer *peer, const char *prefix, struct tally *tally, item_taker *take,

@@ -20,7 +20,7 @@ void tally_show(struct tally *tally) {
     if (tally->shown_at && now - tally->shown_at < SHOW_EVERY_MILLISECONDS)
         return;
     tally->shown_at = now;
-    if (!isatty(STDERR_FILENO))
+    if (tally->is_quiet || !isatty(STDERR_FILENO))
         return;
     if (tally->total)
         fprintf(stderr, "\r%" PRIu64 " of %" PRIu64 " items (%" PRIu64 "%%)\033[K", handled(tally),
@@ -50,10 +50,19 @@ void tally_lose(struct tally *tally, const char *where, struct span key, struct 
              tally->verb, (int)reason.size, reason.bytes);
 }
 
+void tally_foretell(struct tally *tally, const char *action, const char *where, struct span key) {
+    tally_hide(tally);
+    printf("%s %s ", action, where);
+    key_print(stdout, key);
+    putchar('\n');
+}
+
 bool tally_finish(struct tally *tally) {
     if (tally->total > handled(tally))
         tally->lost += tally->total - handled(tally);
     tally_hide(tally);
+    if (tally->is_dry_run)
+        fputs("This was a dry run, and nothing was changed. A real run would end with:\n", stderr);
     fprintf(stderr, "%" PRIu64 " %s, %" PRIu64 " kept, %" PRIu64 " gone, %" PRIu64 " failed\n",
             tally->done, tally->verb, tally->kept, tally->gone, tally->lost);
     return tally->lost == 0;

@@ -8,6 +8,8 @@
 
 struct tally {
     const char *verb; /* what has happened to those that are done: "copied" */
+    bool is_dry_run;  /* they are only counted as if it had */
+    bool is_quiet;    /* show no progress */
     uint64_t total;   /* items known of so far, or 0 */
     uint64_t done;
     uint64_t kept; /* the target had the key already */
@@ -24,6 +26,9 @@ void tally_hide(struct tally *tally);
 
 /* Counts a loss, and names the first few. */
 void tally_lose(struct tally *tally, const char *where, struct span key, struct span reason);
+
+/* In a dry run: prints that a key would be deleted or overwritten, which is the `action`. */
+void tally_foretell(struct tally *tally, const char *action, const char *where, struct span key);
 
 /* Prints the sums on the standard error. Items that were known of but never reached count as lost.
  * Returns whether none was lost. */
