@@ -21,7 +21,8 @@ static bool pass_slab_flags(struct plugin *plugin, const struct settings *settin
             continue;
         if (!plugin_has_option(plugin, flags[i].option))
             note_no_effect(settings, span_of(flags[i].flag));
-        else if (!plugin_set_option(plugin, span_of(flags[i].option), span_of(flags[i].value)))
+        else if (!plugin_set_option_as(plugin, flags[i].flag, span_of(flags[i].option),
+                                       span_of(flags[i].value)))
             return false;
     }
     return true;
@@ -36,6 +37,12 @@ static bool serve(const struct command_line *line, struct plugin *plugin) {
            server_run(settings, plugin);
 }
 
+static void print_engines(void) {
+    struct buffer names = plugin_list_installed();
+    printf("Engines for -E: %s\n\n", buffer_span(&names).bytes);
+    buffer_free(&names);
+}
+
 static bool act(const struct command_line *line) {
     if (line->action == ACTION_VERSION)
         return printf("plugcached %s (memcached protocol %s)\n", PACKAGE_VERSION,
@@ -43,8 +50,10 @@ static bool act(const struct command_line *line) {
     if (line->action == ACTION_LICENSE)
         return puts("plugcached is under the BSD-3-Clause licence; its file LICENSE has the text.\n"
                     "The tokyocabinet engine, and nothing else, links an LGPL library.") >= 0;
-    if (line->action == ACTION_HELP)
+    if (line->action == ACTION_HELP) {
         options_print_help(stdout);
+        print_engines();
+    }
     struct plugin plugin;
     if (!plugin_open(&plugin, line->settings.engine))
         return false;

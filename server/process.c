@@ -2,35 +2,83 @@
 #include "process.h"
 
 #include "base/log.h"
+#include "base/number.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <grp.h>
 #include <inttypes.h>
+#include <pthread.h>
 #include <pwd.h>
+#include <stddef.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
 #include <sys/un.h>
 #include <unistd.h>
 
-uint64_t process_reserved_descriptors(const struct settings *settings) {
-    return 32 + 4 * settings->threads + (settings->http_address ? 256 : 0);
+static uint64_t http_descriptors(const struct settings *settings) {
+    return settings->http_address ? 256 : 0;
 }
 
+uint64_t process_reserved_descriptors(const struct settings *settings) {
+    return 32 + 4 * settings->threads + http_descriptors(settings);
+}
+
+/* memcached counts its own descriptors within -c, so a limit of just -c must do. */
 static bool raise_descriptor_limit(const struct settings *settings) {
     rlim_t needed = settings->max_connections + process_reserved_descriptors(settings);
     struct rlimit limit;
     if (getrlimit(RLIMIT_NOFILE, &limit) != 0 || limit.rlim_cur >= needed)
         return true;
-    struct rlimit raised = {needed, limit.rlim_max > needed ? limit.rlim_max : needed};
-    return setrlimit(RLIMIT_NOFILE, &raised) == 0 ||
-           complain("-c %" PRIu64 " needs %ju open files, and the hard limit is %ju; raise it "
+    const rlim_t tries[] = {needed, limit.rlim_max, settings->max_connections};
+    for (size_t i = 0; i < LENGTH_OF(tries); i++) {
+        struct rlimit raised = {tries[i], limit.rlim_max > tries[i] ? limit.rlim_max : tries[i]};
+        if (tries[i] >= settings->max_connections && setrlimit(RLIMIT_NOFILE, &raised) == 0)
+            return true;
+    }
+    return complain("-c %" PRIu64 " needs %ju open files, and the hard limit is %ju; raise it "
                     "(ulimit -Hn, or LimitNOFILE for systemd), or lower -c",
                     settings->max_connections, (uintmax_t)needed, (uintmax_t)limit.rlim_max);
+}
+
+/* Clients must not take the last descriptors, which an engine needs for its next file. */
+uint64_t process_room_for_clients(const struct settings *settings) {
+    enum { SPARE = 8 };
+    uint64_t wanted = settings->max_connections;
+    uint64_t needed = wanted + process_reserved_descriptors(settings);
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_NOFILE, &limit) != 0 || limit.rlim_cur >= needed)
+        return wanted;
+    int lowest_free = dup(STDIN_FILENO);
+    uint64_t room = lowest_free < 0 ? 0 : limit.rlim_cur - (uint64_t)lowest_free;
+    uint64_t spare = SPARE + http_descriptors(settings);
+    if (lowest_free >= 0)
+        close(lowest_free);
+    room -= spare < room / 2 ? spare : room / 2;
+    if (room >= wanted)
+        return wanted;
+    complain("warning: the limit of %ju open files leaves room for %" PRIu64 " clients; for all of "
+             "-c %" PRIu64 ", raise it to %" PRIu64 " (ulimit -Hn, or LimitNOFILE for systemd)",
+             (uintmax_t)limit.rlim_cur, room, wanted, needed);
+    return room;
+}
+
+/* musl gives a thread 128 KiB, and glibc as little as ulimit -s says. */
+static void ensure_thread_stacks(void) {
+    enum { STACK_MIN = 1 << 20 };
+    pthread_attr_t attributes;
+    size_t size;
+    if (pthread_attr_init(&attributes) != 0)
+        return;
+    if (pthread_attr_getstacksize(&attributes, &size) == 0 && size < STACK_MIN &&
+        pthread_attr_setstacksize(&attributes, STACK_MIN) == 0)
+        pthread_setattr_default_np(&attributes);
+    pthread_attr_destroy(&attributes);
 }
 
 /* To infinity if we may, else as far as we may. */
@@ -81,11 +129,24 @@ static void fill_standard_descriptors(void) {
         close(fd);
 }
 
+/* By name, or else by number, as a container may have no name for it. */
+static bool find_group(const char *name, gid_t *id) {
+    const struct group *group = getgrnam(name);
+    uint64_t number = group ? group->gr_gid : 0;
+    if (!group && (!parse_digits(span_of(name), 10, &number) || number >= (gid_t)-1))
+        return complain("--unix-group: there is no group \"%s\"", name);
+    *id = (gid_t)number;
+    return true;
+}
+
 bool process_begin(struct process *process, const struct settings *settings) {
-    *process = (struct process){.parent = -1};
+    *process = (struct process){.parent = -1, .socket_group = (gid_t)-1};
     fill_standard_descriptors();
     if (geteuid() == 0 && !settings->user)
         return complain("will not run as root unless told to: add -u USER, or -u root");
+    if (settings->socket_group && !find_group(settings->socket_group, &process->socket_group))
+        return false;
+    ensure_thread_stacks();
     if (!raise_descriptor_limit(settings) || (settings->daemon && !go_to_background(process)))
         return false;
     if (settings->core_dumps)
@@ -95,32 +156,56 @@ bool process_begin(struct process *process, const struct settings *settings) {
     return true;
 }
 
-bool process_change_user(const struct settings *settings) {
+bool process_change_user(const struct process *process, const struct settings *settings) {
     if (geteuid() != 0)
         return true;
     const struct passwd *user = getpwnam(settings->user);
     if (!user)
         return complain("-u: there is no user \"%s\"", settings->user);
-    if (user->pw_uid != 0 && (initgroups(user->pw_name, user->pw_gid) != 0 ||
-                              setgid(user->pw_gid) != 0 || setuid(user->pw_uid) != 0))
+    if (user->pw_uid == 0)
+        return true;
+    gid_t acting = settings->socket_group ? process->socket_group : user->pw_gid;
+    if (initgroups(user->pw_name, user->pw_gid) != 0 ||
+        setresgid(user->pw_gid, acting, user->pw_gid) != 0 || setuid(user->pw_uid) != 0)
         return complain("-u: cannot become %s: %s", settings->user, strerror(errno));
-    if (settings->core_dumps)
-        prctl(PR_SET_DUMPABLE, 1); /* a change of user clears it */
     return true;
 }
 
-bool process_write_pid(struct process *process, const struct settings *settings) {
+bool process_leave_socket_group(const struct settings *settings) {
+    if (settings->socket_group && setegid(getgid()) != 0)
+        return complain("--unix-group: cannot leave the group again: %s", strerror(errno));
+    if (settings->core_dumps)
+        prctl(PR_SET_DUMPABLE, 1); /* a change of user or group clears it */
+    return true;
+}
+
+/* A link is never followed. It is replaced, and so is a file that another user left behind. */
+static int create_pid_file(const char *path) {
+    const int flags = O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC;
+    int fd = open(path, flags, 0644);
+    if (fd >= 0 || (errno != EACCES && errno != ELOOP))
+        return fd;
+    int error = errno;
+    struct stat target;
+    if ((stat(path, &target) != 0 || S_ISREG(target.st_mode)) && unlink(path) == 0)
+        return open(path, flags, 0644);
+    errno = error;
+    return -1;
+}
+
+void process_write_pid(struct process *process, const struct settings *settings) {
+    struct stat status;
     if (!settings->pid_file)
-        return true;
-    int fd = open(settings->pid_file, O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, 0644);
-    bool written = fd >= 0 && dprintf(fd, "%d\n", (int)getpid()) > 0;
-    if (!written)
-        complain("-P: cannot write %s: %s", settings->pid_file, strerror(errno));
-    if (fd >= 0) {
+        return;
+    int fd = create_pid_file(settings->pid_file);
+    if (fd < 0 || dprintf(fd, "%d\n", (int)getpid()) < 0)
+        complain("warning: -P: cannot write %s: %s; going on without", settings->pid_file,
+                 strerror(errno));
+    if (fd < 0)
+        return;
+    if (fstat(fd, &status) == 0 && S_ISREG(status.st_mode)) /* and not /dev/null */
         process->pid_file = settings->pid_file;
-        close(fd);
-    }
-    return written;
+    close(fd);
 }
 
 /* systemd's protocol is one datagram, which is not worth a library. */

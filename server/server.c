@@ -2,6 +2,8 @@
  * connections, takes signals and does the engine's housekeeping. */
 #include "server.h"
 
+#include "net/port_file.h"
+
 #include <errno.h>
 #include <signal.h>
 #include <sys/signalfd.h>
@@ -91,39 +93,72 @@ static bool bind_http(struct server *server) {
     const char *text = server->settings->http_address;
     if (!address_parse(span_of(text), 0, &address) || !address.has_port)
         return complain("--http: \"%s\" is not an address and a port, like 127.0.0.1:8080", text);
-    return listeners_bind_address(&server->http_listeners, &address);
+    return listeners_bind_http(&server->http_listeners, &address) &&
+           (!listeners_overlap(&server->http_listeners, &server->listeners) ||
+            complain("--http: %s is the cache's own port (-p, -l); choose another", text));
+}
+
+static bool load_accounts(struct server *server) {
+    const struct settings *settings = server->settings;
+    if (!settings->auth_file && !settings->sasl)
+        return true;
+    server->service.accounts = settings->auth_file ? accounts_load(settings->auth_file)
+                                                   : accounts_from_cyrus(settings->sasl_config);
+    return server->service.accounts != NULL;
 }
 
 /* What may need root comes first: reading secrets, and binding low ports. */
 static bool prepare(struct server *server) {
     const struct settings *settings = server->settings;
     return process_begin(&server->process, settings) && create_main_loop(server) &&
-           (!settings->auth_file ||
-            (server->service.accounts = accounts_load(settings->auth_file))) &&
+           load_accounts(server) &&
            (!settings->tls.enabled || (server->tls = tls_load(&settings->tls))) &&
            (!settings->replica_of || (server->replica = replica_create(settings))) &&
+           listeners_bind_ports(&server->listeners, settings) &&
            (!settings->http_address || bind_http(server)) &&
-           listeners_bind_ports(&server->listeners, settings) && process_change_user(settings) &&
-           listeners_bind_path(&server->listeners, settings);
+           process_change_user(&server->process, settings) &&
+           listeners_bind_path(&server->listeners, settings, server->process.socket_group) &&
+           process_leave_socket_group(settings);
+}
+
+/* The two cases in which memcached would listen elsewhere, given the same flags. */
+static void say_where(const struct server *server) {
+    const struct settings *settings = server->settings;
+    const struct listener *first = listener_at(&server->listeners, 0);
+    unsigned port = address_port(&first->address);
+    if (settings->socket_path && port)
+        complain(
+            "listening on port %u%s as well as on %s; for the socket alone, leave out -l and -p",
+            port, settings->addresses.size ? "" : " of loopback", settings->socket_path);
+    else if (settings->addresses.size == 0 && port)
+        complain("listening on loopback only, port %u; to serve other machines, add -l ADDRESS",
+                 port);
+}
+
+static void announce(struct server *server) {
+    const struct settings *settings = server->settings;
+    say_where(server);
+    if (settings->port_file && !settings->socket_only)
+        port_file_write(settings->port_file, &server->listeners);
+    process_announce_ready(&server->process, settings);
 }
 
 static bool serve(struct server *server) {
     const struct settings *settings = server->settings;
-    bool started =
-        primary_init(&server->primary, &server->cache) &&
-        (!server->replica || replica_start(server->replica, &server->cache)) &&
-        network_start(&server->network, server->base, &server->service, &server->listeners,
-                      server->tls) &&
-        process_write_pid(&server->process, settings) &&
-        listeners_start(&server->http_listeners, settings) &&
+    bool started = primary_init(&server->primary, &server->cache) &&
+                   (!server->replica || replica_start(server->replica, &server->cache)) &&
+                   network_start(&server->network, server->base, &server->service,
+                                 &server->listeners, server->tls);
+    if (started)
+        process_write_pid(&server->process, settings);
+    started =
+        started && listeners_start(&server->http_listeners, settings) &&
         (!settings->http_address ||
          (server->http = http_start(&server->service, &server->http_listeners, server->tls))) &&
         listeners_start(&server->listeners, settings);
     if (started) {
-        if (settings->addresses.size == 0 && !settings->socket_path)
-            complain("listening on loopback only, port %u; to serve other machines, add -l ADDRESS",
-                     (unsigned)(settings->port ? settings->port : settings->udp_port));
-        process_announce_ready(&server->process, settings);
+        server->network.client_max = process_room_for_clients(settings);
+        announce(server);
         if (server->cache.memory.reclaim)
             on_upkeep(-1, 0, server);
         event_base_dispatch(server->base);

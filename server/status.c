@@ -89,6 +89,8 @@ static void report_general(struct server *server, const struct report *report) {
     counters_sum(&server->cache.counters, &totals);
     for (enum counter counter = 0; counter < NAMED_COUNTERS; counter++)
         put(report, counter_name(counter), totals.slots[counter]);
+    if (server->tls)
+        put(report, "time_since_server_cert_refresh", tls_seconds_since_load(server->tls));
     put(report, "limit_maxbytes", server->cache.memory_limit);
     cache_report(
         &server->cache, "", emit_for_clients,
@@ -119,8 +121,8 @@ static void report_settings(struct server *server, const struct report *report) 
     put_text(report, "stat_key_prefix", (char[]){cache->prefixes.delimiter, '\0'});
     put_switch(report, "detail_enabled", prefixes_enabled(&cache->prefixes));
     put_switch(report, "track_sizes", server->service.track_sizes);
-    put_switch(report, "auth_enabled_sasl", settings->auth_file != NULL);
-    put_switch(report, "auth_enabled_ascii", settings->auth_file != NULL);
+    put_switch(report, "auth_enabled_sasl", server->service.accounts != NULL);
+    put_switch(report, "auth_enabled_ascii", server->service.accounts != NULL);
     report_engine_options(cache->plugin, report);
     cache_report(cache, "settings", report->emit, report->context);
 }

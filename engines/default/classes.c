@@ -8,33 +8,42 @@ static uint64_t align_up(uint64_t size) {
     return (size + CHUNK_ALIGNMENT - 1) / CHUNK_ALIGNMENT * CHUNK_ALIGNMENT;
 }
 
+static uint64_t at_most(uint64_t size, uint64_t most) {
+    return size < most ? size : most;
+}
+
 static const char *list_sizes(struct classes *classes, const char *text, unsigned *count) {
     for (char *end; *count < PC_GROUP_MAX - 1; text = end + 1) {
         uint64_t size = strtoull(text, &end, 10);
         if (!isdigit((unsigned char)*text) || (*end != '\0' && *end != ':' && *end != '-'))
             return "sizes must be numbers parted by colons, like 96:200:1100";
-        if (size < CLASS_SIZE_MIN || size > CLASS_SIZE_MAX)
-            return "each of sizes must be from 24 to 65536; larger items get an exact fit anyway";
+        if (size < CLASS_SIZE_MIN)
+            return "each of sizes (-o slab_sizes) must be at least 24";
+        if (size > CLASS_SIZE_MAX && *count > 0)
+            return NULL; /* larger items get an exact fit anyway */
+        size = at_most(size, CLASS_SIZE_MAX);
         if (align_up(size) <= classes->by_id[*count].chunk_size)
-            return "sizes must rise, by at least 4 each";
+            return "sizes (-o slab_sizes) must rise, by at least 4 each";
         classes->by_id[++*count].chunk_size = (uint32_t)align_up(size);
         if (*end == '\0')
             return NULL;
     }
-    return "sizes can list at most 126 classes";
+    return "sizes (-o slab_sizes) can list at most 126 classes";
 }
 
 static const char *grow_sizes(struct classes *classes, const struct class_plan *plan,
                               unsigned *count) {
     const uint64_t page = 1 << SMALLEST_PAGE_SHIFT;
-    if (!(plan->growth_factor > 1 && plan->growth_factor <= 1000))
-        return "growth_factor (-f) must be greater than 1, and at most 1000";
-    if (plan->min_size < 1 || plan->min_size > CLASS_SIZE_MAX / 2)
-        return "min_size (-n) must be from 1 to 32768";
-    uint64_t size = align_up(plan->prefix + CHUNK_HEADER + plan->min_size);
+    if (!(plan->growth_factor > 1))
+        return "growth_factor (-f) must be a number greater than 1";
+    if (plan->min_size < 1)
+        return "min_size (-n) must be at least 1";
+    double factor = plan->growth_factor < (double)page ? plan->growth_factor : (double)page;
+    uint64_t size =
+        align_up(plan->prefix + CHUNK_HEADER + at_most(plan->min_size, CLASS_SIZE_MAX / 2));
     do {
         classes->by_id[++*count].chunk_size = (uint32_t)size;
-        uint64_t grown = (uint64_t)((double)size * plan->growth_factor);
+        uint64_t grown = (uint64_t)((double)size * factor);
         size = align_up(grown > size ? grown : size + 1);
         /* Spread what would be left over at the end of a page among its chunks. */
         if (size <= page)

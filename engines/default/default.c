@@ -2,6 +2,7 @@
 #include "calls.h"
 #include "survey.h"
 
+#include <inttypes.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -9,7 +10,7 @@ enum { OPTION_SIZES, OPTION_GROWTH_FACTOR, OPTION_MIN_SIZE, OPTION_EVICTION };
 enum { EVICTION_ADAPTIVE, EVICTION_LRU };
 
 static const pc_option options[] = {
-    [OPTION_SIZES] = {"sizes", PC_OPTION_TEXT, "A:B:C", NULL,
+    [OPTION_SIZES] = {"sizes", PC_OPTION_TEXT, "SIZE:...", NULL,
                       "the chunk sizes, in place of the next two"},
     [OPTION_GROWTH_FACTOR] = {"growth_factor", PC_OPTION_TEXT, "FACTOR", NULL,
                               "ratio of one chunk size to the last; also -f (default: by -m)"},
@@ -43,20 +44,42 @@ static bool reserve_memory(pc_engine *engine, uint64_t limit, uint64_t capacity)
 }
 
 /* Address space is reserved for all of the machine's memory, so that cache_memlimit can raise the
- * limit. Where the system does not allow that much, the limit can only be lowered. */
-static pc_status start_memory(pc_engine *engine, uint64_t limit) {
-    const pc_host *host = engine->host;
+ * limit. Where the system does not allow that much, the limit can only be lowered. Returns the
+ * limit that there was room for, or 0. */
+static uint64_t reserve_most(pc_engine *engine, uint64_t limit) {
+    enum { LIMIT_MIN = 1 << 20 };
     uint64_t machine = (uint64_t)sysconf(_SC_PHYS_PAGES) * (uint64_t)sysconf(_SC_PAGESIZE);
-    if (limit > INDEX_REACH) {
-        host->log(host, PC_LOG_ERROR, "-m is too large: the default engine reaches 4 TiB");
-        return PC_INVALID;
+    if (limit > INDEX_REACH)
+        limit = INDEX_REACH;
+    if (machine > limit && machine <= INDEX_REACH && reserve_memory(engine, limit, machine))
+        return limit;
+    while (!reserve_memory(engine, limit, limit)) {
+        limit = limit / 8 * 7 / LIMIT_MIN * LIMIT_MIN;
+        if (limit == 0)
+            break;
     }
-    if ((machine > limit && machine <= INDEX_REACH && reserve_memory(engine, limit, machine)) ||
-        reserve_memory(engine, limit, limit))
-        return PC_OK;
-    host->log(host, PC_LOG_ERROR,
-              "cannot reserve address space for -m; lower it, or raise ulimit -v");
-    return PC_NO_MEMORY;
+    return limit;
+}
+
+/* memcached starts with any -m, and finds out later. Under a limit on address space, some is held
+ * back meanwhile for the stacks and buffers of the server's threads. */
+static pc_status start_memory(pc_engine *engine, const pc_config *config) {
+    enum { BYTES_PER_THREAD = 10 << 20 };
+    const pc_host *host = engine->host;
+    struct region held_back = {0};
+    region_reserve(&held_back, (config->threads + 1) * (size_t)BYTES_PER_THREAD);
+    uint64_t limit = reserve_most(engine, config->memory_limit);
+    region_destroy(&held_back);
+    if (limit == 0) {
+        host->log(host, PC_LOG_ERROR, "cannot reserve address space for items; raise ulimit -v");
+        return PC_NO_MEMORY;
+    }
+    if (limit < config->memory_limit)
+        host->log(host, PC_LOG_ERROR, "warning: only %" PRIu64 " MiB of -m will be used: %s",
+                  limit >> 20,
+                  limit == INDEX_REACH ? "the default engine reaches 4 TiB; -m counts in MiB"
+                                       : "there is no more address space; raise ulimit -v or -d");
+    return PC_OK;
 }
 
 /* Finer classes round less off each item, but each one in use leaves about half a page empty. */
@@ -113,7 +136,7 @@ static pc_status initialize(const pc_host *host, const pc_config *config, pc_eng
     lru_init(&engine->lru);
     status = start_classes(engine, config);
     if (status == PC_OK)
-        status = start_memory(engine, config->memory_limit);
+        status = start_memory(engine, config);
     if (status != PC_OK)
         goto failed;
     *result = engine;

@@ -78,7 +78,7 @@ const char *account_file_parse(struct span text, struct buffer *lines, unsigned 
 bool account_file_read(const char *path, struct buffer *text, struct buffer *lines) {
     unsigned number;
     if (!buffer_read_file(text, path, FILE_MAX))
-        return complain("cannot read %s: %s", path, strerror(errno));
+        return complain("cannot read %s, the file of users: %s", path, strerror(errno));
     const char *fault = account_file_parse(buffer_span(text), lines, &number);
     return !fault || complain("%s, line %u: %s", path, number, fault);
 }

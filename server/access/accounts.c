@@ -2,12 +2,14 @@
  * the same length. A user may be listed twice, so that a password can be changed without a gap. */
 #include "account_file.h"
 #include "base/log.h"
+#include "cyrus.h"
 
 #include <openssl/crypto.h>
 #include <openssl/evp.h>
 #include <openssl/sha.h>
 #include <pthread.h>
 #include <stdlib.h>
+#include <sys/utsname.h>
 
 struct account {
     unsigned char digest[SHA256_DIGEST_LENGTH];
@@ -15,10 +17,21 @@ struct account {
 };
 
 struct accounts {
-    const char *path;
+    const char *path;    /* or else */
+    struct cyrus *cyrus; /* used under the lock */
+    struct utsname machine;
     pthread_mutex_t lock;
     struct buffer list; /* of struct account */
 };
+
+/* SASL takes the machine's name as the realm of a user who has none, so files and clients that
+ * were set up for memcached have the name in either form. */
+static struct span without_realm(const struct accounts *accounts, struct span user) {
+    const char *sign = user.size > 0 ? memrchr(user.bytes, '@', user.size) : NULL;
+    return sign && span_is(span_between(sign + 1, span_end(user)), accounts->machine.nodename)
+               ? span_between(user.bytes, sign)
+               : user;
+}
 
 static bool digest_login(struct span user, struct span password, struct account *account) {
     EVP_MD_CTX *context = EVP_MD_CTX_new();
@@ -31,14 +44,15 @@ static bool digest_login(struct span user, struct span password, struct account 
     return done;
 }
 
-static bool read_list(const char *path, struct buffer *list) {
+static bool read_list(const struct accounts *accounts, struct buffer *list) {
+    const char *path = accounts->path;
     struct buffer text = {0};
     struct buffer lines = {0};
     bool read = account_file_read(path, &text, &lines);
     for (size_t i = 0; read && i < BUFFER_COUNT(&lines, struct account_line); i++) {
         const struct account_line *line = BUFFER_ITEMS(&lines, struct account_line) + i;
         struct account account = {.rights = line->rights};
-        bool digested = digest_login(line->user, line->password, &account);
+        bool digested = digest_login(without_realm(accounts, line->user), line->password, &account);
         buffer_append(list, &account, sizeof account);
         read = (digested && !list->failed) || complain("cannot read %s: out of memory", path);
     }
@@ -51,7 +65,9 @@ static bool read_list(const char *path, struct buffer *list) {
 
 bool accounts_reload(struct accounts *accounts) {
     struct buffer list = {0};
-    bool read = read_list(accounts->path, &list);
+    if (accounts->cyrus) /* it reads its database at each login */
+        return true;
+    bool read = read_list(accounts, &list);
     if (read) {
         pthread_mutex_lock(&accounts->lock);
         struct buffer old = accounts->list;
@@ -63,29 +79,54 @@ bool accounts_reload(struct accounts *accounts) {
     return read;
 }
 
-struct accounts *accounts_load(const char *path) {
+static struct accounts *create(const char *path) {
     struct accounts *accounts = malloc(sizeof *accounts);
     if (!accounts) {
         complain("out of memory");
         return NULL;
     }
     *accounts = (struct accounts){.path = path, .lock = PTHREAD_MUTEX_INITIALIZER};
-    if (accounts_reload(accounts))
+    uname(&accounts->machine);
+    return accounts;
+}
+
+struct accounts *accounts_load(const char *path) {
+    struct accounts *accounts = create(path);
+    if (accounts && accounts_reload(accounts))
+        return accounts;
+    free(accounts);
+    return NULL;
+}
+
+struct accounts *accounts_from_cyrus(const char *config) {
+    struct accounts *accounts = create(NULL);
+    if (accounts && (accounts->cyrus = cyrus_open(config)))
         return accounts;
     free(accounts);
     return NULL;
 }
 
 void accounts_free(struct accounts *accounts) {
-    if (accounts)
+    if (accounts) {
+        cyrus_close(accounts->cyrus);
         buffer_free(&accounts->list);
+    }
     free(accounts);
+}
+
+static enum rights ask_cyrus(struct accounts *accounts, struct span user, struct span password) {
+    pthread_mutex_lock(&accounts->lock);
+    bool known = cyrus_check(accounts->cyrus, user, password);
+    pthread_mutex_unlock(&accounts->lock);
+    return known ? RIGHTS_ADMIN : RIGHTS_NONE;
 }
 
 enum rights accounts_check(struct accounts *accounts, struct span user, struct span password) {
     struct account given;
     enum rights rights = RIGHTS_NONE;
-    if (!digest_login(user, password, &given))
+    if (accounts->cyrus)
+        return ask_cyrus(accounts, user, password);
+    if (!digest_login(without_realm(accounts, user), password, &given))
         return RIGHTS_NONE;
     pthread_mutex_lock(&accounts->lock);
     for (size_t i = 0; i < BUFFER_COUNT(&accounts->list, struct account); i++) {

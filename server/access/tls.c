@@ -1,6 +1,7 @@
 /* TLS contexts. */
 #include "tls.h"
 
+#include "base/clock.h"
 #include "base/log.h"
 
 #include <openssl/err.h>
@@ -10,7 +11,8 @@
 struct tls {
     const struct tls_settings *settings;
     pthread_mutex_t lock;
-    SSL_CTX *context; /* each connection holds a reference to the one that it began with */
+    SSL_CTX *context;          /* each connection holds a reference to the one that it began with */
+    _Atomic int64_t loaded_at; /* in monotonic milliseconds */
 };
 
 const char *tls_reason(void) {
@@ -94,6 +96,7 @@ bool tls_reload(struct tls *tls) {
     pthread_mutex_lock(&tls->lock);
     SSL_CTX_free(tls->context);
     tls->context = context;
+    tls->loaded_at = monotonic_milliseconds();
     pthread_mutex_unlock(&tls->lock);
     return true;
 }
@@ -124,4 +127,17 @@ SSL *tls_accept(struct tls *tls) {
     if (ssl)
         SSL_set_accept_state(ssl);
     return ssl;
+}
+
+void tls_set_mutual(SSL *ssl, bool mutual) {
+    /* A session is resumed without a look at its certificate, so each kind keeps to its own. */
+    const char *kind = mutual ? "plugcached mtls" : "plugcached btls";
+    SSL_set_session_id_context(ssl, (const unsigned char *)kind, (unsigned)strlen(kind));
+    SSL_set_verify(
+        ssl, mutual ? SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT : SSL_VERIFY_NONE, NULL);
+}
+
+uint64_t tls_seconds_since_load(const struct tls *tls) {
+    int64_t loaded_at = tls->loaded_at;
+    return (uint64_t)(monotonic_milliseconds() - loaded_at) / 1000;
 }

@@ -16,6 +16,12 @@ void tls_free(struct tls *tls);
 /* The server's side of a new connection, or NULL. Any thread may call it. */
 SSL *tls_accept(struct tls *tls);
 
+/* Makes a connection require a client's certificate, or not ask for one, whatever the settings. */
+void tls_set_mutual(SSL *ssl, bool mutual);
+
+/* Since the certificate was last loaded. Any thread may call it. */
+uint64_t tls_seconds_since_load(const struct tls *tls);
+
 /* It trusts ca_cert, or else the system's authorities, and shows chain_cert if there is one. */
 SSL_CTX *tls_client_context(const struct tls_settings *settings);
 

@@ -3,6 +3,7 @@
 
 #include "number.h"
 
+#include <netinet/in.h>
 #include <stddef.h>
 #include <stdio.h>
 #include <sys/un.h>
@@ -53,4 +54,12 @@ void address_format(const struct sockaddr *address, socklen_t size, char text[AD
         snprintf(text, ADDRESS_TEXT_MAX, "[%s]:%s", host, port);
     else
         snprintf(text, ADDRESS_TEXT_MAX, "%s:%s", host, port);
+}
+
+uint16_t address_port(const struct sockaddr_storage *address) {
+    if (address->ss_family == AF_INET)
+        return ntohs(((const struct sockaddr_in *)address)->sin_port);
+    if (address->ss_family == AF_INET6)
+        return ntohs(((const struct sockaddr_in6 *)address)->sin6_port);
+    return 0;
 }

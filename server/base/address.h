@@ -6,6 +6,7 @@
 
 #include <netdb.h>
 #include <stdint.h>
+#include <sys/socket.h>
 
 enum { HOST_MAX = 256, ADDRESS_TEXT_MAX = 128 };
 
@@ -23,5 +24,8 @@ int address_resolve(const struct address *address, int socket_type, struct addri
 
 /* "127.0.0.1:11211", "[::1]:11211", or a socket's path. */
 void address_format(const struct sockaddr *address, socklen_t size, char text[ADDRESS_TEXT_MAX]);
+
+/* 0 if it is no Internet address. */
+uint16_t address_port(const struct sockaddr_storage *address);
 
 #endif

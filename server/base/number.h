@@ -16,8 +16,19 @@ bool parse_signed(struct span text, int64_t *number);
 /* Digits of the base and nothing else. */
 bool parse_digits(struct span text, unsigned base, uint64_t *number);
 
-/* Digits, then k, m, g or t, or else they count in `unit`. */
+/* Quantities as people and their templates write them: a number like 64, 1.5 or 1e+06, and perhaps
+ * a unit in either case. White space may surround each. The result is rounded down. */
+
+/* The unit is B, or one of k, m, g and t with an optional i and B; all are powers of 1024. A bare
+ * number counts in `unit`. */
 bool parse_size(struct span text, uint64_t unit, uint64_t *bytes);
+/* The unit is k, for a thousand. */
+bool parse_count(struct span text, uint64_t *count);
+/* The unit is s, m, h or d. */
+bool parse_seconds(struct span text, uint64_t *seconds);
+
+/* Without the white space at either end. */
+struct span trim_space(struct span text);
 
 /* Returns the end of the digits. */
 static inline char *put_decimal(char *to, uint64_t number) {

@@ -7,6 +7,9 @@
 /* The memcached release whose protocol we speak. Clients parse it. */
 #define PROTOCOL_VERSION "1.6.38"
 
+/* A port of -1, which the system chooses. */
+#define PORT_ANY UINT64_MAX
+
 enum binding { BINDING_AUTO, BINDING_ASCII, BINDING_BINARY };
 
 struct tls_settings {
@@ -21,9 +24,12 @@ struct tls_settings {
 struct settings {
     /* Where to listen. */
     struct buffer addresses; /* every -l, parted by commas */
-    uint64_t port, udp_port;
-    const char *socket_path;
+    uint64_t port, udp_port; /* 0 for none, or PORT_ANY */
+    const char *port_file;   /* to be told the ports */
+    const char *socket_path, *socket_group;
     uint64_t socket_mask;
+    bool socket_only;     /* -s, with neither -l nor -p */
+    uint64_t packet_mark; /* for firewall rules; 0 for none */
     uint64_t backlog;
     uint64_t binding;
     const char *http_address;
@@ -52,7 +58,8 @@ struct settings {
 
     /* Access. */
     const char *auth_file;
-    bool sasl;
+    bool sasl; /* without an auth_file, the system's SASL library has the users */
+    const char *sasl_config;
     struct tls_settings tls;
 
     /* Replication. */

@@ -3,6 +3,7 @@
 
 #include "base/log.h"
 
+#include <dirent.h>
 #include <dlfcn.h>
 #include <errno.h>
 #include <libgen.h>
@@ -29,6 +30,29 @@ static void find_engine_folder(char folder[PATH_MAX]) {
     snprintf(folder, PATH_MAX, "%s", ENGINE_FOLDER);
 }
 
+static bool has_suffix(const char *name) {
+    size_t length = strlen(name);
+    return length > 3 && strcmp(name + length - 3, ".so") == 0;
+}
+
+struct buffer plugin_list_installed(void) {
+    struct buffer names = {0};
+    struct dirent **files = NULL;
+    char folder[PATH_MAX];
+    find_engine_folder(folder);
+    int count = scandir(folder, &files, NULL, alphasort);
+    for (int i = 0; i < count; i++) {
+        const char *name = files[i]->d_name;
+        if (has_suffix(name))
+            buffer_printf(&names, "%s%.*s", names.size ? ", " : "", (int)strlen(name) - 3, name);
+        free(files[i]);
+    }
+    free(files);
+    if (names.size == 0)
+        buffer_printf(&names, "none");
+    return names;
+}
+
 static bool find_library(const char *name, char path[PATH_MAX]) {
     if (strchr(name, '/')) {
         snprintf(path, PATH_MAX, "%s", name);
@@ -37,14 +61,16 @@ static bool find_library(const char *name, char path[PATH_MAX]) {
     }
     char folder[PATH_MAX];
     char file[NAME_MAX + 1];
-    size_t length = strlen(name);
-    bool has_suffix = length > 3 && strcmp(name + length - 3, ".so") == 0;
     find_engine_folder(folder);
-    snprintf(file, sizeof file, "%s%s", name, has_suffix ? "" : ".so");
-    return exists_in(folder, file, path) ||
-           complain("cannot find engine %s: no such file in %s; for a file elsewhere, give a path "
-                    "with a slash, like ./%s",
-                    name, folder, file);
+    snprintf(file, sizeof file, "%s%s", name, has_suffix(name) ? "" : ".so");
+    if (exists_in(folder, file, path))
+        return true;
+    struct buffer names = plugin_list_installed();
+    complain("cannot find engine %s: those in %s are %s; for a file elsewhere, give a path with a "
+             "slash, like ./%s",
+             name, folder, buffer_span(&names).bytes, file);
+    buffer_free(&names);
+    return false;
 }
 
 static const char *missing_function(const pc_functions *functions) {

@@ -20,6 +20,9 @@ bool plugin_open(struct plugin *plugin, const char *name);
 bool plugin_adopt(struct plugin *plugin, const pc_functions *functions, const char *name);
 void plugin_close(struct plugin *plugin);
 
+/* The names that plugin_open would find, like "default, lmdb". The caller frees the text. */
+struct buffer plugin_list_installed(void);
+
 /* The table of an extension, or NULL. */
 const void *plugin_extension(const struct plugin *plugin, const char *name, uint32_t version);
 
@@ -27,6 +30,9 @@ const void *plugin_extension(const struct plugin *plugin, const char *name, uint
 bool plugin_init_options(struct plugin *plugin);
 bool plugin_has_option(const struct plugin *plugin, const char *name);
 bool plugin_set_option(struct plugin *plugin, struct span name, struct span value);
+/* The same, for a flag of its own that stands for the option. */
+bool plugin_set_option_as(struct plugin *plugin, const char *flag, struct span name,
+                          struct span value);
 /* "name=value,name=value" */
 bool plugin_set_options(struct plugin *plugin, struct span list);
 void plugin_print_options(const struct plugin *plugin, FILE *to);

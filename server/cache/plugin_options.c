@@ -3,6 +3,7 @@
 #include "base/number.h"
 #include "plugin.h"
 
+#include <inttypes.h>
 #include <stdlib.h>
 
 static const pc_option *find_option(const struct plugin *plugin, struct span name) {
@@ -16,33 +17,68 @@ bool plugin_has_option(const struct plugin *plugin, const char *name) {
     return find_option(plugin, span_of(name)) != NULL;
 }
 
-bool plugin_set_option(struct plugin *plugin, struct span name, struct span value) {
+static bool read_size(const char *flag, struct span value, uint64_t *bytes) {
+    return parse_size(value, 1, bytes) ||
+           complain("%s: \"%.*s\" is not a size, like 4096, 512MB or 1.5g", flag, (int)value.size,
+                    value.bytes);
+}
+
+/* Sizes that are parted by colons or dashes reach the engine in bytes, parted by colons. */
+static bool read_size_list(const char *flag, struct span list, struct buffer *text) {
+    while (list.size > 0) {
+        uint64_t bytes;
+        for (struct span part = span_cut(&list, ':'); part.size > 0;) {
+            if (!read_size(flag, span_cut(&part, '-'), &bytes))
+                return false;
+            buffer_printf(text, "%s%" PRIu64, text->size ? ":" : "", bytes);
+        }
+    }
+    return text->size > 0 || complain("%s lists no size", flag);
+}
+
+static bool read_value(const pc_option *option, const char *flag, struct span value,
+                       struct buffer *text, uint64_t *number) {
+    if (value.size == 0)
+        return complain("%s needs a value: %s=%s", flag, option->name, option->argument);
+    if (option->type == PC_OPTION_TEXT && strcmp(option->argument, "SIZE:...") == 0)
+        return read_size_list(flag, value, text);
+    buffer_printf(text, "%.*s", (int)value.size, value.bytes);
+    if (option->type == PC_OPTION_SIZE)
+        return read_size(flag, value, number);
+    return option->type != PC_OPTION_CHOICE || span_find_choice(value, option->argument, number) ||
+           complain("%s: \"%.*s\" is not one of %s", flag, (int)value.size, value.bytes,
+                    option->argument);
+}
+
+bool plugin_set_option_as(struct plugin *plugin, const char *flag, struct span name,
+                          struct span value) {
     const pc_option *option = find_option(plugin, name);
     if (!option)
         return complain("unknown option \"%.*s\" for engine %s; -E ENGINE -h lists its options",
                         (int)name.size, name.bytes, plugin->info->name);
     uint64_t number = 0;
-    if (value.size == 0)
-        return complain("-O %s needs a value: %s=%s", option->name, option->name, option->argument);
-    if (option->type == PC_OPTION_SIZE && !parse_size(value, 1, &number))
-        return complain("-O %s: \"%.*s\" is not a size, like 4096, 64m or 2g", option->name,
-                        (int)value.size, value.bytes);
-    if (option->type == PC_OPTION_CHOICE && !span_find_choice(value, option->argument, &number))
-        return complain("-O %s: \"%.*s\" is not one of %s", option->name, (int)value.size,
-                        value.bytes, option->argument);
-    char *text = strndup(value.bytes, value.size);
-    if (!text)
-        return complain("out of memory");
+    struct buffer text = {0};
+    bool valid = read_value(option, flag, value, &text, &number);
+    if (!valid || text.failed) {
+        buffer_free(&text);
+        return valid && complain("out of memory");
+    }
     pc_setting *setting = &plugin->settings[option - plugin->info->options];
     free((char *)setting->text);
-    *setting = (pc_setting){.text = text, .number = number};
+    *setting = (pc_setting){.text = text.bytes, .number = number};
     return true;
+}
+
+bool plugin_set_option(struct plugin *plugin, struct span name, struct span value) {
+    char flag[64];
+    snprintf(flag, sizeof flag, "-O %.*s", (int)name.size, name.bytes);
+    return plugin_set_option_as(plugin, flag, name, value);
 }
 
 bool plugin_set_options(struct plugin *plugin, struct span list) {
     while (list.size > 0) {
         struct span value = span_cut(&list, ',');
-        struct span name = span_cut(&value, '=');
+        struct span name = trim_space(span_cut(&value, '='));
         if ((name.size > 0 || value.size > 0) && !plugin_set_option(plugin, name, value))
             return false;
     }

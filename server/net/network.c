@@ -14,7 +14,7 @@ struct door {
 };
 
 static bool is_full(const struct network *network) {
-    return network->client_count >= network->service->settings->max_connections;
+    return network->client_count >= network->client_max;
 }
 
 static bool set_doors(struct network *network, bool open) {
@@ -53,14 +53,26 @@ static void reopen(evutil_socket_t fd, short events, void *context) {
 }
 
 /* Takes the transport, whether it succeeds or not. */
-static bool deal(struct network *network, struct transport transport) {
+static bool deal(const struct door *door, struct transport transport) {
+    struct network *network = door->network;
     struct connection *connection = connection_create(transport, network->service);
     if (!connection) {
         transport_close(&transport);
         return false;
     }
+    connection->session.binding = door->listener->binding;
     worker_adopt(network->workers[network->next_worker++ % network->worker_count], connection);
     return true;
+}
+
+static bool begin_tls(const struct door *door, struct transport *transport) {
+    enum security security = door->listener->security;
+    transport->ssl = tls_accept(door->network->tls);
+    if (!transport->ssl)
+        return false;
+    if (security != SECURITY_TLS)
+        tls_set_mutual(transport->ssl, security == SECURITY_MUTUAL_TLS);
+    return SSL_set_fd(transport->ssl, transport->fd);
 }
 
 static void admit(const struct door *door, int fd) {
@@ -73,8 +85,7 @@ static void admit(const struct door *door, int fd) {
         transport_close(&transport);
         return;
     }
-    if (door->listener->uses_tls &&
-        (!(transport.ssl = tls_accept(network->tls)) || !SSL_set_fd(transport.ssl, fd))) {
+    if (door->listener->security != SECURITY_NONE && !begin_tls(door, &transport)) {
         count_one(network->counters, COUNT_MALLOC_FAILS);
         transport_close(&transport);
         return;
@@ -82,7 +93,7 @@ static void admit(const struct door *door, int fd) {
     log_at(network->service->cache->logger, PC_LOG_DEBUG, "<%d new client connection", fd);
     count_one(network->counters, COUNT_TOTAL_CONNECTIONS);
     network->client_count++;
-    if (!deal(network, transport)) {
+    if (!deal(door, transport)) {
         count_one(network->counters, COUNT_MALLOC_FAILS);
         network->client_count--;
     }
@@ -112,7 +123,7 @@ static bool open_door(struct network *network, struct event_base *base, size_t n
     *door = (struct door){network, .listener = listener_at(network->listeners, number)};
     if (door->listener->is_datagram) {
         struct udp *udp = udp_create(2 * network->service->settings->item_max + READ_SIZE);
-        return udp && deal(network, (struct transport){.fd = door->listener->fd, .udp = udp});
+        return udp && deal(door, (struct transport){.fd = door->listener->fd, .udp = udp});
     }
     door->event = event_new(base, door->listener->fd, EV_READ | EV_PERSIST, accept_clients, door);
     return door->event != NULL;
@@ -130,6 +141,7 @@ bool network_start(struct network *network, struct event_base *base, struct serv
     *network = (struct network){.service = service,
                                 .listeners = listeners,
                                 .tls = tls,
+                                .client_max = service->settings->max_connections,
                                 .counters = counters_add(&service->cache->counters),
                                 .workers = calloc(threads, sizeof(struct worker *)),
                                 .doors = calloc(listeners_count(listeners), sizeof(struct door)),

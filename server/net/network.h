@@ -17,6 +17,7 @@ struct network {
     struct door *doors; /* one for each listener */
     struct event *reopening;
     int64_t shut_at;
+    uint64_t client_max; /* -c; the server lowers it if descriptors are short */
     _Atomic bool accepting;
     _Atomic uint64_t client_count;
 };

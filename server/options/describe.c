@@ -6,7 +6,8 @@
 static void print_rows(FILE *to, const struct option_row *rows) {
     enum { HELP_COLUMN = 36 };
     for (const struct option_row *row = rows; row_exists(row); row++) {
-        if (row->kind == OPTION_IGNORED || row->kind == OPTION_REFUSED)
+        if (row->kind == OPTION_IGNORED || row->kind == OPTION_WARNED ||
+            row->kind == OPTION_REFUSED)
             continue;
         int width = row->letter ? fprintf(to, "  -%c%s", row->letter, row->name ? ", " : "")
                                 : fprintf(to, "      ");
@@ -22,7 +23,9 @@ static void print_rows(FILE *to, const struct option_row *rows) {
 }
 
 void options_print_help(FILE *to) {
-    fputs("Usage: plugcached [OPTION]...\n"
+    /* Clients' test suites look for "memcached X.Y.Z" at the very start. */
+    fputs("memcached " PROTOCOL_VERSION " compatible (plugcached " PACKAGE_VERSION ")\n"
+          "Usage: plugcached [OPTION]...\n"
           "A memcached server whose storage is a plug-in.\n\n",
           to);
     print_rows(to, main_options);
@@ -49,6 +52,8 @@ static void report_row(const struct option_row *row, const void *field, pc_emit 
         struct span word = span_cut(&words, '|');
         snprintf(text, sizeof text, "%.*s", (int)word.size, word.bytes);
         emit(context, row->statistic, text, 0);
+    } else if (number == PORT_ANY) {
+        emit(context, row->statistic, "-1", 0);
     } else if (row->kind == OPTION_OCTAL) {
         snprintf(text, sizeof text, "%" PRIo64, number);
         emit(context, row->statistic, text, 0);

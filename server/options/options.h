@@ -12,10 +12,10 @@ struct command_line {
     struct settings settings;
     uint64_t action;
     struct buffer notes;     /* for -v: the options that have no effect here, one to a line */
-    struct kept_text *texts; /* copies of the -o arguments, which the settings point into */
+    struct kept_text *texts; /* copies of the values, which the settings point into */
 };
 
-/* Says why when it fails. The settings point into argv. Call options_free either way. */
+/* Reads the environment too. Says why when it fails. Call options_free either way. */
 bool options_parse(struct command_line *line, int argc, char **argv);
 void options_free(struct command_line *line);
 

@@ -1,7 +1,11 @@
 /* Logging in: in the text protocol with a set of "user password", in binary with SASL PLAIN. */
 #include "turn.h"
 
+#include <strings.h>
+
 enum { TOKEN_MAX = 4096 };
+
+#define BINARY_SASL_CONTINUE ((enum binary_status)0x21)
 
 bool login_is_attempt(const struct turn *turn, const struct request *request) {
     if (!turn->service->accounts)
@@ -34,11 +38,18 @@ static const char *text_login(struct turn *turn, struct span token, struct span 
     return log_in(turn, user, token) ? "STORED" : "CLIENT_ERROR authentication failure";
 }
 
-/* NULs part the token: an identity to act as, which we ignore, the user and the password. */
+/* NULs part the token: an identity to act as, which gives no rights here, the user and the
+ * password. A client may leave the token out at first, and is then asked for it. */
 static void sasl_login(struct turn *turn, const struct request *request, struct span token) {
+    struct span mechanism = request->order.key;
+    bool is_plain = mechanism.size == 5 && strncasecmp(mechanism.bytes, "PLAIN", 5) == 0;
+    if (is_plain && token.size == 0) {
+        binary_format_status(turn->reply, request, BINARY_SASL_CONTINUE, "");
+        return;
+    }
     span_cut(&token, '\0');
     struct span user = span_cut(&token, '\0');
-    if (log_in(turn, span_is(request->order.key, "PLAIN") ? user : span_of(""), token))
+    if (log_in(turn, is_plain ? user : span_of(""), token))
         binary_format_status(turn->reply, request, BINARY_OK, "Authenticated");
     else
         format_error(turn->reply, request, OUTCOME_UNAUTHENTICATED);

@@ -1,11 +1,14 @@
 """Passwords, roles and TLS."""
+import contextlib
+import os
 import signal
+import socket
 import ssl
 import time
 
 import pytest
 
-from credentials import PASSWORD, certificate, trusting, users
+from credentials import PASSWORD, certificate, sasl_database, trusting, users
 from harness import AS_ROOT, SERVER, Client, free_port, need, need_module, run, wait_for
 
 READS = [
@@ -66,8 +69,8 @@ def logged_in(server, user, **options):
     return client
 
 
-def refusal(*flags):
-    done = run(SERVER, *AS_ROOT, "-p", free_port(), *flags)
+def refusal(*flags, **options):
+    done = run(SERVER, *AS_ROOT, "-p", free_port(), *flags, **options)
     assert done.returncode == 1
     return done.stderr
 
@@ -88,7 +91,12 @@ def test_no_text_command_is_served_before_a_login(guarded):
     assert logged_in(guarded, "admin").values("abc") == {"a": b"5"}
 
 
-def test_no_binary_command_is_served_before_a_login(guarded):
+def test_binary_version_is_served_before_a_login(guarded):
+    client = guarded.connect()
+    assert client.binary(0x0B).value.startswith(b"1.6.") and client.binary(0x00, b"a").status == 0x20
+
+
+def test_no_other_binary_command_is_served_before_a_login(guarded):
     shapes = [
         (b"",),
         (b"a",),
@@ -97,7 +105,7 @@ def test_no_binary_command_is_served_before_a_login(guarded):
         (b"a", b"", b"v"),
         (b"a", bytes(20)),
     ]
-    for opcode in set(range(0x28)) - {0x07, 0x17, 0x20, 0x21, 0x22}:
+    for opcode in set(range(0x28)) - {0x07, 0x0B, 0x17, 0x20, 0x21, 0x22}:
         statuses = set()
         for shape in shapes:
             with Client(guarded.address) as client:
@@ -140,6 +148,38 @@ def test_failures_are_counted_and_slowed_and_passwords_never_logged(guarded):
     assert binary.binary(0x00, b"a").value == b"5" and binary.binary(0x04, b"a").status == 0x20
     assert logged_in(guarded, "admin").stats()["auth_errors"] == 4
     assert PASSWORD not in guarded.log() and "wrong" not in guarded.log()
+
+
+@pytest.mark.parametrize("source", ["file", "file with host", "Cyrus folder", "Cyrus file"])
+def test_sasl_finds_its_users_through_the_environment(serve, tmp_path, source):
+    host, secret = socket.gethostname(), PASSWORD
+    if source.startswith("Cyrus"):
+        config = sasl_database(tmp_path / "sasl", "user")
+        environment = {"SASL_CONF_PATH": config / "memcached.conf" if "file" in source else config}
+    else:
+        (tmp_path / "users").write_text(f"user{f'@{host}' * ('host' in source)}:{secret}\n")
+        environment = {"MEMCACHED_SASL_PWDB": tmp_path / "users"}
+    server = serve("-S", env=os.environ | environment)
+    server.process.send_signal(signal.SIGHUP)
+    for token, status in [
+        (f"\0user\0{secret}", 0),
+        (f"\0user@{host}\0{secret}", 0),
+        (f"user\0user\0{secret}", 0),
+        (f"\0user@elsewhere\0{secret}", 0x20),
+        (f"\0user\0{secret}\0more", 0x20),
+        ("\0user\0wrong", 0x20),
+    ]:
+        client = server.connect()
+        assert client.binary(0x21, b"PLAIN", value=token.encode()).status == status, token
+        assert client.binary(0x0A).status == status
+    assert logged_in(server, "user").stats("settings")["auth_enabled_sasl"] == "yes"
+
+
+def test_sasl_may_take_two_steps_and_an_authorisation_name_gives_no_rights(guarded):
+    client = guarded.connect()
+    assert client.binary(0x21, b"plain").status == 0x21 and client.binary(0x0A).status == 0x20
+    assert client.binary(0x22, b"PLAIN", value=b"admin\0reader\0" + PASSWORD.encode()).status == 0
+    assert client.binary(0x00, b"a").value == b"5" and client.binary(0x04, b"a").status == 0x20
 
 
 def test_real_clients_log_in(guarded):
@@ -192,11 +232,11 @@ def test_a_bad_file_of_users_is_refused_without_quoting_it(tmp_path, content, me
 
 def test_unsafe_or_incomplete_flags_are_refused(tmp_path):
     assert "UDP" in refusal("-Y", users(tmp_path), "-U", free_port())
-    assert "-Y FILE" in refusal("-S")
+    assert "-Y FILE" in refusal("-S", env={"SASL_CONF_PATH": tmp_path})
+    assert "cannot read /none" in refusal("-S", env={"MEMCACHED_SASL_PWDB": "/none"})
     assert "ssl_chain_cert" in refusal("-Z")
-    assert "without -Z" in refusal("-o", "ssl_chain_cert=x")
     assert "No such file" in refusal("-Z", "-o", "ssl_chain_cert=/nonexistent")
-    assert "out of range" in refusal("-o", "ssl_min_version=1")
+    assert "out of range" in refusal("-o", "ssl_min_version=4")
 
 
 def test_sighup_reloads_the_users_unless_the_file_is_bad(serve, tmp_path):
@@ -285,6 +325,42 @@ def test_a_clients_certificate_can_be_required(serve, tmp_path):
     for own in [None, stranger]:
         with pytest.raises(OSError):
             server.connect(tls=trusting(cert, own)).ask("mn")
+
+
+@pytest.mark.parametrize("mode", [0, 2])
+def test_mtls_and_btls_overrule_the_verify_mode(serve, tmp_path, mode):
+    cert, friend, stranger = (
+        certificate(tmp_path, name) for name in ["server", "friend", "stranger"]
+    )
+    server = serve(
+        "-Z",
+        f"-o ssl_chain_cert={cert},ssl_ca_cert={friend},ssl_verify_mode={mode},ssl_session_cache",
+        "-l",
+        "btls:127.0.0.2:{port},mtls:127.0.0.3:{port},127.0.0.1",
+    )
+
+    def admits(host, context, session=None):
+        """Returns the session."""
+        with contextlib.suppress(OSError), socket.create_connection((host, server.port)) as plain:
+            with context.wrap_socket(plain, server_hostname="localhost", session=session) as tls:
+                tls.sendall(b"mn\r\n")
+                return tls.recv(9) == b"MN\r\n" and tls.session
+
+    anonymous = trusting(cert)
+    assert admits("127.0.0.3", trusting(cert, friend))
+    assert not admits("127.0.0.3", trusting(cert, stranger)) and not admits("127.0.0.3", anonymous)
+    assert bool(admits("127.0.0.1", anonymous)) == (mode == 0)
+    session = admits("127.0.0.2", anonymous)
+    assert session and not admits("127.0.0.3", anonymous, session)
+    assert bool(admits("127.0.0.1", anonymous, session)) == (mode == 0)
+
+
+def test_the_certificates_age_starts_again_when_it_is_reloaded(serve, tmp_path):
+    age, cert = "time_since_server_cert_refresh", certificate(tmp_path, "server")
+    client = serve("-Z", "-o", f"ssl_chain_cert={cert}").connect(tls=trusting(cert))
+    assert age not in serve().stats()
+    wait_for(lambda: client.stats()[age] >= 1)
+    wait_for(lambda: client.ask("refresh_certs") == "OK" and client.stats()[age] == 0)
 
 
 @pytest.mark.parametrize("how", ["signal", "command"])

@@ -98,11 +98,13 @@ def test_each_kind_of_wrong_library_has_its_own_message(tmp_path, table, message
         ("-O eviction", "needs a value"),
         ("-O min_size=big", "not a size"),
         ("-O sizes=200:96", "must rise"),
-        ("-O sizes=96:", "numbers parted by colons"),
-        ("-O sizes=8", "from 24 to 65536"),
+        ("-O sizes=96:x", '-O sizes: "x" is not a size'),
+        ("-O sizes=8", "at least 24"),
+        ("-o slab_sizes=96-x", '-o slab_sizes: "x" is not a size'),
+        ("-n big", '-n: "big" is not a size'),
         ("-f 1", "greater than 1"),
         ("-f nan", "greater than 1"),
-        ("-n 0", "from 1 to"),
+        ("-n 0", "(-n) must be at least 1"),
         ("-m 12x", '-m: "12x" is not a size'),
         ("-m 99999999999999999999", "not a size"),
         ("-m 1", "more than half"),
@@ -114,20 +116,24 @@ def test_each_kind_of_wrong_library_has_its_own_message(tmp_path, table, message
         ("-c", "-c needs a value"),
         ("--enable", "ambiguous"),
         ("-j", "unknown or ambiguous option in -j"),
-        ("stray", 'unexpected argument "stray"'),
+        ("--daemon=no", "--daemon takes no value"),
+        ("-t -1", "-t: -1 is out of range"),
+        ("-o idle_timeout=soon", "not a time"),
+        ("-l mtls:127.0.0.1", "needs TLS"),
+        ("-l proto[proxy]:127.0.0.1", "has a protocol other than"),
+        ("-l 127.0.0.1,proto[ascii]:127.0.0.1", "given twice"),
+        ("-l 192.0.2.1", "does not have that address, or not yet"),
+        ("--unix-group 0", "needs a socket"),
+        ("-s x --unix-group no-such", 'no group "no-such"'),
         ("-o idle-timeout=1", 'Illegal suboption "idle-timeout"'),
         ("-o idle_timeout", "needs a value"),
         ("-o ext_path=/tmp/x:1G", "-o ext_path is not supported: to keep items on disk, use -E"),
         ("-e /tmp/x", "-e is not supported"),
         ("-l 127.0.0.1:x", "not an address"),
         ("-p 0", "nowhere to listen"),
-        ("-P /nonexistent/pid", "cannot write /nonexistent/pid"),
         ("-c 1000000000", "the hard limit is"),
-        ("-m 8000g", "reaches 4 TiB"),
         ("-O sizes=" + ":".join(map(str, range(24, 1000, 4))), "at most 126 classes"),
         ("-s " + "x" * 200, "longer than 107 bytes"),
-        ("-Z -o ssl_chain_cert=x -s x", "does not apply to a Unix socket"),
-        ("-Z -o ssl_chain_cert=x,ssl_verify_mode=2", "needs the authorities"),
         ("--replica-tls", "need --replica-of"),
         ("--allow-replicas -B binary", "replicas speak the text protocol"),
         ("--http-host x", "needs --http"),
@@ -138,17 +144,114 @@ def test_a_bad_flag_is_refused_by_name(flags, message):
     assert message in refusal(*flags.split())
 
 
+@pytest.mark.parametrize(
+    "flags, message",
+    [
+        ("stray", '"stray" is no option'),
+        ("-P /nonexistent/pid", "-P: cannot write /nonexistent/pid"),
+        ("-o ssl_chain_cert=x", "without -Z"),
+        ("-o ssl_min_version=1", "cannot go below TLS 1.2"),
+        ("-o drop_privileges", "-o drop_privileges has no effect"),
+    ],
+)
+def test_what_memcached_serves_with_gets_only_a_warning(serve, flags, message):
+    server = serve(*flags.split(), "-c", 77)
+    assert server.stats("settings")["maxconns"] == 77
+    assert re.search(f"warning: .*{message}", server.log())
+
+
+@pytest.mark.parametrize(
+    "arguments, name, value",
+    [
+        (["-m 1GB"], "maxbytes", 1 << 30),
+        (["-m", "1.5g"], "maxbytes", 3 << 29),
+        (["--memory-limit 512 MiB"], "maxbytes", 512 << 20),
+        (["-m", "1e+03"], "maxbytes", 1000 << 20),
+        (["-v -I 2MB -c 99 "], "item_size_max", 2 << 20),
+        (["-c", "10k", "-c ", "2k"], "maxconns", 2000),
+        (["-n 0.5KiB"], "chunk_size", 512),
+        (["-B ascii"], "binding_protocol", "ascii"),
+        (["-o modern, idle_timeout=5m"], "idle_timeout", 300),
+        (["-o", "key_max=1Ki"], "key_max", 1024),
+        (["-o", "replication_log=1.5MB"], "replication_log", 3 << 19),
+        (["-O sizes=96:1k:1.5KB"], "engine_sizes", "96:1024:1536"),
+        (["-D /"], "stat_key_prefix", "/"),
+        (["--napi_ids=1", "-b", "-1"], "tcp_backlog", 2**31 - 1),
+        (["-Mc5", "--", "-c", "6"], "maxconns", 5),
+    ],
+)
+def test_a_value_means_what_it_says(serve, arguments, name, value):
+    assert serve(*arguments).stats("settings")[name] == value
+
+
+def test_a_disk_engines_size_may_be_written_in_any_way(serve, disk_engine):
+    server = serve("-O max_size=0.5Gi", engine=disk_engine)
+    assert server.connect().set("a", "x") == "STORED"
+    assert "max_size" in refusal("-E", disk_engine, "-O", "max_size=0.5KB", cwd=server.folder.parent)
+
+
+def test_a_busy_port_is_blamed_on_its_own_flag(serve):
+    busy, own = serve().port, free_port()
+    assert "--http: cannot listen on 127.0.0.1" in refusal("--http", f"127.0.0.1:{busy}")
+    assert "-p: cannot listen on 127.0.0.1" in refusal("-p", busy, "--http", f"127.0.0.1:{own}")
+    assert "-l: cannot listen on 127.0.0.1" in refusal("-l", f"127.0.0.1:{busy}")
+    assert f"--http: 127.0.0.1:{own} is the cache's" in refusal("-p", own, "--http",
+                                                                f"127.0.0.1:{own}")
+
+
+def test_the_engines_are_listed_by_help_and_for_a_wrong_name():
+    names = ", ".join(sorted(file.stem for file in (PREFIX / "lib/plugcached").glob("*.so")))
+    assert "default, example" in names and f"are {names};" in refusal("-E", "lmbd")
+    assert f"\nEngines for -E: {names}\n" in run(SERVER, "--h").stdout
+
+
+def test_help_starts_with_the_release_that_version_answers(serve):
+    release = re.match(r"memcached (\d\.\d\.\d+) ", run(SERVER, "-h").stdout)[1]
+    assert serve().connect().ask("version") == f"VERSION {release}"
+
+
+def test_a_pid_file_that_is_no_plain_file_is_left_in_place(serve, tmp_path):
+    os.mkfifo(tmp_path / "pid")
+    with open(os.open(tmp_path / "pid", os.O_RDONLY | os.O_NONBLOCK)) as reader:
+        server = serve("-P", tmp_path / "pid")
+        assert int(reader.read()) == server.process.pid
+    server.stop()
+    assert (tmp_path / "pid").is_fifo()
+
+
 def test_control_characters_in_a_message_are_escaped():
     assert "\\x1B[2J" in refusal("-m", "\x1b[2J")
     assert "é€😀\\xC2\\x9B\\xE2x\\xFF" in refusal("-m", "é€😀\x9b\udce2x\udcff")
 
 
 @pytest.mark.skipif(SANITIZER != "", reason="a sanitizer needs the address space")
-def test_too_little_address_space_is_named():
+def test_too_little_address_space_makes_a_smaller_cache(serve):
     def limit():
-        resource.setrlimit(resource.RLIMIT_AS, (1 << 30, 1 << 30))
+        resource.setrlimit(resource.RLIMIT_AS, (160 << 20, 160 << 20))
 
-    assert "raise ulimit -v" in refusal("-m", 4096, preexec_fn=limit)
+    server = serve("-m", 4096, preexec_fn=limit)
+    assert re.search(r"warning: only \d+ MiB of -m .* raise ulimit -v", server.log())
+    assert server.connect().fill((key, bytes(5000)) for key in range(30000)) == {"STORED"}
+    assert server.stats()["evictions"] > 0
+
+
+def test_clients_leave_the_engine_its_descriptors_under_a_tight_limit(serve, engine):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_NOFILE, (100, 100))
+
+    # Root might raise the limit again.
+    drop = [need("setpriv"), "--bounding-set=-sys_resource"] * (os.geteuid() == 0)
+    server = serve("-c", 100, engine=engine, preexec_fn=limit, started=False)
+    if drop:
+        server.program = server.folder / "launcher"
+        server.program.write_text(f'#!/bin/sh\nexec {" ".join(drop)} {SERVER} "$@"\n')
+        server.program.chmod(0o755)
+    first = server.start().connect()
+    wait_for(lambda: first.stats()["curr_connections"] == 1)
+    room = int(re.search(r"room for (\d+) clients", server.log())[1])
+    others = [server.connect() for _ in range(room - 1)]
+    assert server.connect().line() == "ERROR Too many open connections"
+    assert room > 50 and {client.set("a", "x") for client in others} == {"STORED"}
 
 
 def test_help_lists_the_engines_options_and_version_names_both():
@@ -327,10 +430,60 @@ def test_a_unix_socket_has_its_mask_and_replaces_a_dead_one(serve):
         assert "another server has it" in refusal("-s", path)
         server.kill()
         assert server.start().connect().set("a", "x") == "STORED"
-        with pytest.raises(ConnectionRefusedError):
-            Client(("127.0.0.1", server.port))
         server.stop()
         assert not path.exists()
+
+
+def listening(where):
+    with Client(where) as client:
+        rows = client.stats("conns")
+    return {rows[name.replace("state", "addr")] for name in rows if rows[name] == "conn_listening"}
+
+
+def test_a_socket_has_ports_beside_it_only_when_they_are_asked_for(serve):
+    with tempfile.TemporaryDirectory() as name:
+        path, pid, port = f"{name}/socket", pathlib.Path(name) / "pid", free_port()
+        for flags, ports in [
+            ([], set()),
+            (["-U", port], set()),
+            (["-p", 0, "-l", "127.0.0.1"], set()),
+            (["-l", f"127.0.0.2:{port}"], {f"tcp:127.0.0.2:{port}"}),
+            (["-p", port], {f"tcp:127.0.0.1:{port}", *[f"tcp6:[::1]:{port}"] * bool(has_ipv6())}),
+        ]:
+            with daemon(pid, SERVER, *AS_ROOT, "-s", path, *flags) as (_, said):
+                assert listening(path) == {f"unix:{path}", *ports}
+                assert ("as well as" in said) == bool(ports)
+        server = serve("-s", path)
+        with Client(path) as client:
+            assert server.connect().set("a", "x") == "STORED" and client.get("a") == b"x"
+        with daemon(pid, SERVER, *AS_ROOT, "-s", path + "2", "-l", server.where) as (_, said):
+            assert "warning: -l: cannot listen" in said
+            assert listening(path + "2") == {f"unix:{path}2"}
+
+
+def test_a_sockets_group_can_be_one_that_the_server_is_not_in(serve):
+    is_root = os.geteuid() == 0
+    group = 4321 if is_root else os.getgroups()[-1] if os.getgroups() else os.getgid()
+    with tempfile.TemporaryDirectory() as folder:
+        os.chmod(folder, 0o777)
+        path = pathlib.Path(folder) / "socket"
+        server = serve("-u", "nobody", "-s", path, "--unix-group", group, address=path)
+        assert (path.stat().st_gid, path.stat().st_mode & 0o777) == (group, 0o770)
+        if is_root:
+            status = pathlib.Path(f"/proc/{server.process.pid}/status").read_text()
+            assert path.stat().st_uid == pwd.getpwnam("nobody").pw_uid
+            assert str(group) not in " ".join(re.findall("^(?:Gid|Groups):.*", status, re.M))
+
+
+def test_each_address_may_have_its_own_protocol(serve):
+    port = free_port()
+    server = serve("-l proto[binary]:tag[a]:127.0.0.1, proto_ascii_:tag_b_:127.0.0.1:%d" % port,
+                   "-l", "127.0.0.2")
+    with Client(("127.0.0.1", port)) as text_only:
+        assert text_only.ask(packet(0x0B)) == "ERROR"
+    binary_only = server.connect()
+    binary_only.send("version\r\n" * 3)
+    assert binary_only.is_closed()
 
 
 def has_ipv6():

@@ -2,9 +2,11 @@
 #include "options/options.h"
 #include "access/account_file.h"
 #include "base/address.h"
+#include "base/number.h"
 #include "cache/plugin.h"
 #include "default/classes.h"
 #include "fuzz.h"
+#include "net/endpoint.h"
 
 #include <stdlib.h>
 
@@ -18,10 +20,12 @@ static void ignore(void *context, const char *name, const char *text, uint64_t n
 static void parse_command_line(char *words) {
     char *arguments[32] = {"fuzz"};
     int count = 1;
+    /* With line ends between the arguments, they may hold spaces. */
+    const char *separator = words && strchr(words, '\n') ? "\n" : " ";
     struct command_line line;
     struct plugin plugin;
     while (words && count < (int)LENGTH_OF(arguments) - 1)
-        arguments[count++] = strsep(&words, " ");
+        arguments[count++] = strsep(&words, separator);
     if (options_parse(&line, count, arguments) && plugin_adopt(&plugin, plugcached_engine(), "")) {
         options_report(&line.settings, ignore, NULL);
         plugin_set_options(&plugin, buffer_span(&line.settings.engine_options));
@@ -37,6 +41,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     char *words = strndup(text.bytes, size);
     account_file_parse(text, &lines, &(unsigned){0});
     address_parse(text, 1, &(struct address){0});
+    parse_size(text, 1 << 20, &(uint64_t){0});
+    for (struct span list = text, entry; (entry = endpoint_next(&list)).size > 0;)
+        endpoint_parse(entry, &(struct settings){.tls.enabled = true}, &(struct endpoint){0});
     if (!classes_init(&classes, &(struct class_plan){.sizes = words}))
         assert(classes.blob_class <= PC_GROUP_MAX);
     parse_command_line(words);

@@ -20,11 +20,24 @@ static void numbers_stop_at_64_bits(void) {
 }
 
 static void sizes_take_a_suffix_or_the_unit(void) {
+    static const struct {
+        const char *text;
+        uint64_t kibibytes;
+    } sizes[] = {{"64", 64 << 10},   {" 64\r", 64 << 10},  {"1024.0", 1 << 20},
+                 {"0.5", 512},       {"512MB", 512 << 10}, {"512Mi", 512 << 10},
+                 {"2 GiB", 2 << 20}, {"1.5g", 3 << 19},    {"1.024e+03", 1 << 20},
+                 {"2048b", 2},       {"+1T", 1 << 30},     {".25m", 256}};
+    static const char *const wrong[] = {"",   ".",  "g",   "12x",       "1,024", "1.2.3",
+                                        "-1", "1e", "1 2", "99999999t", "1e99",  "1gbb"};
     uint64_t size;
-    CU_ASSERT(parse_size(span_of("64"), 1 << 20, &size) && size == 64 << 20);
-    CU_ASSERT(parse_size(span_of("2G"), 1, &size) && size == UINT64_C(2) << 30);
-    CU_ASSERT_FALSE(parse_size(span_of("2gb"), 1, &size));
-    CU_ASSERT_FALSE(parse_size(span_of("99999999t"), 1, &size));
+    for (size_t i = 0; i < LENGTH_OF(sizes); i++)
+        CU_ASSERT(parse_size(span_of(sizes[i].text), 1 << 20, &size) && size == sizes[i].kibibytes
+                                                                                    << 10);
+    for (size_t i = 0; i < LENGTH_OF(wrong); i++)
+        CU_ASSERT_FALSE(parse_size(span_of(wrong[i]), 1, &size));
+    CU_ASSERT(parse_size(span_of("0.99999999999999999999999k"), 1, &size) && size == 1023);
+    CU_ASSERT(parse_count(span_of("2.5k"), &size) && size == 2500);
+    CU_ASSERT(parse_seconds(span_of("1.5h"), &size) && size == 5400);
 }
 
 static void base64_goes_both_ways_at_every_length(void) {

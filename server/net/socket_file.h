@@ -1,0 +1,11 @@
+/* The file of a Unix socket. */
+#ifndef NET_SOCKET_FILE_H
+#define NET_SOCKET_FILE_H
+
+#include <sys/types.h>
+
+/* Returns a socket that is bound to `path`, or -1 after saying why. A `group` of -1 is the
+ * process's own. It changes the umask for a moment, so call it before there are threads. */
+int socket_file_bind(const char *path, mode_t mode, gid_t group);
+
+#endif
