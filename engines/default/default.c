@@ -46,17 +46,17 @@ static bool reserve_memory(pc_engine *engine, uint64_t limit, uint64_t capacity)
 /* Address space is reserved for all of the machine's memory, so that cache_memlimit can raise the
  * limit. Where the system does not allow that much, the limit can only be lowered. Returns the
  * limit that there was room for, or 0. */
-static uint64_t reserve_most(pc_engine *engine, uint64_t limit) {
+static uint64_t reserve_most(pc_engine *engine, const pc_config *config) {
     enum { LIMIT_MIN = 1 << 20 };
     uint64_t machine = (uint64_t)sysconf(_SC_PHYS_PAGES) * (uint64_t)sysconf(_SC_PAGESIZE);
-    if (limit > INDEX_REACH)
-        limit = INDEX_REACH;
+    uint64_t limit = config->memory_limit < INDEX_REACH ? config->memory_limit : INDEX_REACH;
     if (machine > limit && machine <= INDEX_REACH && reserve_memory(engine, limit, machine))
         return limit;
     while (!reserve_memory(engine, limit, limit)) {
         limit = limit / 8 * 7 / LIMIT_MIN * LIMIT_MIN;
         if (limit == 0)
             break;
+        engine->shard_count = shard_count_for(limit, config->threads);
     }
     return limit;
 }
@@ -68,7 +68,7 @@ static pc_status start_memory(pc_engine *engine, const pc_config *config) {
     const pc_host *host = engine->host;
     struct region held_back = {0};
     region_reserve(&held_back, (config->threads + 1) * (size_t)BYTES_PER_THREAD);
-    uint64_t limit = reserve_most(engine, config->memory_limit);
+    uint64_t limit = reserve_most(engine, config);
     region_destroy(&held_back);
     if (limit == 0) {
         host->log(host, PC_LOG_ERROR, "cannot reserve address space for items; raise ulimit -v");

@@ -26,11 +26,13 @@ static bool has_brackets(struct span prefix, const char *name, struct span *valu
     return (first == '[' && last == ']') || (first == '_' && last == '_');
 }
 
+/* "auto" leaves it to -B. */
 static const char *read_protocol(struct span name, enum binding *binding) {
-    uint64_t position = BINDING_AUTO;
-    if (!span_is(name, "negotiating") && !span_find_choice(name, "auto|ascii|binary", &position))
+    uint64_t position;
+    if (span_find_choice(name, "negotiating|ascii|binary", &position))
+        *binding = (enum binding)position;
+    else if (!span_is(name, "auto"))
         return "has a protocol other than ascii, binary or negotiating";
-    *binding = (enum binding)position;
     return NULL;
 }
 

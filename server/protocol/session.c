@@ -75,6 +75,8 @@ static enum outcome admit(const struct turn *turn, struct request *request) {
         return OUTCOME_DONE;
     if (request->command == COMMAND_QUIT || request->closes)
         return OUTCOME_DONE;
+    if (request->command == COMMAND_VERSION && request->protocol == PROTOCOL_BINARY)
+        return OUTCOME_DONE; /* clients ask this before they log in */
     bool writes = changes_items(request);
     if (replica || turn->session->rights < RIGHTS_WRITE)
         request->order.options &= ~(uint32_t)ORDER_MAY_WIN; /* it could not store the new value */

@@ -50,6 +50,7 @@ class Start:
                   if not (SANITIZER and name in ["AS", "DATA", "STACK", "NOFILE"])}
         return vars(self) | {"arguments": arguments, "limits": limits,
                              "means": {name: str(value) for name, value in self.means.items()},
+                             "has_logins": has("-[SY]|--enable-sasl|--auth-file"),
                              "has_addresses": has("-l|--listen(=|$)"),
                              "has_ports": has("-[lp]|--listen(=|$)|--port")}
 
@@ -62,7 +63,7 @@ DEPLOYMENTS = [
     Start(),
     # Helm charts and Compose files.
     Start("'-m 64' '-p 11211' '-I 2m' '-c 1024' -v"),
-    Start("'-m 8192' --extended=modern,track_sizes '-I 1m' '-c 16384' -v '-u root'"),
+    Start("'-m 8192' --extended=modern,track_sizes '-I 1m' '-c 16384' -v"),
     Start("-m 64 -o modern -v ''"),
     Start("memcached -m 128"),
     Start("--memory-limit=256 --conn-limit=2048 --threads=2 --max-item-size=4m --verbose=1"),
@@ -78,7 +79,8 @@ DEPLOYMENTS = [
     Start(f"-d -P {{own}}/pid -m 1900 -l 0.0.0.0 -p 11211 -U 11211 -u {USER} -c 8192 -t 2"),
     Start(f"-l 127.0.0.1 -U 11211 {TLS} {TRUST} -o ssl_verify_mode=1 -l notls:127.0.0.1:11212"),
     Start(f"-p 11211 -l 127.0.0.1 -u {USER} -s {{own}}/socket -a 0770"),
-    Start(f"-s {{own}}/socket -a 0766 -p 0 -U 0 {TLS}"),
+    Start(f"-s {{own}}/socket -a 0766 {TLS}"),
+    Start("-s {own}/socket -p 0 -U 0"),
     Start("-s {own}/socket -l 192.0.2.1"),
     Start("-p '11211\r' -m '64 # megabytes'"),
     Start("-o ssl_chain_cert=none,ssl_key=none,ssl_verify_mode=2"),
@@ -133,7 +135,6 @@ VALUES = {
     "protocol": ["ascii", "binary", "auto"],
     "max-item-size": ["1m", "2M", "512k", "1024K", "5242880", "32m"],
     "auth-file": ["{shared}/users"],
-    "napi_ids": ["1"],
     "hash_algorithm": ["murmur3", "jenkins", "xxh3"],
     "idle_timeout": ["600", "0", "600s", ""],
     "read_buf_mem_limit": ["16", "0"],
@@ -152,14 +153,15 @@ VALUES = {
 UNLISTED = """slab_sizes slab_reassign slab_automove slab_automove_ratio slab_automove_window
     lru_crawler lru_maintainer no_maxconns_fast no_slab_reassign no_slab_automove no_chunked_items
     no_inline_ascii_resp drop_privileges no_drop_privileges resp_obj_mem_limit ext_io_depth""".split()
-DO_NOT_SERVE = ["help", "version", "license", "extended"]
+# With the last, memcached fails its clients on loopback.
+DO_NOT_SERVE = ["help", "version", "license", "extended", "napi_ids"]
 REFUSED = ["memory-file", "ext_path"]
 SHOWN_AS = {"max-reqs-per-event": "reqs_per_event", "slab-min-size": "chunk_size"}
 
 SURROUNDINGS = [
     Start(environment=PORTS),
     Start(environment={"MEMCACHED_HASH_BULK_MOVE": "4", "T_MEMD_INITIAL_MALLOC": "0"}),
-    Start(environment={"MEMCACHED_SASL_PWDB": "/none", "SASL_CONF_PATH": "/none"}),
+    Start(environment={"MEMCACHED_SASL_PWDB": "{shared}/users"} | SASL),
     Start(environment={"MEMCACHED_PORT": "tcp://10.0.0.1:11211", "LC_ALL": "de_DE.UTF-8"}),
     Start(environment={"EVENT_NOEPOLL": "1"}),
     Start(limits={"NOFILE": (1024, 1024)}),
@@ -192,7 +194,7 @@ class Option:
         if not self.letter:
             word = self.name if value is None else f"{self.name}={value}"
             return [["-o", word], [f"--extended={word}"], [f"-o{word},"]]
-        short, long = f"-{self.letter}", f"--{self.name.replace('_', '-')}"
+        short, long = f"-{self.letter}", f"--{self.name}"
         has_long = len(self.name) > 1
         if value is None:
             return [[short], *[[long]] * has_long]

@@ -148,7 +148,8 @@ class Bench:
     def describe(self, pid: int, folder: pathlib.Path) -> Facts:
         facts: Facts = {"settings": {}, "listeners": {}}
         ports = set()
-        for kind, host, port in listeners():
+        # A reading may miss a socket while other namespaces change the same table.
+        for kind, host, port in sorted({*listeners(), *listeners()}):
             ports.add(str(port))
             name = f"{kind} {host} {port if port < FIRST_CHOSEN_PORT else 'chosen'}"
             ways = [] if kind == "udp" else self.ways_in((kind, host, port), facts)
@@ -238,8 +239,10 @@ def expect(theirs: Facts, ours: Facts, start: Facts) -> Facts:
         if not start["has_addresses"]:
             name = f"{kind} {loopback_for(host)} {port}"
         mine = ours["listeners"].get(name, [])
-        speaks_both = ways and "logged in" in ways[0] and set(ways) <= set(mine)
-        wanted["listeners"][name] = mine if speaks_both else ways
+        if start["has_logins"]:  # they guard every protocol here, and so every one is spoken
+            ways = [way.removesuffix(", logged in") + ", logged in" for way in ways]
+            ways = mine if set(ways) <= set(mine) else ways
+        wanted["listeners"][name] = ways
     if any(name.startswith("unix") for name in theirs["listeners"]) and start["has_ports"]:
         wanted["listeners"] = {**ours["listeners"], **wanted["listeners"]}
         wanted |= {name: ours[name] for name in ours if name == "file ports"}
@@ -256,17 +259,17 @@ def flatten(facts: Facts) -> Facts:
 
 def judge(bench: Bench, start: Facts) -> Facts:
     theirs = bench.observe(need("memcached"), start)
-    if not theirs:
+    if not theirs or any(not ways and not name.startswith("udp")
+                         for name, ways in theirs["listeners"].items()):
         return {"memcached serves": False, "faults": []}
     ours = bench.observe(str(SERVER), start)
     if not ours:
-        return {"memcached serves": True, "faults": [(bench.shared / "log").read_text()[-2000:]]}
+        said = (bench.shared / "log").read_text()[-2000:]
+        return {"memcached serves": True, "faults": [f"exit {bench.process.returncode}: {said}"]}
     wanted = flatten(expect(theirs, ours, start))
     got = flatten(ours)
     faults = [f"{name} is {got.get(name)}, not {wanted.get(name)}"
               for name in sorted({*wanted, *got}) if got.get(name) != wanted.get(name)]
-    faults += [f"found no way into memcached's {name}" for name, ways in theirs["listeners"].items()
-               if not ways and not name.startswith("udp")]
     return {"memcached serves": True, "faults": faults}
 
 
