@@ -6,7 +6,9 @@ AM_CPPFLAGS = -D_GNU_SOURCE -I$(srcdir)/include -I$(srcdir)/server -I$(srcdir)/e
 AM_CFLAGS = -std=c11 -pthread -fPIC -fvisibility=hidden -fno-plt $(LTO) $(WERROR) -Wall -Wextra \
 	-Wshadow -Wconversion -Wno-sign-conversion -Wformat=2 -Wstrict-prototypes -Wmissing-prototypes \
 	-Wvla
-AM_LDFLAGS = -Wl,--as-needed
+# musl gives a thread 128 KiB of stack unless the program asks for more. Engines and their libraries
+# are written for the 8 MiB that glibc gives.
+AM_LDFLAGS = -Wl,--as-needed -Wl,-z,stack-size=8388608
 ARFLAGS = cr
 
 pkginclude_HEADERS = include/plugcached/engine.h
@@ -42,7 +44,8 @@ dist_doc_DATA = README.md docs/architecture.md docs/compatibility.md docs/durabi
 	docs/plugcachectl.md docs/pools.md docs/writing-an-engine.md
 
 samplesdir = $(docdir)/examples
-dist_samples_DATA = contrib/haproxy.cfg contrib/plugcached.conf contrib/plugcached.service
+dist_samples_DATA = contrib/haproxy.cfg contrib/plugcached.conf contrib/plugcached.service \
+	contrib/plugcached.sysusers
 dist_samples_SCRIPTS = contrib/daemontools/run
 
 server_completiondir = $(datadir)/bash-completion/completions
@@ -50,4 +53,4 @@ dist_server_completion_DATA = contrib/completion/plugcached
 
 EXTRA_DIST += LICENSE man/plugcached.1.in man/options.sed t/packages debian/changelog \
 	debian/control debian/copyright debian/plugcached-dev.install debian/plugcached.install \
-	debian/rules debian/source/format
+	debian/rules debian/source/format Dockerfile .dockerignore contrib/docker t/musl t/service

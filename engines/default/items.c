@@ -73,7 +73,7 @@ struct place place_lock(pc_engine *engine, const pc_item *item, uint64_t hash, p
     if (place.chunk && chunk_is_dead(place.shard, place.chunk, now)) {
         bool flushed = item_flushed(place.shard, place.chunk->revision);
         place_count(engine, &place, flushed ? EVENT_GET_FLUSHED : EVENT_GET_EXPIRED);
-        place_drop(engine, &place);
+        place_vacate(engine, &place);
     }
     return place;
 }
@@ -109,6 +109,31 @@ static void advance_clock(pc_engine *engine, struct shard *shard, uint64_t size)
     tally_add(&shard->stored_bytes, stored % tick);
 }
 
+/* The first shard from `own` on where dead items have left room, or NULL. Memory is one pool, so
+ * it does not matter to which shard and class they belonged. */
+static struct shard *find_vacated(const pc_engine *engine, const struct shard *own) {
+    size_t first = (size_t)(own - engine->shards);
+    for (size_t i = 0; i < engine->shard_count; i++) {
+        struct shard *shard = &engine->shards[(first + i) & (engine->shard_count - 1)];
+        if (tally_get(&shard->vacated) > 0)
+            return shard;
+    }
+    return NULL;
+}
+
+static bool take_vacated(pc_engine *engine, const struct shard *own) {
+    if (!engine->has_vacated)
+        return false;
+    struct shard *shard = find_vacated(engine, own);
+    uint64_t count = shard ? tally_get(&shard->vacated) : 0;
+    while (count > 0 && !atomic_compare_exchange_weak(&shard->vacated, &count, count - 1))
+        continue;
+    /* Room that another thread leaves just now is then found along with the next. */
+    if (count <= 1 && !find_vacated(engine, own))
+        engine->has_vacated = false;
+    return count > 0;
+}
+
 void place_link(pc_engine *engine, struct place *place, struct chunk *chunk) {
     struct shard *shard = place->shard;
     struct class_counts *counts = &shard->counts[class_of(engine, chunk)];
@@ -123,6 +148,8 @@ void place_link(pc_engine *engine, struct place *place, struct chunk *chunk) {
         free_item(engine, shard, place->chunk);
     } else {
         index_insert(&shard->index, place->bucket, place->hash, chunk);
+        if (take_vacated(engine, shard))
+            tally_add(&counts->events[EVENT_RECLAIMED], 1);
     }
     place->chunk = chunk;
 }
@@ -131,6 +158,13 @@ void place_drop(pc_engine *engine, struct place *place) {
     index_remove(&place->shard->index, place->bucket, place->slot);
     free_item(engine, place->shard, place->chunk);
     place->chunk = NULL;
+}
+
+void place_vacate(pc_engine *engine, struct place *place) {
+    place_drop(engine, place);
+    tally_add(&place->shard->vacated, 1);
+    if (!engine->has_vacated)
+        engine->has_vacated = true;
 }
 
 pc_status place_check(const struct place *place, const pc_write *write) {

@@ -29,6 +29,9 @@ static inline void place_unlock(const struct place *place) {
 /* Puts a filled chunk in the place, and frees the one that was there. */
 void place_link(pc_engine *engine, struct place *place, struct chunk *chunk);
 void place_drop(pc_engine *engine, struct place *place);
+/* Drops a dead item whose room is not needed yet. It is counted as reclaimed once a store of a new
+ * key takes that room. */
+void place_vacate(pc_engine *engine, struct place *place);
 
 /* As pc_check_condition, for the place's item. */
 pc_status place_check(const struct place *place, const pc_write *write);

@@ -19,11 +19,11 @@ static uint32_t find_dead_page(pc_engine *engine, pc_time now) {
     if (!outdated && search->remaining == 0)
         return NO_PAGE;
     lock_acquire(&search->lock);
-    uint32_t count = engine->pages.count;
+    uint32_t count = outdated ? engine->pages.count : search->page_count;
     uint32_t remaining = outdated ? count : search->remaining;
     uint32_t found = NO_PAGE;
     if (outdated) {
-        search->remaining = count;
+        search->remaining = search->page_count = count;
         search->started_at = (uint32_t)now;
         search->started_flush = engine->flushes;
     }
@@ -74,6 +74,11 @@ bool room_make(pc_engine *engine) {
     else
         sweep_stale(engine, now);
     return true;
+}
+
+void room_prefer_dead(pc_engine *engine, pc_time now) {
+    if (!engine->has_vacated)
+        free_dead(engine, now, EVENT_CRAWLER_RECLAIMED);
 }
 
 bool default_reclaim(pc_engine *engine) {

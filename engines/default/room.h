@@ -8,4 +8,8 @@
  * Returns false if nothing more can be freed. The caller holds no lock. */
 bool room_make(pc_engine *engine);
 
+/* Frees a page's dead items, unless the room of others is still unused, so that a store which comes
+ * ahead of the background sweep reuses their memory too. The caller holds no lock. */
+void room_prefer_dead(pc_engine *engine, pc_time now);
+
 #endif

@@ -46,6 +46,7 @@ struct shard {
     _Atomic uint64_t flushed_revision;      /* items up to this one were flushed */
     _Alignas(64) _Atomic uint64_t revision; /* the last one issued */
     tally stored_bytes;                     /* drives the policy's clock */
+    tally vacated;                          /* dead items freed, whose room no store has taken */
     struct slabs slabs;
     struct class_counts counts[PC_GROUP_MAX + 1];
 };
@@ -54,6 +55,7 @@ struct shard {
 struct dead_search {
     version_lock lock;
     uint32_t position;
+    uint32_t page_count; /* when the round started; later pages must not take the others' turns */
     _Atomic uint32_t remaining;
     _Atomic uint32_t started_at, started_flush;
 };
@@ -82,6 +84,7 @@ struct pc_engine {
 
     _Alignas(64) struct blobs blobs;
     struct dead_search dead_search;
+    _Atomic bool has_vacated; /* some shard may have; it spares most stores a look at each */
     struct hand hand;
     version_lock flush_lock;
 };

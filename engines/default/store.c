@@ -151,6 +151,7 @@ pc_status default_store(pc_engine *engine, pc_item *item, pc_write *write) {
                           .blob = item->handle,
                           .fields = fields_for(engine, &item->header),
                           .now = items_now(engine)};
+    room_prefer_dead(engine, draft.now);
     draft.class_id = class_for_item(engine, item, draft.fields);
     pc_status status = store_draft(engine, &draft, write);
     if (draft.blob && !item->handle)

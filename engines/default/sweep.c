@@ -25,7 +25,10 @@ static void act_on_suspects(struct sweep *sweep) {
             place_count(sweep->engine, &place, sweep->dead_event);
             if (!(place.chunk->bits & CHUNK_FETCHED))
                 place_count(sweep->engine, &place, EVENT_EXPIRED_UNFETCHED);
-            place_drop(sweep->engine, &place);
+            if (sweep->dead_event == EVENT_RECLAIMED)
+                place_drop(sweep->engine, &place);
+            else
+                place_vacate(sweep->engine, &place);
         } else if (place.chunk) {
             sweep->act(sweep, &place);
         }

@@ -19,8 +19,9 @@ struct pc_engine {
     pc_config config;     /* for its limits; its settings are gone */
     pthread_mutex_t lock; /* guards the rest */
     pc_time now, flush_at;
-    uint64_t revision, items, bytes, evictions;
-    size_t hand; /* the next bucket to evict from */
+    uint64_t revision, items, bytes, evictions, reclaimed;
+    uint64_t vacated; /* expired or flushed entries whose room no store has taken yet */
+    size_t hand;      /* the next bucket to evict from */
     struct entry *buckets[BUCKETS];
 };
 
@@ -39,6 +40,7 @@ static void drop(pc_engine *engine, struct entry **link) {
 
 static void drop_all(pc_engine *engine) {
     engine->flush_at = 0;
+    engine->vacated += engine->items;
     for (size_t i = 0; i < BUCKETS; i++)
         while (engine->buckets[i])
             drop(engine, &engine->buckets[i]);
@@ -64,7 +66,7 @@ static struct entry **find(pc_engine *engine, const pc_item *item) {
     for (uint32_t i = 0; i < item->key_size; i++)
         hash = (hash ^ (unsigned char)item->key[i]) * 16777619U;
     for (struct entry **link = &engine->buckets[hash % BUCKETS];; link = &(*link)->next) {
-        while (*link && pc_expired(&(*link)->item.header, engine->now))
+        for (; *link && pc_expired(&(*link)->item.header, engine->now); engine->vacated++)
             drop(engine, link);
         if (!*link || ((*link)->item.key_size == item->key_size &&
                        memcmp((*link)->data, item->key, item->key_size) == 0))
@@ -80,6 +82,7 @@ static bool make_room(pc_engine *engine, const pc_item *item, const struct entry
             bool expired = pc_expired(&(*link)->item.header, engine->now);
             if (*link != old && (expired || engine->config.evict)) {
                 engine->evictions += !expired;
+                engine->reclaimed += expired;
                 drop(engine, link);
             } else {
                 link = &(*link)->next;
@@ -104,8 +107,12 @@ static pc_status store(pc_engine *engine, pc_item *item, pc_write *write) {
     item->header.last_use = engine->now;
     item->header.group = 0;
     struct entry **link = find(engine, item);
-    if (*link)
+    if (*link) {
         drop(engine, link);
+    } else if (engine->vacated > 0) {
+        engine->vacated--;
+        engine->reclaimed++;
+    }
     *entry = (struct entry){*link, 1, *item};
     entry->item.key = memcpy(entry->data, item->key, item->key_size);
     entry->item.value = memcpy(entry->data + item->key_size, item->value, item->value_size);
@@ -175,7 +182,7 @@ static pc_status list(pc_engine *engine, uint64_t *cursor, pc_visit *visit, void
 static pc_status stats(pc_engine *engine, const char *group, pc_emit *emit, void *context) {
     lock(engine);
     if (strcmp(group, "reset") == 0) {
-        engine->evictions = 0;
+        engine->evictions = engine->reclaimed = 0;
         return unlock(engine, PC_OK);
     }
     if (*group)
@@ -183,6 +190,7 @@ static pc_status stats(pc_engine *engine, const char *group, pc_emit *emit, void
     emit(context, "curr_items", NULL, engine->items);
     emit(context, "bytes", NULL, engine->bytes);
     emit(context, "evictions", NULL, engine->evictions);
+    emit(context, "reclaimed", NULL, engine->reclaimed);
     return unlock(engine, PC_OK);
 }
 

@@ -109,7 +109,10 @@ void cache_arithmetic(struct caller *caller, const struct order *order, struct r
     pc_status status = count_in_engine(caller, order, result);
     if (status == PC_UNSUPPORTED)
         status = look_and_count(caller, order, result);
-    result->outcome = outcome_of(status);
+    /* The key is held, so the counter that the client asked for was not created. */
+    bool refused =
+        status == PC_NOT_FOUND && order->options & ORDER_CREATE && order->options & ORDER_META;
+    result->outcome = refused ? OUTCOME_NOT_STORED : outcome_of(status);
     hide_cas(caller->cache, &result->item);
     if (status == PC_NOT_FOUND)
         count_one(caller->counters, decrement ? COUNT_DECR_MISSES : COUNT_INCR_MISSES);

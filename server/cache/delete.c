@@ -1,7 +1,7 @@
 /* Deleting one key, for good or in one of the softer ways. */
 #include "steps.h"
 
-/* What takes the item's place: a stale or an empty copy, or the hold on its key. */
+/* What takes the item's place: a stale copy, a new and empty item, or the hold on its key. */
 static pc_item remnant_of(const struct cache *cache, const struct order *order,
                           const pc_item *old) {
     pc_item remnant = item_for(order->key);
@@ -11,15 +11,14 @@ static pc_item remnant_of(const struct cache *cache, const struct order *order,
         remnant.header = (pc_header){.expiry = expiry, .marks = MARK_HELD};
         return remnant;
     }
-    remnant.header = old->header;
-    remnant.header.cas = order->new_cas;
     if (order->options & ORDER_EMPTY) {
-        remnant.header.flags = order->flags;
-        remnant.header.marks &= MARK_BASE64_KEY;
+        remnant.header = (pc_header){.expiry = expiry, .flags = order->flags};
     } else {
+        remnant.header = old->header;
         remnant.value = old->value;
         remnant.value_size = old->value_size;
     }
+    remnant.header.cas = order->new_cas;
     if (order->options & ORDER_INVALIDATE) {
         remnant.header.marks = (uint8_t)((remnant.header.marks | MARK_STALE) & ~MARK_WON);
         if (order->options & ORDER_TOUCH)

@@ -23,6 +23,8 @@ void cache_prefetch(const struct cache *cache, pc_item *const items[], size_t co
 }
 
 enum outcome cache_count_lookup(struct caller *caller, const pc_item *item, uint32_t options) {
+    if (options & ORDER_UNCOUNTED)
+        return outcome_of(item->status);
     struct counters *counters = caller->counters;
     bool hit = item->status == PC_OK;
     bool touched = options & ORDER_TOUCH && (hit || !(options & ORDER_META));

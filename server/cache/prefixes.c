@@ -1,7 +1,6 @@
-/* Counts for each key prefix. */
+/* Counts for each key prefix, in an array that is sorted by name. */
 #include "prefixes.h"
 
-#include <search.h>
 #include <stdlib.h>
 
 void prefixes_init(struct prefixes *prefixes, const char *delimiter) {
@@ -12,34 +11,44 @@ void prefixes_init(struct prefixes *prefixes, const char *delimiter) {
 
 void prefixes_clear(struct prefixes *prefixes) {
     pthread_mutex_lock(&prefixes->lock);
-    tdestroy(prefixes->tree, free);
-    prefixes->tree = NULL;
-    prefixes->count = 0;
+    while (prefixes->count > 0)
+        free(prefixes->sorted[--prefixes->count]);
+    free(prefixes->sorted);
+    prefixes->sorted = NULL;
     pthread_mutex_unlock(&prefixes->lock);
 }
 
-static int by_name(const void *left, const void *right) {
-    struct span a = ((const struct prefix *)left)->name;
-    struct span b = ((const struct prefix *)right)->name;
+static int compare(struct span a, struct span b) {
     int order = memcmp(a.bytes, b.bytes, a.size < b.size ? a.size : b.size);
     return order ? order : (a.size > b.size) - (a.size < b.size);
 }
 
-static struct prefix *find_or_add(struct prefixes *prefixes, struct span name) {
-    struct prefix **found = tfind(&(struct prefix){.name = name}, &prefixes->tree, by_name);
-    if (found)
-        return *found;
-    struct prefix *prefix =
-        prefixes->count < PREFIXES_MAX ? calloc(1, sizeof *prefix + name.size) : NULL;
+static struct prefix *insert(struct prefixes *prefixes, size_t position, struct span name) {
+    if (!prefixes->sorted)
+        prefixes->sorted = calloc(PREFIXES_MAX, sizeof(struct prefix *));
+    bool has_room = prefixes->sorted && prefixes->count < PREFIXES_MAX;
+    struct prefix *prefix = has_room ? calloc(1, sizeof *prefix + name.size) : NULL;
     if (!prefix)
         return NULL;
     prefix->name = (struct span){memcpy(prefix + 1, name.bytes, name.size), name.size};
-    if (!tsearch(prefix, &prefixes->tree, by_name)) {
-        free(prefix);
-        return NULL;
+    for (size_t i = prefixes->count++; i > position; i--)
+        prefixes->sorted[i] = prefixes->sorted[i - 1];
+    return prefixes->sorted[position] = prefix;
+}
+
+static struct prefix *find_or_add(struct prefixes *prefixes, struct span name) {
+    size_t low = 0;
+    for (size_t high = prefixes->count; low < high;) {
+        size_t middle = (low + high) / 2;
+        int order = compare(name, prefixes->sorted[middle]->name);
+        if (order == 0)
+            return prefixes->sorted[middle];
+        if (order < 0)
+            high = middle;
+        else
+            low = middle + 1;
     }
-    prefixes->count++;
-    return prefix;
+    return insert(prefixes, low, name);
 }
 
 void prefixes_count(struct prefixes *prefixes, struct span key, enum prefix_event event) {
@@ -53,19 +62,9 @@ void prefixes_count(struct prefixes *prefixes, struct span key, enum prefix_even
     pthread_mutex_unlock(&prefixes->lock);
 }
 
-struct walk {
-    prefix_visit *visit;
-    void *context;
-};
-
-static void visit_node(const void *node, VISIT when, void *context) {
-    const struct walk *walk = context;
-    if (when == postorder || when == leaf)
-        walk->visit(walk->context, *(struct prefix *const *)node);
-}
-
 void prefixes_list(struct prefixes *prefixes, prefix_visit *visit, void *context) {
     pthread_mutex_lock(&prefixes->lock);
-    twalk_r(prefixes->tree, visit_node, &(struct walk){visit, context});
+    for (size_t i = 0; i < prefixes->count; i++)
+        visit(context, prefixes->sorted[i]);
     pthread_mutex_unlock(&prefixes->lock);
 }

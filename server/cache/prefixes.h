@@ -21,7 +21,7 @@ struct prefixes {
     _Atomic bool enabled;
     char delimiter;
     pthread_mutex_t lock;
-    void *tree; /* of struct prefix, for tsearch */
+    struct prefix **sorted; /* room for PREFIXES_MAX, or NULL while there are none */
     size_t count;
 };
 

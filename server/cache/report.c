@@ -95,6 +95,7 @@ static void report_items(struct cache *cache, pc_emit *emit, void *context) {
     emit(context, "items:1:number", NULL, items);
     emit(context, "items:1:mem_requested", NULL, cache_statistic(cache, "bytes"));
     emit(context, "items:1:evicted", NULL, cache_statistic(cache, "evictions"));
+    emit(context, "items:1:reclaimed", NULL, cache_statistic(cache, "reclaimed"));
 }
 
 void cache_report(struct cache *cache, const char *group, pc_emit *emit, void *context) {

@@ -1,4 +1,6 @@
 server_libserver_a_SOURCES += \
+	server/protocol/arguments.c server/protocol/arguments.h \
+	server/protocol/tuning.c server/protocol/tuning.h \
 	server/protocol/batch.c server/protocol/binary.h server/protocol/binary_format.c \
 	server/protocol/binary_parse.c server/protocol/commands.c server/protocol/control.c \
 	server/protocol/dump.c server/protocol/format.c server/protocol/format.h \

@@ -1,5 +1,7 @@
 /* The text commands that run the server rather than touch one item. */
+#include "arguments.h"
 #include "base/number.h"
+#include "tuning.h"
 #include "turn.h"
 
 enum { WORDS_MAX = 8 };
@@ -8,6 +10,7 @@ struct call {
     struct turn *turn;
     struct service *service;
     const struct request *request;
+    const struct control *control;
     struct span rest;             /* what follows the command's name */
     struct span words[WORDS_MAX]; /* the same, split */
     unsigned count;
@@ -21,11 +24,12 @@ struct control {
     enum rights rights;
     bool takes_noreply;
     bool may_block;
+    const char *(*check_tuning)(struct span words); /* for a command that changes nothing here */
 };
 
 static const char *verbosity(const struct call *call) {
     uint64_t level;
-    if (!parse_unsigned(call->words[0], &level))
+    if (!parse_uint64(call->words[0], &level))
         return BAD_FORMAT;
     call->service->cache->logger->verbosity = level > PC_LOG_DEBUG ? PC_LOG_DEBUG : (unsigned)level;
     return "OK";
@@ -33,7 +37,7 @@ static const char *verbosity(const struct call *call) {
 
 static const char *memory_limit(const struct call *call) {
     uint64_t megabytes;
-    if (!parse_unsigned(call->words[0], &megabytes))
+    if (!parse_uint64(call->words[0], &megabytes))
         return "ERROR";
     if (megabytes < 8)
         return "MEMLIMIT_TOO_SMALL cannot set maxbytes to less than 8m";
@@ -61,6 +65,16 @@ static const char *shut_down(const struct call *call) {
     return NULL;
 }
 
+/* A source of -1 is any class, and 0 is memcached's pool of free pages. */
+static pc_status give_up_page(struct cache *cache, int64_t from) {
+    if (from > 0)
+        return cache_give_up_page(cache, (uint32_t)from);
+    for (uint32_t group = 1; from < 0 && group <= PC_GROUP_MAX; group++)
+        if (cache_give_up_page(cache, group) == PC_OK)
+            return PC_OK;
+    return PC_NOT_FOUND;
+}
+
 static const char *reassign(const struct call *call) {
     int64_t from;
     int64_t to;
@@ -68,22 +82,11 @@ static const char *reassign(const struct call *call) {
         return BAD_FORMAT;
     if (from == to)
         return "SAME src and dst class are identical";
-    bool in_range = from > 0 && from <= PC_GROUP_MAX && to >= 0 && to <= PC_GROUP_MAX;
-    pc_status status =
-        in_range ? cache_give_up_page(call->service->cache, (uint32_t)from) : PC_INVALID;
+    bool in_range = from >= -1 && from <= PC_GROUP_MAX && to >= 0 && to <= PC_GROUP_MAX;
+    pc_status status = in_range ? give_up_page(call->service->cache, from) : PC_INVALID;
     return status == PC_OK        ? "OK"
            : status == PC_INVALID ? "BADCLASS invalid src or dst class id"
                                   : "NOSPARE source class has no spare pages";
-}
-
-/* Pages always move to where they are needed. */
-static const char *automove(const struct call *call) {
-    uint64_t mode;
-    if (span_is(call->words[0], "ratio"))
-        return call->count > 1 ? "OK" : "ERROR";
-    if (!parse_unsigned(call->words[0], &mode))
-        return BAD_FORMAT;
-    return mode <= 2 ? "OK" : "ERROR";
 }
 
 static const char *dump_classes(const struct call *call, enum dump_kind kind) {
@@ -93,7 +96,7 @@ static const char *dump_classes(const struct call *call, enum dump_kind kind) {
         return kind == DUMP_META ? "ERROR metadump not allowed" : "ERROR key dump not allowed";
     while (!classes.all && list.size > 0) {
         uint64_t id;
-        if (!parse_unsigned(span_cut(&list, ','), &id) || id == 0 || id > PC_GROUP_MAX)
+        if (!parse_uint64(span_cut(&list, ','), &id) || id == 0 || id > PC_GROUP_MAX)
             return "BADCLASS invalid class id";
         classes.has[id] = true;
     }
@@ -114,22 +117,14 @@ static const char *mgdump(const struct call *call) {
     return dump_classes(call, DUMP_KEYS);
 }
 
-/* For what only tunes memcached's own threads and lists. */
-static const char *accept_tuning(const struct call *call) {
+/* Dead items are always freed. */
+static const char *switch_crawler(const struct call *call) {
     (void)call;
     return "OK";
 }
 
-static const char *accept_number(const struct call *call) {
-    uint64_t number;
-    return parse_unsigned(call->words[0], &number) ? "OK" : BAD_FORMAT;
-}
-
-static const char *crawler_sleep(const struct call *call) {
-    uint64_t microseconds;
-    if (!parse_unsigned(call->words[0], &microseconds))
-        return BAD_FORMAT;
-    return microseconds > 1000000 ? "CLIENT_ERROR sleep must be one second or less" : "OK";
+static const char *tune(const struct call *call) {
+    return call->control->check_tuning(call->rest);
 }
 
 static const char *watch(const struct call *call) {
@@ -173,17 +168,19 @@ static const struct control controls[] = {
     {"cache_memlimit", NULL, memory_limit, 1, 2, RIGHTS_ADMIN, .takes_noreply = true},
     {"shutdown", NULL, shut_down, 0, WORDS_MAX, .rights = RIGHTS_ADMIN},
     {"slabs", "reassign", reassign, 2, 2, .rights = RIGHTS_ADMIN},
-    {"slabs", "automove", automove, 1, 2, RIGHTS_ADMIN, .takes_noreply = true},
+    {"slabs", "automove", tune, 1, WORDS_MAX, RIGHTS_ADMIN, .takes_noreply = true,
+     .check_tuning = tuning_automove},
     {"lru_crawler", "crawl", crawl, 1, 1, .rights = RIGHTS_ADMIN},
     {"lru_crawler", "metadump", metadump, 1, 1, .rights = RIGHTS_READ},
     {"lru_crawler", "mgdump", mgdump, 1, 1, .rights = RIGHTS_READ},
-    {"lru_crawler", "tocrawl", accept_number, 1, 1, .rights = RIGHTS_ADMIN},
-    {"lru_crawler", "sleep", crawler_sleep, 1, 1, .rights = RIGHTS_ADMIN},
-    {"lru_crawler", "enable", accept_tuning, 0, 0, .rights = RIGHTS_ADMIN},
-    {"lru_crawler", "disable", accept_tuning, 0, 0, .rights = RIGHTS_ADMIN},
-    {"lru", "tune", accept_tuning, 4, WORDS_MAX, .rights = RIGHTS_ADMIN},
-    {"lru", "mode", accept_tuning, 1, WORDS_MAX, .rights = RIGHTS_ADMIN},
-    {"lru", "temp_ttl", accept_tuning, 1, WORDS_MAX, .rights = RIGHTS_ADMIN},
+    {"lru_crawler", "tocrawl", tune, 1, 1, RIGHTS_ADMIN, .check_tuning = tuning_crawler_tocrawl},
+    {"lru_crawler", "sleep", tune, 1, 1, RIGHTS_ADMIN, .check_tuning = tuning_crawler_sleep},
+    {"lru_crawler", "enable", switch_crawler, 0, 0, .rights = RIGHTS_ADMIN},
+    {"lru_crawler", "disable", switch_crawler, 0, 0, .rights = RIGHTS_ADMIN},
+    {"lru", NULL, tune, 1, WORDS_MAX, RIGHTS_ADMIN, .takes_noreply = true,
+     .check_tuning = tuning_lru},
+    {"extstore", NULL, tune, 1, WORDS_MAX, RIGHTS_ADMIN, .takes_noreply = true,
+     .check_tuning = tuning_extstore},
     {"watch", NULL, watch, 0, WORDS_MAX, .rights = RIGHTS_READ},
     {"refresh_certs", NULL, refresh_certificates, 0, WORDS_MAX, RIGHTS_ADMIN,
      .takes_noreply = true},
@@ -223,7 +220,7 @@ static bool is_http(struct span line) {
 
 void control_run(struct turn *turn, struct request *request) {
     struct call call = {turn, turn->service, request, .rest = request->words};
-    const struct control *control = find_control(&call.rest);
+    const struct control *control = call.control = find_control(&call.rest);
     struct span rest = call.rest;
     while (call.count < WORDS_MAX && (call.words[call.count] = span_next_word(&rest)).size > 0)
         call.count++;

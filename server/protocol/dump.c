@@ -30,9 +30,10 @@ static void show_meta(const struct dump *dump, const pc_item *item) {
     percent_encode(dump->to, item_key(item));
     buffer_printf(dump->to,
                   " exp=%" PRId64 " la=%" PRId64 " cas=%" PRIu64 " fetch=%s cls=%u size=%" PRIu64
-                  "\n",
+                  " flags=%" PRIu32 "\n",
                   header->expiry == PC_NEVER ? -1 : header->expiry, header->last_use, header->cas,
-                  header->fetched ? "yes" : "no", shown_class(item), size_of(dump, item));
+                  header->fetched ? "yes" : "no", shown_class(item), size_of(dump, item),
+                  header->flags);
 }
 
 static void show_key(const struct dump *dump, const pc_item *item) {

@@ -137,7 +137,9 @@ static void format_inspection(struct reply *reply, const struct answer *answer) 
     struct span key = answer->request->order.key;
     pc_time now = cache_now(answer->cache);
     buffer_append_text(answer->to, "ME ");
-    put_key(answer->to, key, item->header.marks & MARK_BASE64_KEY || !is_plain_key(key));
+    put_key(answer->to, key,
+            answer->request->order.options & ORDER_BASE64_KEY ||
+                item->header.marks & MARK_BASE64_KEY || !is_plain_key(key));
     put_time_to_live(answer->to, " exp=", item->header.expiry, now);
     buffer_printf(answer->to, " la=%" PRIu64 " cas=%" PRIu64 " fetch=%s cls=%u size=%" PRIu64,
                   seconds_between(item->header.last_use, now), item->header.cas,
@@ -165,7 +167,7 @@ void meta_format_result(struct reply *reply, const struct request *request, stru
     enum command command = request->command;
     bool done = result->outcome == OUTCOME_DONE;
     /* q hides the usual answer: a get's miss, and any other command's plain success. */
-    if (request->quiet && (command == COMMAND_FETCH ? !done : done && !result->created))
+    if (request->quiet && (command == COMMAND_FETCH ? !done : done))
         return;
     if (done && command == COMMAND_FETCH) {
         format_hit(reply, &answer, &result->item);

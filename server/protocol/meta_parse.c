@@ -1,17 +1,18 @@
 /* The meta commands: from a line to a request. Every command takes every flag, and ignores those
  * that mean nothing to it. */
+#include "arguments.h"
 #include "base/encoding.h"
-#include "base/number.h"
 #include "request.h"
 
 #define BAD_TOKEN "CLIENT_ERROR bad token in command line format"
 
-enum { WORDS_MAX = 19, OPAQUE_MAX = 32 };
+enum { OPAQUE_MAX = 32 };
 
 struct flags {
     uint64_t seen; /* a bit for each letter, from 'A' */
     char mode;
     bool long_opaque;
+    bool uncounted;
     const char *error; /* the last one found */
 };
 
@@ -26,7 +27,6 @@ static void require(struct flags *flags, bool well_formed, const char *error) {
 
 /* Returns false for a letter that is no flag. */
 static bool read_flag(struct flags *flags, char letter, struct span token, struct order *order) {
-    uint64_t number = 0;
     switch (letter) {
     case 'T':
         require(flags, parse_exptime(token, &order->exptime), BAD_TOKEN);
@@ -41,22 +41,21 @@ static bool read_flag(struct flags *flags, char letter, struct span token, struc
         order->options |= ORDER_RECACHE | (has(flags, 'T') ? ORDER_RECACHE_LAST : 0);
         return true;
     case 'C':
-        require(flags, parse_unsigned(token, &order->cas), BAD_TOKEN);
+        require(flags, parse_uint64(token, &order->cas), BAD_TOKEN);
         order->options |= ORDER_COMPARE;
         return true;
     case 'E':
-        require(flags, parse_unsigned(token, &order->new_cas), BAD_TOKEN);
+        require(flags, parse_uint64(token, &order->new_cas), BAD_TOKEN);
         return true;
     case 'F':
-        require(flags, parse_unsigned(token, &number), BAD_FORMAT);
-        order->flags = (uint32_t)number;
+        require(flags, parse_uint32(token, &order->flags), BAD_FORMAT);
         return true;
     case 'D':
-        require(flags, parse_unsigned(token, &order->delta),
+        require(flags, parse_uint64(token, &order->delta),
                 "CLIENT_ERROR invalid numeric delta value");
         return true;
     case 'J':
-        require(flags, parse_unsigned(token, &order->initial),
+        require(flags, parse_uint64(token, &order->initial),
                 "CLIENT_ERROR invalid numeric initial value");
         return true;
     case 'M':
@@ -64,10 +63,13 @@ static bool read_flag(struct flags *flags, char letter, struct span token, struc
         flags->mode = *(token.size ? token.bytes : "");
         return true;
     case 'O':
-        flags->long_opaque = token.size >= OPAQUE_MAX;
+        flags->long_opaque = token.size > OPAQUE_MAX;
+        return true;
+    case 'L': /* a hint for proxies, which memcached ignores, so a tool may send it to either */
+        flags->uncounted = span_is(token, "uncounted");
         return true;
     default:
-        return strchr("bcfhklqstuvxILP", letter) != NULL;
+        return strchr("bcfhklqstuvxIP", letter) != NULL;
     }
 }
 
@@ -99,6 +101,7 @@ static const char *finish_get(const struct flags *flags, struct request *request
     request->command = COMMAND_FETCH;
     request->order.options |=
         ORDER_MAY_WIN | (has(flags, 'u') ? ORDER_PEEK : 0) | (has(flags, 'v') ? 0 : ORDER_NO_VALUE);
+    request->order.options |= flags->uncounted ? ORDER_UNCOUNTED : 0;
     request->reports_usage = has(flags, 'h') || has(flags, 'l');
     return flags->error;
 }
@@ -148,9 +151,10 @@ static void parse_inspect(const struct parser *parser, struct span rest, struct 
         request_refuse(request, BAD_FORMAT);
 }
 
-static bool has_too_many(struct span words, unsigned before) {
-    if (words.size / 2 + before < WORDS_MAX)
-        return false;
+/* Any number of flags may be given, since none may repeat. But if a line of more words than
+ * memcached reads is also wrong, the error is the one that memcached gives. */
+static bool is_overlong(struct span words, unsigned before) {
+    enum { WORDS_MAX = 19 };
     while (before <= WORDS_MAX && span_next_word(&words).size > 0)
         before++;
     return before > WORDS_MAX;
@@ -163,14 +167,14 @@ static const char *parse_with_flags(const struct parser *parser, char kind, stru
     bool length_ok = kind != 's' || request_read_length(request, span_next_word(&rest));
     if (request->order.key.size > parser->key_max)
         return BAD_FORMAT;
-    if (has_too_many(rest, kind == 's' ? 3 : 2))
-        return kind == 'g' ? "CLIENT_ERROR options flags are too long"
-                           : "CLIENT_ERROR options flags too long";
     if (!length_ok)
         return BAD_FORMAT;
 
     request->words = rest;
     struct flags flags = read_flags(parser, request);
+    if (flags.error && is_overlong(rest, kind == 's' ? 3 : 2))
+        return kind == 'g' ? "CLIENT_ERROR options flags are too long"
+                           : "CLIENT_ERROR options flags too long";
     const char *error = kind == 'g'   ? finish_get(&flags, request)
                         : kind == 's' ? finish_set(&flags, request)
                         : kind == 'd' ? finish_delete(&flags, request)

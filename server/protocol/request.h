@@ -3,6 +3,7 @@
 #ifndef PROTOCOL_REQUEST_H
 #define PROTOCOL_REQUEST_H
 
+#include "base/number.h"
 #include "cache/order.h"
 
 enum protocol { PROTOCOL_TEXT, PROTOCOL_META, PROTOCOL_BINARY };
@@ -73,9 +74,13 @@ static inline void request_refuse(struct request *request, const char *error) {
 
 /* Reads the length of a text or meta store. Once that is known the value is skipped even if the
  * request is refused, so that it is never run as commands. */
-bool request_read_length(struct request *request, struct span word);
-
-/* memcached keeps the low 32 bits of a time. */
-bool parse_exptime(struct span word, int64_t *exptime);
+static inline bool request_read_length(struct request *request, struct span word) {
+    int64_t length;
+    if (!parse_signed(word, &length) || length < 0 || length > INT32_MAX - 2)
+        return false;
+    request->value_size = (uint32_t)length;
+    request->body_size = (size_t)length + 2;
+    return true;
+}
 
 #endif

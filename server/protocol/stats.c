@@ -1,4 +1,5 @@
 /* The stats command and its groups. */
+#include "arguments.h"
 #include "base/encoding.h"
 #include "base/number.h"
 #include "turn.h"
@@ -62,6 +63,10 @@ static void report_engine(struct query *query) {
     finish(query);
 }
 
+static void report_nothing(struct query *query) {
+    finish(query);
+}
+
 static void reset(struct query *query) {
     if (!is_admin(query))
         return;
@@ -122,7 +127,7 @@ static void cachedump(struct query *query) {
         answer(query, "CLIENT_ERROR stats cachedump not allowed", false);
     else if (limit_word.size == 0)
         answer(query, "CLIENT_ERROR bad command line", false);
-    else if (!parse_unsigned(class_word, &class_id) || !parse_unsigned(limit_word, &limit))
+    else if (!parse_uint64(class_word, &class_id) || !parse_uint64(limit_word, &limit))
         answer(query, BAD_FORMAT, false);
     else if (class_id > PC_GROUP_MAX)
         answer(query, "CLIENT_ERROR Illegal slab id", false);
@@ -159,6 +164,7 @@ void stats_run(struct turn *turn, const struct request *request) {
         {"conns", report_server},
         {"slabs", report_engine},
         {"items", report_engine},
+        {"extstore", report_nothing},
         {"reset", reset},
         {"detail", detail},
         {"cachedump", cachedump},

@@ -1,4 +1,5 @@
 /* The classic text protocol: from a line to a request. */
+#include "arguments.h"
 #include "base/number.h"
 #include "request.h"
 
@@ -24,22 +25,6 @@ struct syntax {
     bool with_cas;
 };
 
-bool parse_exptime(struct span word, int64_t *exptime) {
-    if (!parse_signed(word, exptime))
-        return false;
-    *exptime = (int32_t)*exptime;
-    return true;
-}
-
-bool request_read_length(struct request *request, struct span word) {
-    int64_t length;
-    if (!parse_signed(word, &length) || length < 0 || length > INT32_MAX - 2)
-        return false;
-    request->value_size = (uint32_t)length;
-    request->body_size = (size_t)length + 2;
-    return true;
-}
-
 static bool take_key(const struct line *line, struct request *request) {
     request->order.key = line->words[0];
     if (line->words[0].size > line->parser->key_max)
@@ -60,12 +45,10 @@ static void parse_get(const struct line *line, struct request *request) {
 
 static void parse_store(const struct line *line, struct request *request) {
     struct order *order = &request->order;
-    uint64_t flags = 0;
-    if (!take_key(line, request) || !parse_unsigned(line->words[1], &flags) ||
+    if (!take_key(line, request) || !parse_uint32(line->words[1], &order->flags) ||
         !parse_exptime(line->words[2], &order->exptime) || request->body_size == 0 ||
-        (order->options & ORDER_COMPARE && !parse_unsigned(line->words[4], &order->cas)))
+        (order->options & ORDER_COMPARE && !parse_uint64(line->words[4], &order->cas)))
         request_refuse(request, BAD_FORMAT);
-    order->flags = (uint32_t)flags;
 }
 
 static void parse_delete(const struct line *line, struct request *request) {
@@ -81,7 +64,7 @@ static void parse_delete(const struct line *line, struct request *request) {
 }
 
 static void parse_arithmetic(const struct line *line, struct request *request) {
-    if (take_key(line, request) && !parse_unsigned(line->words[1], &request->order.delta))
+    if (take_key(line, request) && !parse_uint64(line->words[1], &request->order.delta))
         request_refuse(request, "CLIENT_ERROR invalid numeric delta argument");
 }
 

@@ -24,6 +24,7 @@ NOT_COUNTS = [b"18446744073709551616", b"-1", b"x", b"1x", b"1.5", b"-", b"0x10"
 VALUES = [value for value in COUNTS + NOT_COUNTS if b"-" not in value]
 VALUES += [b"", b"", b" 7", b"7 ", b"7 x", b"two\r\nlines", b"\0", b"v" * 300]
 TIMES = [b"0", b"0", b"0", b"5000", b"9000", b"2592000", b"2592001", b"-1", b"2147483647"]
+FLAGS = [count for count in COUNTS if int(count) < 2**32]  # memcached wraps the others
 LIFETIMES = [b"0", b"5000", b"9000"]
 
 
@@ -63,7 +64,7 @@ class Generator:
     def text_store(self):
         verb = self.pick([b"set", b"set", b"add", b"replace", b"append", b"prepend", b"cas"])
         key, value, suffix = self.key(), self.value(), self.suffix()
-        flags, exptime = self.number(COUNTS), self.number(TIMES)
+        flags, exptime = self.number(FLAGS), self.number(TIMES)
         line = self.line(verb, key, flags, exptime, b"%d" % len(value),
                          *[b"{cas}"] * (verb == b"cas"), *suffix)
         body = value + (b"!!" if self.rarely(0.02) else b"\r\n")
@@ -94,7 +95,7 @@ class Generator:
             b"slabs", b"slabs reassign 1 1", b"slabs reassign x 1", b"slabs reassign 200 1",
             b"slabs automove 3", b"slabs automove 1", b"cache_memlimit 1", b"cache_memlimit x",
             b"lru_crawler", b"lru_crawler sleep 1000001", b"shutdown",
-            b"refresh_certs", b"stats sizes"])))
+            b"refresh_certs", b"stats sizes", b"stats extstore"])))
 
     def meta(self):
         if self.rarely(0.15):
@@ -124,7 +125,7 @@ class Generator:
     def meta_set(self):
         value = self.value()
         key, name, flags = self.meta_words([
-            b"c", b"C{cas}", b"I", b"F" + self.pick(COUNTS), b"T" + self.pick(TIMES),
+            b"c", b"C{cas}", b"I", b"F" + self.pick(FLAGS), b"T" + self.pick(TIMES),
             b"M" + self.pick([b"S", b"E", b"R", b"A", b"P", b"A", b"P", b"x"])])
         return Command(self.line(b"ms", name, b"%d" % len(value), *flags) + value + b"\r\n", b"",
                        key, self.cas_offset())
@@ -141,14 +142,16 @@ class Generator:
             b"M" + self.pick([b"I", b"+", b"D", b"-", b"x"])])
         if not {b"MD", b"M-"} & set(flags):  # memcached forgets T when the count gets longer
             flags = [flag for flag in flags if flag[:1] != b"T"]
+        if any(flag[:1] == b"N" for flag in flags):  # and q when it creates the counter
+            flags = [flag for flag in flags if flag != b"q"]
         return Command(self.line(b"ma", name, *flags), b"", key, self.cas_offset())
 
     def meta_other(self):
         return Command(self.line(self.pick([
             b"mg", b"ms", b"md", b"ma", b"me", b"ms a", b"ms a x", b"ms a -1", b"me a", b"me b",
-            b"me n:1", b"me YQ== b", b"me Y b", b"mg Y b", b"mg YQ b", b"mg " + LONG_KEY,
+            b"me n:1", b"me bm9uZQ== b", b"me Y b", b"mg Y b", b"mg YQ b", b"mg " + LONG_KEY,
             b"md " + LONG_KEY, b"ma " + LONG_KEY, b"mg a" + b" v" * 18, b"md a" + b" v" * 18,
-            b"mg none O" + b"o" * 31, b"md none O" + b"o" * 32])))
+            b"mg none O" + b"o" * 31, b"md none O" + b"o" * 33])))
 
     def binary(self):
         key, value = self.pick(KEYS), self.value()

@@ -131,7 +131,7 @@ def test_a_deleted_key_can_be_held(client):
     for command in ["incr a 1", "touch a 0", "delete a", "delete a 5", "cas a 0 0 0 1\r\n"]:
         assert client.ask(command) == "NOT_FOUND"
     assert client.ask("mg a v") == client.ask("me a") == "EN"
-    assert client.ask("ma a N0") == "NF"
+    assert client.ask("ma a N0") == "NS"
     assert client.lines("lru_crawler metadump all") == client.lines("stats cachedump 1 0") == []
     assert client.set("a", "y") == "STORED" and client.get("a") == b"y"
     wait_for(lambda: client.set("b", "z", verb="add") == "STORED", "the hold to end")
@@ -260,11 +260,11 @@ def test_cas_flush_and_dumps_can_be_turned_off_as_in_memcached(serve, memcached)
 
 
 def test_the_dumps_show_each_key_in_their_own_way(server, client):
-    client.set("a:b", "xy", exptime=2000000000)
+    client.set("a:b", "xy", flags=7, exptime=2000000000)
     server.connect().binary(0x01, b"line\r\nend", bytes(8), b"v")
     dumped = sorted(client.lines("lru_crawler metadump all"))
     assert re.fullmatch(
-        r"key=a%3Ab exp=2000000000 la=\d+ cas=\d+ fetch=no cls=1 size=64", dumped[0]
+        r"key=a%3Ab exp=2000000000 la=\d+ cas=\d+ fetch=no cls=1 size=68 flags=7", dumped[0]
     )
     assert dumped[1].startswith("key=line%0D%0Aend exp=-1 ") and len(dumped) == 2
     assert sorted(client.lines("lru_crawler mgdump 1,2", "EN")) == [
@@ -297,7 +297,9 @@ def test_prefixes_are_counted_up_to_a_limit(serve):
     client.ask("delete user/1")
     assert client.lines("stats detail dump") == ["PREFIX user get 2 hit 1 set 1 del 1"]
     client.values(f"p{number}/" for number in range(5000))
-    assert len(client.lines("stats detail dump")) == 4096
+    client.values(["p7/", "user/1"])
+    dump = client.lines("stats detail dump")
+    assert len(dump) == 4096 and dump == sorted(dump) and "PREFIX p7 get 2 hit 0 set 0 del 0" in dump
     assert client.ask("stats reset") == "RESET" and client.ask("stats detail off") == "OK"
     client.get("user/1")
     assert client.lines("stats detail dump") == []

@@ -176,7 +176,16 @@ def test_commands_that_run_the_server_get_the_same_replies(serve, memcached):
         slabs automove ratio 0.5, slabs reassign 1 1, slabs reassign 1 x, slabs reassign 999 1,
         lru_crawler crawl 0, lru_crawler crawl 999, lru_crawler tocrawl 5, lru_crawler tocrawl x,
         lru_crawler sleep x, lru_crawler sleep 100, lru_crawler sleep 1000001, lru mode segmented,
-        lru tune 10 20 0.2 2.0, verbosity x, watch""".split(",")
+        lru tune 10 20 0.2 2.0, verbosity x, watch, slabs automove ratio x, slabs reassign 0 1,
+        slabs reassign -2 1, slabs reassign 1 -1, lru, lru x, lru mode, lru mode x, lru temp_ttl,
+        lru temp_ttl x, lru temp_ttl 1x, lru temp_ttl -1, lru temp_ttl 5 6, lru tune 1 2 3,
+        lru tune x 2 1 2, lru tune -1 2 1 2, lru tune 1 2 1x 2, lru tune 1 2 1 1e999,
+        lru tune 50 30 1e1 .5, lru tune 50 31 1 2, lru tune 1 2 0 2, lru tune 1 2 1 -1,
+        lru tune 1 2 3 4 5, extstore, extstore x 1, extstore item_size, extstore item_size x,
+        extstore item_age 1, extstore max_frag 0.5, extstore max_frag x, extstore free_memchunks 1,
+        extstore free_memchunks 1 1, stats extstore""".split(",")
+    commands += [f"{command} noreply\r\nmn" for command in [
+        "lru mode flat", "lru mode x", "slabs automove ratio 0.5", "extstore item_size 1"]]
 
     def replies(server):
         return {command: server.connect().ask(command.strip()) for command in commands}

@@ -75,6 +75,33 @@ def test_expired_items_are_reused_before_live_ones_are_evicted(serve):
     )
 
 
+@pytest.mark.parametrize("engine", ["default", "example"])
+def test_reclaimed_counts_dead_items_whose_room_a_store_takes(client):
+    client.fill(numbered("flushed", 500, 10))
+    client.ask("flush_all")
+    assert client.stats()["reclaimed"] == 0
+    client.fill(numbered("new", 200, 10) * 2)
+    assert client.stats()["reclaimed"] == 200
+    client.fill(numbered("more", 400, 10))
+    assert client.stats()["reclaimed"] == 500
+
+    client.ask("stats reset")
+    client.ask("delete new0")
+    client.set("expired", "x", exptime=-1)
+    assert client.stats()["reclaimed"] == 0
+    client.set("expired", "y")
+    per_class = [count for name, count in client.stats("items").items() if ":reclaimed" in name]
+    assert client.stats()["reclaimed"] == sum(per_class) == 1
+
+
+def test_reclaimed_counts_the_room_that_the_background_sweep_left(serve):
+    client = serve().connect()
+    client.set("brief", "x", exptime=1)
+    wait_for(lambda: client.stats()["curr_items"] == 0)
+    client.fill(numbered("new", 5, 1))
+    assert client.stats()["reclaimed"] == 1
+
+
 def test_dead_items_go_without_being_asked_for(serve):
     client = serve().connect()
     client.fill(numbered("a", 1000, 10), exptime=1)

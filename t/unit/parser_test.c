@@ -57,6 +57,22 @@ static void meta_flags_become_an_order(void) {
     CU_ASSERT_STRING_EQUAL(parse("mg k v v\r\n").error, "CLIENT_ERROR duplicate flag");
 }
 
+static void numbers_out_of_range_are_refused(void) {
+    struct request request = parse("set key 4294967295 4294967295 5\r\n");
+    CU_ASSERT(request.order.flags == UINT32_MAX && request.order.exptime == UINT32_MAX);
+    request = parse("set key 4294967296 0 5\r\n");
+    CU_ASSERT(request.command == COMMAND_REFUSED && request.body_size == 7);
+    CU_ASSERT_EQUAL(parse("touch key -2147483648\r\n").order.exptime, INT32_MIN);
+    CU_ASSERT_EQUAL(parse("touch key -2147483649\r\n").command, COMMAND_REFUSED);
+    CU_ASSERT_EQUAL(parse("incr key -18446744073709551615\r\n").command, COMMAND_REFUSED);
+}
+
+static void only_a_get_can_be_uncounted(void) {
+    CU_ASSERT(parse("mg key v Luncounted\r\n").order.options & ORDER_UNCOUNTED);
+    CU_ASSERT_FALSE(parse("mg key v Luncount\r\n").order.options & ORDER_UNCOUNTED);
+    CU_ASSERT_FALSE(parse("md key Luncounted\r\n").order.options & ORDER_UNCOUNTED);
+}
+
 static void a_packet_needs_its_extras_and_key_but_not_its_value(void) {
     char packet[] = "\x80\x11\0\1\x08\0\0\0\0\0\0\x0eOPAQ\0\0\0\0\0\0\0\x09\0\0\0\7\0\0\0\x3ck";
     struct request request;
@@ -74,5 +90,7 @@ CU_TestInfo parser_tests[] = {TEST(a_store_gives_all_its_fields),
                               TEST(a_refused_store_still_knows_its_length),
                               TEST(a_delete_may_hold_its_key),
                               TEST(meta_flags_become_an_order),
+                              TEST(numbers_out_of_range_are_refused),
+                              TEST(only_a_get_can_be_uncounted),
                               TEST(a_packet_needs_its_extras_and_key_but_not_its_value),
                               CU_TEST_INFO_NULL};

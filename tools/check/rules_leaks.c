@@ -35,11 +35,20 @@ static void *sanitizer_heap_counter(void) {
     return dlsym(RTLD_DEFAULT, "__sanitizer_get_current_allocated_bytes");
 }
 
+/* Only glibc tells. With another C library, a large leak still shows as mapped memory. */
+static size_t allocated_bytes(void) {
+#ifdef __GLIBC__
+    struct mallinfo2 heap = mallinfo2();
+    return heap.uordblks + heap.hblkhd;
+#else
+    return 0;
+#endif
+}
+
 static int64_t heap_bytes(void) {
     size_t (*counter)(void);
     *(void **)&counter = sanitizer_heap_counter();
-    struct mallinfo2 heap = mallinfo2();
-    return (int64_t)(counter ? counter() : heap.uordblks + heap.hblkhd);
+    return (int64_t)(counter ? counter() : allocated_bytes());
 }
 
 /* A sanitizer keeps freed memory mapped, so this tells nothing under one. */

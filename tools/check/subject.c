@@ -165,7 +165,9 @@ void try_engine(struct trial *trial, const struct rule *rule) {
         .now = FIRST_SECOND,
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .settling = PTHREAD_COND_INITIALIZER};
+#ifdef M_PERTURB
     mallopt(M_PERTURB, 0xa5); /* spoils freed memory, so that its use shows without a sanitizer */
+#endif
     trial->subject = &subject;
     load(trial);
     rule->run(trial);
