@@ -15,4 +15,4 @@ tools_plugcached_check_SOURCES = \
 	tools/check/workload.c tools/check/workload.h
 tools_plugcached_check_LDADD = $(SERVER_LIBS) $(CUNIT_LIBS)
 
-EXTRA_DIST += t/broken t/frozen
+EXTRA_DIST += t/broken

@@ -71,22 +71,6 @@ def test_values_flags_expiry_cas_marks_and_flushes_survive_a_restart(serve, disk
     wait_for(lambda: not client.items(keys))
 
 
-def test_a_database_of_the_first_format_opens(serve, disk_engine):
-    server = serve(engine=disk_engine, started=False)
-    for file in (SOURCE / "t/formats/1").glob(FILES[disk_engine] + "*"):
-        shutil.copyfile(file, server.folder / file.name)
-    client = server.start().connect()
-    assert client.items(["plain", "full", "deleted", "flushed", "held", "journalled"]).keys() == {
-        "plain",
-        "full",
-        "journalled",
-    }
-    assert client.items(["full"]) == {"full": (b"\0\xff" * 3000, 77, 4242)}
-    assert client.values(["plain", "journalled"]) == {"plain": b"value", "journalled": b"late"}
-    assert "ITEM full [6000 b; 4000000000 s]" in client.lines("stats cachedump 1 0")
-    assert client.set("held", "x", verb="add") == "NOT_STORED"
-
-
 def test_tchmgr_opens_the_file(serve):
     server = serve(engine="tokyocabinet")
     items = numbered(20000, 10)
@@ -562,5 +546,5 @@ def test_a_file_that_cannot_be_imported_whole_is_refused(serve, tmp_path):
         assert message in refused(server, "-O", f"import={plain}")
     (tmp_path / f"{plain.name}.wal").write_bytes(b"x")
     assert "unfinished transaction" in refused(server, "-O", f"import={plain}")
-    ours = shutil.copy(SOURCE / "t/formats/1/plugcached.tch", tmp_path)
+    ours = shutil.copy(SOURCE / "t/released/1.0.0/format-1/plugcached.tch", tmp_path)
     assert "a plugcached database already" in refused(server, "-O", f"import={ours}")
