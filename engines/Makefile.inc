@@ -20,34 +20,47 @@ engines_default_so_SOURCES = engines/default/default.c
 engines_default_so_LDADD = engines/libdefault.a
 engines_default_so_LDFLAGS = $(AS_ENGINE)
 
-noinst_LIBRARIES += engines/libdisk.a
-engines_libdisk_a_SOURCES = \
-	engines/common/backup.c engines/common/disk.c engines/common/disk.h engines/common/files.c \
-	engines/common/files.h engines/common/journal.c engines/common/journal.h \
-	engines/common/keeper.c engines/common/listing.c engines/common/overlay.c \
-	engines/common/overlay.h engines/common/reads.c engines/common/record.c \
-	engines/common/record.h engines/common/state.h engines/common/stats.c \
-	engines/common/sweep.c engines/common/syncer.c engines/common/writes.c
+noinst_LIBRARIES += engines/libkit.a
+engines_libkit_a_SOURCES = \
+	engines/kit/access_times.h engines/kit/backend.h engines/kit/backup.c engines/kit/backup.h \
+	engines/kit/bytes.h engines/kit/checkpoint.c engines/kit/checkpoint.h \
+	engines/kit/checkpointer.c engines/kit/checkpointer.h engines/kit/database.h \
+	engines/kit/disk.c engines/kit/disk.h engines/kit/disk_options.c engines/kit/disk_options.h \
+	engines/kit/events.c engines/kit/events.h engines/kit/files.c engines/kit/files.h \
+	engines/kit/journal.c engines/kit/journal.h engines/kit/journal_file.c \
+	engines/kit/journal_file.h engines/kit/listing.c engines/kit/listing.h \
+	engines/kit/memtable.c engines/kit/memtable.h engines/kit/reads.c engines/kit/reads.h \
+	engines/kit/record.c engines/kit/record.h engines/kit/reserve.c engines/kit/reserve.h \
+	engines/kit/rwlock.h engines/kit/sigbus.c engines/kit/sigbus.h engines/kit/superblock.c \
+	engines/kit/superblock.h engines/kit/sweep.c engines/kit/sweep.h engines/kit/syncer.c \
+	engines/kit/syncer.h engines/kit/wakeup.c engines/kit/wakeup.h engines/kit/writes.c \
+	engines/kit/writes.h
 
 if HAVE_TOKYOCABINET
 engine_PROGRAMS += engines/tokyocabinet.so
 endif
 engines_tokyocabinet_so_SOURCES = \
-	engines/tokyocabinet/base.h engines/tokyocabinet/cabinet.c engines/tokyocabinet/cabinet.h \
-	engines/tokyocabinet/import.c engines/tokyocabinet/layout.c engines/tokyocabinet/layout.h \
-	engines/tokyocabinet/open.c engines/tokyocabinet/rebuild.c \
-	engines/tokyocabinet/tokyocabinet.c engines/tokyocabinet/transaction.c \
-	engines/tokyocabinet/transaction.h engines/tokyocabinet/undo.c engines/tokyocabinet/undo.h \
-	engines/tokyocabinet/yield.c engines/tokyocabinet/yield.h
-engines_tokyocabinet_so_LDADD = engines/libdisk.a $(TOKYOCABINET_LIBS)
+	engines/tokyocabinet/cabinet.c engines/tokyocabinet/cabinet.h \
+	engines/tokyocabinet/compaction.c engines/tokyocabinet/compaction.h \
+	engines/tokyocabinet/free_space.c engines/tokyocabinet/free_space.h \
+	engines/tokyocabinet/import.c engines/tokyocabinet/import.h engines/tokyocabinet/layout.c \
+	engines/tokyocabinet/layout.h engines/tokyocabinet/open.c engines/tokyocabinet/open.h \
+	engines/tokyocabinet/pager.c engines/tokyocabinet/pager.h engines/tokyocabinet/reader.c \
+	engines/tokyocabinet/reader.h engines/tokyocabinet/rebuild.c engines/tokyocabinet/rebuild.h \
+	engines/tokyocabinet/slide.c engines/tokyocabinet/slide.h engines/tokyocabinet/table.c \
+	engines/tokyocabinet/table.h engines/tokyocabinet/tokyocabinet.c engines/tokyocabinet/undo.c \
+	engines/tokyocabinet/undo.h
+engines_tokyocabinet_so_LDADD = engines/libkit.a $(TOKYOCABINET_LIBS)
 engines_tokyocabinet_so_LDFLAGS = $(AS_ENGINE)
 
 if HAVE_LMDB
 engine_PROGRAMS += engines/lmdb.so
 endif
 engines_lmdb_so_SOURCES = \
-	engines/lmdb/base.h engines/lmdb/lmdb.c engines/lmdb/open.c
-engines_lmdb_so_LDADD = engines/libdisk.a $(LMDB_LIBS)
+	engines/lmdb/environment.c engines/lmdb/environment.h engines/lmdb/file.c \
+	engines/lmdb/file.h engines/lmdb/keys.h engines/lmdb/lmdb.c engines/lmdb/writer.c \
+	engines/lmdb/writer.h
+engines_lmdb_so_LDADD = engines/libkit.a $(LMDB_LIBS)
 engines_lmdb_so_LDFLAGS = $(AS_ENGINE)
 
 engine_PROGRAMS += engines/example.so

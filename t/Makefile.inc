@@ -10,7 +10,7 @@ t_unit_unit_SOURCES = \
 	t/unit/parser_test.c t/unit/record_test.c t/unit/silence.h t/unit/slab_test.c \
 	t/unit/suites.h
 nodist_t_unit_unit_SOURCES = engines/default/default.c
-t_unit_unit_LDADD = engines/libdefault.a engines/libdisk.a $(SERVER_LIBS) $(CUNIT_LIBS)
+t_unit_unit_LDADD = engines/libdefault.a engines/libkit.a $(SERVER_LIBS) $(CUNIT_LIBS)
 
 check-local: all check-unit
 	$(srcdir)/t/run-blackbox

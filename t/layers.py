@@ -18,8 +18,9 @@ MAY_INCLUDE: dict[str, set[str]] = {
     "engines/common": set(),
     "engines/example": set(),
     "engines/default": {"common"},
-    "engines/tokyocabinet": {"common"},
-    "engines/lmdb": {"common"},
+    "engines/kit": {"common"},
+    "engines/tokyocabinet": {"kit"},
+    "engines/lmdb": {"kit"},
 }
 
 

@@ -1,110 +1,195 @@
-/* One database file, open in the library. The library's handle is a public structure; this file and
- * transaction.c set its mapping and its undo log for it, which it has no functions for. */
+/* Transactions on the database that is being served. */
 #include "cabinet.h"
 
-#include <errno.h>
-#include <fcntl.h>
-#include <string.h>
-#include <sys/mman.h>
-#include <unistd.h>
+#include "kit/sigbus.h"
 
-enum { FREE_POOL_POWER = 12, SMALLEST_MAP = 64 << 20, BUILD_STEP = 1 << 20 };
+/* Readers get their turn after so many changes, or bytes. */
+enum { GROUP_CHANGES = 32, GROUP_BYTES = 128 << 10 };
 
-bool cabinet_open(struct cabinet *cabinet, int fd, const char *path, uint64_t bucket_count) {
-    *cabinet = (struct cabinet){.fd = fd, .library = tchdbnew()};
-    TCHDB *library = cabinet->library;
-    tchdbtune(library, (int64_t)bucket_count, ALIGNMENT_POWER, FREE_POOL_POWER, HDBTLARGE);
-    tchdbsetxmsiz(library, 0);
-    errno = EIO;
-    if (!tchdbopen(library, path, HDBOWRITER | HDBONOLCK))
+void transaction_lock(struct transaction *transaction) {
+    if (!transaction->is_locked)
+        rwlock_write(&transaction->cabinet->readers);
+    transaction->is_locked = true;
+}
+
+void transaction_unlock(struct transaction *transaction) {
+    if (transaction->is_locked)
+        rwlock_release(&transaction->cabinet->readers);
+    transaction->is_locked = false;
+}
+
+bool transaction_look_up(struct transaction *transaction, struct bytes key, struct lookup *lookup) {
+    const struct backend_setup *setup = transaction->cabinet->setup;
+    struct table *table = transaction->cabinet->table;
+    if (!table_look_up(table, key, lookup))
         return false;
-    /* The library would refuse a second file of this name, which a rebuild needs. */
-    tcpathunlock(library->rpath);
-    library->fbpnum = 0; /* the list of free blocks has no checksum; a rebuild gets them back */
-    return cabinet_map(cabinet, false, 0);
-}
-
-bool cabinet_create(struct cabinet *cabinet, const char *path, uint64_t bucket_count) {
-    unlink(path);
-    *cabinet = (struct cabinet){.fd = file_open_own(path, O_CREAT | O_EXCL)};
-    return cabinet->fd >= 0 && file_lock(cabinet->fd) &&
-           cabinet_open(cabinet, cabinet->fd, path, bucket_count);
-}
-
-void cabinet_close(struct cabinet *cabinet) {
-    TCHDB *library = cabinet->library;
-    if (library && library->fd >= 0) {
-        /* As a reader it only unmaps, and then no more than the size of the file. */
-        free(library->fbpool);
-        library->omode = HDBOREADER;
-        library->fsiz = library->xmsiz > library->msiz ? library->xmsiz : library->msiz;
-        library->tran = false;
-        library->walfd = -1;
+    if (!lookup->needs_repair)
+        return true;
+    transaction_lock(transaction);
+    if (!table_repair(table, lookup->bucket)) {
+        transaction->error = errno;
+        return false;
     }
-    if (library)
-        tchdbdel(library);
-    if (cabinet->fd >= 0)
-        close(cabinet->fd);
-    *cabinet = (struct cabinet){.fd = -1};
+    setup->host->log(setup->host, PC_LOG_ERROR,
+                     "warning: repaired a damaged bucket of %s; a few items may be lost",
+                     setup->path);
+    return table_look_up(table, key, lookup);
 }
 
-bool cabinet_can_map(const struct cabinet *cabinet, uint64_t growth) {
-    return cabinet->library->fsiz + growth < cabinet->library->xmsiz;
-}
+struct run {
+    struct transaction transaction;
+    transaction_work *work;
+    void *context;
+};
 
-bool cabinet_map(struct cabinet *cabinet, bool privately, uint64_t growth) {
-    TCHDB *library = cabinet->library;
-    size_t size = 2 * (library->fsiz + growth) + SMALLEST_MAP;
-    char *map = mmap(NULL, size, PROT_READ | PROT_WRITE,
-                     privately ? MAP_PRIVATE | MAP_NORESERVE : MAP_SHARED, cabinet->fd, 0);
-    if (map == MAP_FAILED)
-        return false;
-    munlock(map, size); /* -k is for memory, not for a file that may be larger */
-    if (privately) /* past RAM, reading ahead of a random look-up only pushes other pages out */
-        (void)madvise(map, size, MADV_RANDOM);
-    munmap(library->map, library->xmsiz > library->msiz ? library->xmsiz : library->msiz);
-    library->map = map;
-    library->ba64 = (uint64_t *)(map + HEADER_SIZE);
-    library->xmsiz = size;
-    library->xfsiz = size; /* so that it never changes the file's size itself */
-    return true;
-}
-
-bool cabinet_reserve(struct cabinet *cabinet, uint64_t growth) {
-    errno = growth ? posix_fallocate(cabinet->fd, (off_t)cabinet->library->fsiz, (off_t)growth) : 0;
-    cabinet->reserved = errno ? 0 : cabinet->library->fsiz + growth;
+static bool run_work(void *context) {
+    struct run *run = context;
+    struct transaction *transaction = &run->transaction;
+    struct table *table = transaction->cabinet->table;
+    pager_begin(&table->pager);
+    run->work(transaction, run->context);
+    if (transaction->is_needed || table->pager.dirty_bytes > 0)
+        table_finish(table, transaction->superblock);
+    errno = transaction->cabinet->log.lacks_memory ? ENOMEM : transaction->error;
     return errno == 0;
 }
 
-bool cabinet_change(struct cabinet *cabinet, struct bytes key, struct bytes record) {
-    TCHDB *library = cabinet->library;
-    bool changed =
-        record.size ? tchdbput(library, key.data, (int)key.size, record.data, (int)record.size)
-                    : tchdbout(library, key.data, (int)key.size) || tchdbecode(library) == TCENOREC;
-    /* It may succeed and yet be fatal: it ignores a failure to log a change of a bucket. */
-    if (changed && !library->fatal)
-        return true;
-    if (tchdbecode(library) != TCEWRITE)
-        errno = EBADMSG;
+bool cabinet_transact(struct cabinet *cabinet, const struct superblock *superblock,
+                      transaction_work *work, void *context) {
+    struct table *table = cabinet->table;
+    struct run run = {{.cabinet = cabinet, .superblock = superblock}, work, context};
+    struct layout before = table->layout;
+    /* Until a rebuilt file's name is durable, a power cut would bring the old file back. */
+    if (cabinet->is_name_unsynced && !file_sync_folder(cabinet->setup->path))
+        return false;
+    cabinet->is_name_unsynced = false;
+    bool is_ready = sigbus_guard(run_work, &run);
+    int error = errno;
+    if (!is_ready) {
+        transaction_lock(&run.transaction);
+        pager_roll_back(&table->pager);
+        before.map = table->layout.map;
+        table->layout = before;
+        free_space_forget(&table->free_space);
+    }
+    transaction_unlock(&run.transaction);
+    cabinet->size = table->layout.size;
+    errno = error;
+    return is_ready;
+}
+
+bool cabinet_commit(struct cabinet *cabinet) {
+    struct table *table = cabinet->table;
+    bool has_shrunk = table->pager.dirty_bytes > 0 && table->layout.size < cabinet->log.old_size;
+    if (!pager_commit(&table->pager))
+        return false;
+    free_space_commit(&table->free_space);
+    if (has_shrunk)
+        pager_trim(&table->pager, table->layout.size);
+    return true;
+}
+
+struct applying {
+    const struct batch *batch;
+    uint64_t limit;
+    size_t taken;
+    int error; /* of the change after those */
+};
+
+/* Brings the pages of the next few changes in from the disk while the readers can still read, and
+ * returns where those changes end. */
+static size_t read_ahead(const struct table *table, const struct applying *applying) {
+    const struct batch *batch = applying->batch;
+    size_t end = applying->taken;
+    for (uint64_t bytes = 0;
+         end < batch->count && end < applying->taken + GROUP_CHANGES && bytes < GROUP_BYTES;
+         end++) {
+        struct lookup lookup;
+        if (table_look_up(table, batch->changes[end].key, &lookup) &&
+            lookup.node.record.size > table->pager.page_size / 4)
+            table_is_intact(&lookup.node);
+        bytes += larger(batch->changes[end].record.size, lookup.node.record.size);
+    }
+    return end;
+}
+
+static bool grow(struct transaction *transaction, const struct change *change, uint64_t limit) {
+    struct table *table = transaction->cabinet->table;
+    uint64_t size = layout_node_size(change->key, change->record);
+    transaction_unlock(transaction);
+    errno = EFBIG;
+    if (table->layout.size + size > limit ||
+        !table_grow(table, size,
+                    transaction->cabinet->setup->max_size ? transaction->cabinet->setup->max_size
+                                                          : UINT64_MAX))
+        return false;
+    transaction_lock(transaction);
+    return table_remap(table);
+}
+
+static bool apply_one(struct transaction *transaction, const struct change *change,
+                      uint64_t limit) {
+    struct lookup lookup;
+    while (transaction_look_up(transaction, change->key, &lookup)) {
+        if (table_change(transaction->cabinet->table, &lookup, change->record))
+            return true;
+        if (!grow(transaction, change, limit))
+            break;
+    }
     return false;
 }
 
-bool cabinet_add(struct cabinet *cabinet, struct bytes key, struct bytes record) {
-    uint64_t growth = key.size + record.size + RECORD_OVERHEAD_MAX;
-    uint64_t step =
-        cabinet->library->fsiz / 16 < BUILD_STEP ? cabinet->library->fsiz / 16 : BUILD_STEP;
-    return (cabinet->library->fsiz + growth <= cabinet->reserved ||
-            cabinet_reserve(cabinet, growth + step)) &&
-           (cabinet_can_map(cabinet, growth) || cabinet_map(cabinet, false, growth)) &&
-           cabinet_change(cabinet, key, record);
+static void apply_changes(struct transaction *transaction, void *context) {
+    struct applying *applying = context;
+    const struct batch *batch = applying->batch;
+    const struct table *table = transaction->cabinet->table;
+    for (size_t group_end = 0;
+         applying->taken < batch->count && table->pager.dirty_bytes < batch->budget;
+         applying->taken++) {
+        if (applying->taken == group_end) {
+            transaction_unlock(transaction);
+            group_end = read_ahead(table, applying);
+            transaction_lock(transaction);
+        }
+        if (!apply_one(transaction, &batch->changes[applying->taken], applying->limit)) {
+            applying->error = errno;
+            return;
+        }
+    }
+    transaction->is_needed = applying->taken == batch->count;
+    if (transaction->is_needed)
+        transaction->superblock = batch->final_superblock;
 }
 
-bool cabinet_install(struct cabinet *cabinet, const struct seal *seal, uint64_t commits,
-                     const char *from, const char *to) {
-    TCHDB *library = cabinet->library;
-    seal_encode(library->map + AT_SEAL, seal);
-    put_number(library->map + AT_COMMITS, commits, 8);
-    return tchdbmemsync(library, false) && msync(library->map, library->fsiz, MS_SYNC) == 0 &&
-           ftruncate(cabinet->fd, (off_t)library->fsiz) == 0 && cabinet_map(cabinet, true, 0) &&
-           file_replace(cabinet->fd, from, to);
+/* A change that fails cleanly ends the transaction before it. */
+bool cabinet_apply(struct cabinet *cabinet, struct batch *batch, uint64_t limit) {
+    struct applying applying = {.batch = batch, .limit = limit};
+    bool is_ready = cabinet_transact(cabinet, batch->superblock, apply_changes, &applying);
+    if (is_ready &&
+        (applying.taken > 0 || !applying.error || cabinet->table->pager.dirty_bytes > 0)) {
+        batch->count = applying.taken;
+        return true;
+    }
+    errno = is_ready ? applying.error : errno;
+    batch->count = smaller(applying.taken + 1, batch->count);
+    return false;
+}
+
+bool cabinet_replace(struct cabinet *cabinet, struct table *draft, const char *draft_path,
+                     const struct superblock *superblock) {
+    struct table *old = cabinet->table;
+    char commits[8];
+    /* Two more, so that no log of the old file fits the new one. */
+    if (!file_read(old->fd, commits, sizeof commits, AT_COMMITS) ||
+        !table_install(draft, &cabinet->log, superblock, get_number(commits, 8) + 2, draft_path,
+                       cabinet->setup->path))
+        return false;
+    cabinet->is_name_unsynced = !file_sync_folder(cabinet->setup->path);
+    rwlock_write(&cabinet->readers);
+    cabinet->numbering += draft->layout.bucket_count != old->layout.bucket_count;
+    cabinet->table = draft;
+    rwlock_release(&cabinet->readers);
+    cabinet->size = draft->layout.size;
+    table_close(old);
+    return true;
 }

@@ -1,44 +1,45 @@
-/* One database file, open in the library. Every function that fails leaves the cause in errno. */
+/* The database that is being served: its table, and the transactions that change it while others
+ * read. Functions that fail leave the cause in errno. */
 #ifndef TOKYOCABINET_CABINET_H
 #define TOKYOCABINET_CABINET_H
 
-#include "layout.h"
-
-#include <tchdb.h>
+#include "kit/rwlock.h"
+#include "table.h"
 
 struct cabinet {
-    int fd; /* holds the lock */
-    TCHDB *library;
-    uint64_t reserved; /* the disk has room up to here */
+    const struct backend_setup *setup;
+    struct undo_log log;
+    struct rwlock readers; /* the checkpointer reads without it, since nobody else writes */
+    struct table *table;
+    uint64_t numbering; /* changes when the keys get new buckets */
+    _Atomic uint64_t size;
+    bool is_name_unsynced;
 };
 
-/* Opens the file that `fd` has locked, and takes the descriptor. An empty file is given
- * `bucket_count` buckets. Call cabinet_close either way. */
-bool cabinet_open(struct cabinet *cabinet, int fd, const char *path, uint64_t bucket_count);
-/* The same for a new file, in place of any of that name. */
-bool cabinet_create(struct cabinet *cabinet, const char *path, uint64_t bucket_count);
-/* Writes nothing. */
-void cabinet_close(struct cabinet *cabinet);
+struct transaction {
+    struct cabinet *cabinet;
+    const struct superblock *superblock; /* to write with it */
+    bool is_needed;                      /* even if it changes nothing else */
+    bool is_locked;
+    int error; /* if set, it will be rolled back */
+};
 
-/* Maps the whole file anew, with room for `growth` more bytes. Nobody may be reading it. Mapped
- * privately, the library's writes stay in memory; see transaction.h. */
-bool cabinet_map(struct cabinet *cabinet, bool privately, uint64_t growth);
-bool cabinet_can_map(const struct cabinet *cabinet, uint64_t growth);
+/* Runs `work` as one transaction, which is then ready to commit, or else rolled back. The work may
+ * raise SIGBUS. It must lock the readers out while it changes anything. */
+typedef void transaction_work(struct transaction *transaction, void *context);
+bool cabinet_transact(struct cabinet *cabinet, const struct superblock *superblock,
+                      transaction_work *work, void *context);
+void transaction_lock(struct transaction *transaction);
+void transaction_unlock(struct transaction *transaction);
+/* Looks a key up, after repairing its bucket if need be. */
+bool transaction_look_up(struct transaction *transaction, struct bytes key, struct lookup *lookup);
 
-/* Makes the disk hold room for `growth` more bytes. Otherwise a full disk would be a SIGBUS. */
-bool cabinet_reserve(struct cabinet *cabinet, uint64_t growth);
+/* As the backend's `apply`, but it makes no room. To grow past `limit` is EFBIG. */
+bool cabinet_apply(struct cabinet *cabinet, struct batch *batch, uint64_t limit);
+bool cabinet_commit(struct cabinet *cabinet);
 
-/* The room must be reserved and mapped. EBADMSG means that the library met damage. */
-bool cabinet_change(struct cabinet *cabinet, struct bytes key, struct bytes record);
-
-/* For a file that is being built: does the last three. */
-bool cabinet_add(struct cabinet *cabinet, struct bytes key, struct bytes record);
-/* Finishes such a file, maps it privately, and renames it from `from` to `to`. */
-bool cabinet_install(struct cabinet *cabinet, const struct seal *seal, uint64_t commits,
-                     const char *from, const char *to);
-
-static inline struct layout cabinet_layout(const struct cabinet *cabinet) {
-    return layout_of(cabinet->library->map);
-}
+/* Puts a draft in the place of the table. */
+bool cabinet_replace(struct cabinet *cabinet, struct table *draft, const char *draft_path,
+                     const struct superblock *superblock);
 
 #endif

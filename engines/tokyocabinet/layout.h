@@ -1,56 +1,114 @@
-/* Reading a Tokyo Cabinet hash database in place, as its specification lays it out.
+/* A Tokyo Cabinet hash database, as its specification lays it out. After the header comes an array
+ * of buckets. Each is the root of a binary tree of nodes. Between the nodes lie free blocks.
  *
- * The library does all the writing. It cannot do the reading for us: it has no cursor that stays
- * right while records move, it copies each value to the heap, and one damaged record makes it
- * refuse all further transactions. These functions trust no offset or size that they read. */
+ *   0      1      2      10      18        20
+ *   | 0xC8 | hash | left | right | padding | key size | record size | key | record | zeros |
+ *
+ *   0      1      5       8
+ *   | 0xB0 | size | check | anything |
+ *
+ * The functions that read trust no offset or size that they find. */
 #ifndef TOKYOCABINET_LAYOUT_H
 #define TOKYOCABINET_LAYOUT_H
 
-#include "common/disk.h"
+#include "kit/superblock.h"
 
 enum {
     HEADER_SIZE = 256,
     AT_FLAGS = 33,
-    AT_SEAL = 128,    /* the "opaque region", which the library leaves to us */
-    AT_COMMITS = 248, /* how many transactions the database has had */
-    ALIGNMENT_POWER = 3,
-    /* The most that a record takes beside its key and value. */
-    RECORD_OVERHEAD_MAX = 20 + 3 + 5 + (1 << ALIGNMENT_POWER),
+    FLAG_OPEN = 1,
+    AT_SUPERBLOCK = 128, /* in the "opaque region", which the format leaves to us */
+    AT_COMMITS = 248,    /* how many transactions the database has had */
+    ALIGNMENT = 8,
+    LINK_SIZE = 8, /* a bucket, or a node's left or right */
+    AT_HASH = 1,
+    AT_LEFT = 2,
+    AT_RIGHT = 10,
+    AT_PADDING = 18,
+    AT_SIZES = 20,
+    NODE_OVERHEAD = 26, /* on average */
+    FREE_HEADER = 8,
+    FREE_BLOCK_MAX = INT32_MAX / ALIGNMENT * ALIGNMENT,
 };
 
 struct layout {
-    const char *map;
-    uint64_t size;
-    uint64_t bucket_count;
-    uint64_t first_record;
-    bool big_endian;
-    bool for_library; /* a record is also damaged if only the library's own fields are */
+    char *map;
+    uint64_t size; /* the file may be larger */
+    uint64_t bucket_count, node_count;
+    uint64_t first_node;
+    bool big_endian; /* the specification says little-endian, but Debian's library is not */
 };
 
-/* The specification says little-endian, but Debian builds the library to write big-endian. */
-bool layout_is_big_endian(const char header[HEADER_SIZE]);
+struct node {
+    uint64_t offset;
+    uint64_t link; /* the offset of what points to it */
+    uint64_t left, right;
+    struct bytes key, record;
+};
 
-/* A number that the library wrote, of up to 8 bytes. */
-static inline uint64_t library_number(const char *from, size_t size, bool big_endian) {
+static inline uint64_t layout_get(const char *from, size_t size, bool big_endian) {
     uint64_t number = get_number(from, size);
     return big_endian ? __builtin_bswap64(number) >> (64 - 8 * size) : number;
 }
 
+static inline char *layout_put(char *to, uint64_t number, size_t size, bool big_endian) {
+    return put_number(to, big_endian ? __builtin_bswap64(number) >> (64 - 8 * size) : number, size);
+}
+
+/* ---- The header ---- */
+
+bool layout_has_magic(const char header[HEADER_SIZE]);
 /* Returns NULL, or why this is not a whole database of the kind that we write. */
 const char *layout_check_header(const char header[HEADER_SIZE], uint64_t file_size);
+/* These two leave `map` NULL. */
+struct layout layout_of_header(const char header[HEADER_SIZE]);
+struct layout layout_of_empty(uint64_t fewest_buckets, bool big_endian);
+/* Marks the file as open, and leaves the opaque region alone. */
+void layout_encode_header(const struct layout *layout, char header[HEADER_SIZE]);
 
-/* For a mapped file whose header has passed. */
-struct layout layout_of(const char *map);
+/* ---- Trees ---- */
 
+/* The offset of the bucket with this number. */
+static inline uint64_t layout_bucket(uint64_t number) {
+    return HEADER_SIZE + number * LINK_SIZE;
+}
 uint64_t layout_bucket_of(const struct layout *layout, struct bytes key);
-const char *layout_bucket_address(const struct layout *layout, uint64_t bucket);
-/* The bucket's first record, only for prefetching. */
-const char *layout_root_address(const struct layout *layout, uint64_t bucket);
+/* Orders a tree, before the keys themselves do. */
+uint8_t layout_tree_hash(struct bytes key);
 
-/* Visits a bucket's records: all of them, or only the one with `key` if that is not NULL. If the
- * bucket is damaged and may hide one, that is a visit too, as base_visit describes. Fails only for
- * lack of memory. */
-bool layout_walk(const struct layout *layout, uint64_t bucket, const struct bytes *key,
-                 size_t number, base_visit *visit, void *context);
+/* The offset that a link points to, or 0. */
+static inline uint64_t layout_follow(const struct layout *layout, uint64_t link) {
+    return layout_get(layout->map + link, LINK_SIZE, layout->big_endian) * ALIGNMENT;
+}
+
+/* False if there is none. Leaves `link` alone. */
+bool layout_read_node(const struct layout *layout, uint64_t offset, struct node *node);
+
+/* Returns whether the walk should go on. */
+typedef bool node_visit(void *context, const struct node *node);
+enum walk_result {
+    WALK_DONE,
+    WALK_DAMAGED, /* the tree may hide more nodes, and some may have been visited twice */
+    WALK_FAILED   /* with the cause in errno */
+};
+/* Visits a bucket's nodes. It relies on no order among them, and survives a bad sector. */
+enum walk_result layout_walk(const struct layout *layout, uint64_t bucket, node_visit *visit,
+                             void *context);
+
+/* ---- Blocks ---- */
+
+/* The least that a node takes. */
+uint64_t layout_node_size(struct bytes key, struct bytes record);
+/* With its padding, if that can be believed. */
+uint64_t layout_block_size(const struct layout *layout, const struct node *node);
+/* Fills `size` bytes. The key and the record may lie in them, further on than they will be. */
+void layout_encode_node(const struct layout *layout, char *to, uint64_t size,
+                        const struct node *node);
+
+void layout_encode_free(const struct layout *layout, char to[FREE_HEADER], uint64_t offset,
+                        uint64_t size);
+/* The size of the free block at `offset`. It is 0 for one that the library wrote, without a check.
+ */
+uint64_t layout_free_size(const struct layout *layout, uint64_t offset);
 
 #endif

@@ -1,156 +1,137 @@
-/* Opening and closing the database. Nothing is written to a file before it has passed every check,
- * and a new one gets its name only when it is whole. */
-#include "base.h"
-#include "undo.h"
-#include "yield.h"
+/* Opening, closing and copying the database file. Starting writes to it only to roll back, so a
+ * full disk does not keep the server from starting. A new file gets its name only when it is whole.
+ */
+#include "open.h"
 
-#include <errno.h>
+#include "import.h"
+#include "kit/reserve.h"
+
 #include <string.h>
+#include <tchdb.h>
 #include <unistd.h>
 
-static pc_status refuse(const struct base *base, const char *why) {
-    return file_refuse(base->setup->host, base->setup->path, why);
-}
-
-static pc_status read_header(const struct base *base, int fd, char header[HEADER_SIZE],
-                             struct seal *seal) {
-    static const char magic[] = "ToKyO CaBiNeT";
+/* These return NULL, or what is wrong. */
+static const char *read_header(int fd, char header[HEADER_SIZE], struct superblock *superblock) {
     off_t size = file_size(fd);
     memset(header, 0, HEADER_SIZE);
-    if (size < 0 || !file_read(fd, header, size < HEADER_SIZE ? (size_t)size : HEADER_SIZE, 0))
-        return refuse(base, strerror(errno));
-    if (memcmp(header, magic, sizeof magic - 1) != 0)
-        return refuse(base, "it is not a Tokyo Cabinet database; choose another file with -O path");
+    if (size < 0 || !file_read(fd, header, smaller((uint64_t)size, HEADER_SIZE), 0))
+        return strerror(errno);
+    if (!layout_has_magic(header))
+        return "it is not a Tokyo Cabinet database; choose another file with -O path";
     if (size < HEADER_SIZE)
-        return refuse(base, "it is truncated; restore a backup");
-    enum seal_state state = seal_decode((struct bytes){header + AT_SEAL, SEAL_SIZE}, seal);
-    if (state == SEAL_ABSENT)
-        return refuse(base, "it is a Tokyo Cabinet file that plugcached did not write; "
-                            "copy it into a new one with -O path=NEW,import=FILE");
-    return file_check_seal(base->setup->host, base->setup->path, state);
+        return "it is truncated; restore a backup";
+    enum superblock_state state =
+        superblock_decode((struct bytes){header + AT_SUPERBLOCK, SUPERBLOCK_SIZE}, superblock);
+    if (state == SUPERBLOCK_ABSENT)
+        return "it is a Tokyo Cabinet file that plugcached did not write; "
+               "copy it into a new one with -O path=NEW,import=FILE";
+    return superblock_fault(state);
 }
 
-static bool library_agrees(const char *path, const char header[HEADER_SIZE]) {
+static bool recover(struct cabinet *cabinet, int fd, const char header[HEADER_SIZE]) {
+    const struct backend_setup *setup = cabinet->setup;
+    return undo_recover(&cabinet->log, setup->host, fd, header) ||
+           (is_out_of_room(errno) && reserve_discard(setup->path) &&
+            undo_recover(&cabinet->log, setup->host, fd, header));
+}
+
+static pc_status open_existing(struct cabinet *cabinet, int fd, struct superblock *superblock) {
+    const struct backend_setup *setup = cabinet->setup;
+    char header[HEADER_SIZE];
+    const char *fault = read_header(fd, header, superblock);
+    if (!fault && !recover(cabinet, fd, header))
+        return file_refuse(setup->host, cabinet->log.path.text, strerror(errno));
+    fault = fault ? fault : read_header(fd, header, superblock);
+    fault = fault ? fault : layout_check_header(header, (uint64_t)file_size(fd));
+    /* After a kill, the last commit may be only in the system's memory. */
+    if (!fault && (fsync(fd) != 0 || !(cabinet->table = table_open(fd, &cabinet->log, header))))
+        fault = strerror(errno);
+    return fault ? file_refuse(setup->host, setup->path, fault) : PC_OK;
+}
+
+static bool library_reads(const char *path, const struct table *table) {
     TCHDB *reader = tchdbnew();
-    bool agrees = tchdbopen(reader, path, HDBOREADER | HDBONOLCK)
-                      ? tchdbbnum(reader) == layout_of(header).bucket_count
-                      : tchdbecode(reader) != TCEMMAP;
+    bool agrees = tchdbopen(reader, path, HDBOREADER | HDBONOLCK) &&
+                  tchdbbnum(reader) == table->layout.bucket_count;
     tchdbdel(reader);
     return agrees;
 }
 
-static pc_status open_existing(struct base *base, int fd, struct seal *seal) {
-    const struct base_setup *setup = base->setup;
-    char header[HEADER_SIZE];
-    base->cabinet.fd = fd;
-    pc_status status = read_header(base, fd, header, seal);
-    if (status == PC_OK && !undo_recover(setup->host, base->log_path.text, fd, header))
-        status = file_refuse(setup->host, base->log_path.text, strerror(errno));
-    if (status == PC_OK)
-        status = read_header(base, fd, header, seal);
-    if (status != PC_OK)
-        return status;
-    const char *fault = layout_check_header(header, (uint64_t)file_size(fd));
-    if (!fault && !library_agrees(setup->path, header))
-        fault = "it was written by a Tokyo Cabinet library of the other byte order; "
-                "move its items with plugcachectl dump and restore";
-    if (fault)
-        return refuse(base, fault);
-    if (setup->config->settings[OPTION_IMPORT].text)
-        setup->host->log(setup->host, PC_LOG_ERROR, "%s exists, so nothing is imported into it",
-                         setup->path);
-    /* Marked as open, the library does not load its list of free blocks, which it would trust. */
-    header[AT_FLAGS] = HDBFOPEN;
-    if (!file_write(fd, header + AT_FLAGS, 1, AT_FLAGS) ||
-        !cabinet_open(&base->cabinet, fd, setup->path, 0) ||
-        !cabinet_map(&base->cabinet, true, 0) || (setup->sync && fsync(fd) != 0))
-        return refuse(base, strerror(errno));
-    return PC_OK;
+/* Either byte order can be served. A new file gets the one that this system's tchmgr reads. */
+static struct table *create_draft(const char *path, uint64_t records) {
+    uint64_t buckets = records * BUCKETS_PER_RECORD + FEWEST_BUCKETS;
+    struct table *draft = table_create(path, buckets, false);
+    if (!draft || library_reads(path, draft))
+        return draft;
+    table_close(draft);
+    return table_create(path, buckets, true);
 }
 
-static pc_status create(struct base *base, struct seal *seal) {
-    const struct base_setup *setup = base->setup;
-    const char *source = setup->config->settings[OPTION_IMPORT].text;
-    const char *draft = base->new_path.text;
-    pc_status status = PC_OK;
-    if (source)
-        status = import_plain(setup, source, draft, &base->cabinet, &seal->ledger);
-    else if (!cabinet_create(&base->cabinet, draft, FEWEST_BUCKETS))
-        status = refuse(base, strerror(errno));
-    if (status == PC_OK && (!cabinet_install(&base->cabinet, seal, 0, draft, setup->path) ||
-                            !file_sync_folder(setup->path)))
-        status = refuse(base, strerror(errno));
+static pc_status create(struct cabinet *cabinet, const char *from, struct superblock *superblock) {
+    const struct backend_setup *setup = cabinet->setup;
+    struct path draft = path_with(setup->path, ".new");
+    struct import *import = from ? import_open(setup, from) : NULL;
+    if (from && !import)
+        return PC_INVALID;
+    struct table *table = cabinet->table =
+        create_draft(draft.text, from ? import_count(import) : 0);
+    pc_status status = table ? PC_OK : file_refuse(setup->host, setup->path, strerror(errno));
+    if (status == PC_OK && import)
+        status = import_copy(import, table, &superblock->summary);
+    import_close(import);
+    if (status == PC_OK &&
+        (!table_install(table, &cabinet->log, superblock, 0, draft.text, setup->path) ||
+         !file_sync_folder(setup->path)))
+        status = file_refuse(setup->host, setup->path, strerror(errno));
     return status;
 }
 
-static void init_readers_lock(struct base *base) {
-    pthread_rwlockattr_t attributes;
-    pthread_rwlockattr_init(&attributes);
-    /* Otherwise a steady stream of readers would keep the keeper out for ever. */
-    pthread_rwlockattr_setkind_np(&attributes, PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP);
-    pthread_rwlock_init(&base->readers, &attributes);
-    pthread_rwlockattr_destroy(&attributes);
-}
-
-pc_status base_open(const struct base_setup *setup, struct seal *seal, struct base **result) {
-    struct base *base = malloc(sizeof *base);
-    if (!base)
-        return file_refuse(setup->host, setup->path, "out of memory");
-    *base = (struct base){.setup = setup,
-                          .new_path = path_with(setup->path, ".new"),
-                          .log_path = path_with(setup->path, ".wal"),
-                          .cabinet.fd = -1,
-                          .successor.fd = -1};
-    init_readers_lock(base);
-    stop_library_yields();
+pc_status cabinet_open(struct cabinet *cabinet, const struct backend_setup *setup,
+                       const char *import, struct superblock *superblock) {
+    *cabinet = (struct cabinet){.setup = setup, .readers = RWLOCK_INITIALIZER};
+    undo_init(&cabinet->log, setup->path);
     int fd = file_open_locked(setup->host, setup->path);
-    bool is_new = fd >= 0 && file_size(fd) == 0;
-    pc_status status = fd < 0   ? PC_INVALID
-                       : is_new ? create(base, seal)
-                                : open_existing(base, fd, seal);
+    if (fd < 0)
+        return PC_INVALID;
+    bool is_new = file_size(fd) == 0;
+    pc_status status =
+        is_new ? create(cabinet, import, superblock) : open_existing(cabinet, fd, superblock);
     if (is_new || status == PC_OK)
-        unlink(base->new_path.text);
+        unlink(path_with(setup->path, ".new").text);
     if (is_new && status != PC_OK)
         unlink(setup->path);
-    if (is_new)
+    if (is_new || status != PC_OK)
         close(fd);
-    if (status == PC_OK && !transactions_open(&base->transactions, &base->cabinet, &base->readers,
-                                              base->log_path.text, setup->sync))
-        status = file_refuse(setup->host, base->log_path.text, strerror(errno));
-    if (status != PC_OK) {
-        base_close(base);
-        return status;
+    else if (import)
+        setup->host->log(setup->host, PC_LOG_ERROR, "%s exists, so nothing is imported into it",
+                         setup->path);
+    cabinet->size = status == PC_OK ? cabinet->table->layout.size : 0;
+    return status;
+}
+
+/* tchmgr warns of a file that is marked as open. Of any other, it trusts the list of free blocks
+ * that follows the buckets, so that list is made empty. */
+static bool mark_closed(int fd, const struct layout *layout) {
+    return file_write(fd, "\0", 2, layout_bucket(layout->bucket_count)) &&
+           file_write(fd, "", 1, AT_FLAGS);
+}
+
+void cabinet_close(struct cabinet *cabinet, bool is_clean) {
+    struct table *table = cabinet->table;
+    is_clean = is_clean && cabinet_commit(cabinet);
+    if (is_clean) {
+        pager_trim(&table->pager, table->layout.size);
+        if (mark_closed(table->fd, &table->layout))
+            fsync(table->fd);
     }
-    base->size = base->cabinet.library->fsiz;
-    *result = base;
-    return PC_OK;
+    undo_close(&cabinet->log, is_clean);
+    table_close(table);
 }
 
-/* The library keeps a file marked as open while it has it, and tchmgr shows that as a warning. */
-static bool mark_closed(int fd) {
-    return file_write(fd, "", 1, AT_FLAGS);
-}
-
-bool base_sync(struct base *base) {
-    if (!transactions_finish(&base->transactions) || !mark_closed(base->cabinet.fd) ||
-        fsync(base->cabinet.fd) != 0 || !file_sync_folder(base->setup->path))
-        return false;
-    unlink(base->log_path.text);
-    return true;
-}
-
-void base_close(struct base *base) {
-    rebuild_abandon(base);
-    transactions_close(&base->transactions);
-    cabinet_close(&base->cabinet);
-    pthread_rwlock_destroy(&base->readers);
-    free(base);
-}
-
-bool base_copy(struct base *base, const char *path, int fd, const struct seal *seal) {
-    char bytes[SEAL_SIZE];
-    (void)path;
-    seal_encode(bytes, seal);
-    return file_copy(base->cabinet.fd, fd, base->cabinet.library->fsiz) && mark_closed(fd) &&
-           file_write(fd, bytes, sizeof bytes, AT_SEAL);
+bool cabinet_copy(const struct cabinet *cabinet, int fd, const struct superblock *superblock) {
+    const struct table *table = cabinet->table;
+    char bytes[SUPERBLOCK_SIZE];
+    superblock_encode(bytes, superblock);
+    return file_copy(table->fd, fd, table->layout.size) && mark_closed(fd, &table->layout) &&
+           file_write(fd, bytes, sizeof bytes, AT_SUPERBLOCK);
 }

@@ -1,162 +1,122 @@
-/* The tokyocabinet engine: a disk engine whose base is a Tokyo Cabinet hash database. */
-#include "base.h"
+/* The tokyocabinet engine: a disk engine whose backend is a Tokyo Cabinet hash database. */
+#include "compaction.h"
+#include "kit/disk.h"
+#include "open.h"
+#include "reader.h"
 
-#include <errno.h>
+#include <stdlib.h>
 
-enum {
-    /* A transaction's pages are in memory twice until it is written, so it is kept small. */
-    TRANSACTION_CHANGES = 4096,
-    TRANSACTION_BYTES = 4 << 20,
-    BUCKETS_PER_SCAN = 128,
-    BUCKET_BITS = 40, /* of a cursor; above them is the numbering that it counts in */
-    PREFETCH_MAX = 64,
+enum { OPTION_IMPORT = DISK_OPTION_COUNT };
+
+struct backend {
+    struct cabinet cabinet;
+    struct compaction compaction;
 };
 
-static bool read_keys(struct base *base, const struct bytes keys[], size_t count, base_visit *visit,
-                      void *context) {
-    bool complete = true;
-    pthread_rwlock_rdlock(&base->readers);
-    struct layout layout = cabinet_layout(&base->cabinet);
-    for (size_t first = 0; first < count; first += PREFETCH_MAX) {
-        size_t part = count - first < PREFETCH_MAX ? count - first : PREFETCH_MAX;
-        uint64_t buckets[PREFETCH_MAX];
-        for (size_t i = 0; i < part; i++) {
-            buckets[i] = layout_bucket_of(&layout, keys[first + i]);
-            __builtin_prefetch(layout_bucket_address(&layout, buckets[i]));
-        }
-        for (size_t i = 0; i < part; i++) {
-            __builtin_prefetch(layout_root_address(&layout, buckets[i]));
-            __builtin_prefetch(layout_root_address(&layout, buckets[i]) + 64);
-        }
-        for (size_t i = 0; i < part; i++)
-            complete &=
-                layout_walk(&layout, buckets[i], &keys[first + i], first + i, visit, context);
+static void close_backend(struct backend *backend, bool is_clean) {
+    compaction_release_room(&backend->compaction);
+    cabinet_close(&backend->cabinet, is_clean);
+    free(backend);
+}
+
+static pc_status open_backend(const struct backend_setup *setup, struct superblock *superblock,
+                              struct backend **result) {
+    struct backend *backend = calloc(1, sizeof *backend);
+    if (!backend)
+        return file_refuse(setup->host, setup->path, "out of memory");
+    const char *import = setup->config->settings[OPTION_IMPORT].text;
+    pc_status status = cabinet_open(&backend->cabinet, setup, import, superblock);
+    if (status != PC_OK) {
+        close_backend(backend, false);
+        return status;
     }
-    pthread_rwlock_unlock(&base->readers);
-    return complete;
+    compaction_init(&backend->compaction, &backend->cabinet, &superblock->summary);
+    *result = backend;
+    return PC_OK;
 }
 
-static bool scan(struct base *base, uint64_t *cursor, base_visit *visit, void *context) {
-    bool complete = true;
-    pthread_rwlock_rdlock(&base->readers);
-    struct layout layout = cabinet_layout(&base->cabinet);
-    uint64_t start = base->numbering % (1 << 20) << BUCKET_BITS;
-    uint64_t bucket = *cursor - start < layout.bucket_count ? *cursor - start : 0;
-    for (int i = 0; i < BUCKETS_PER_SCAN && bucket < layout.bucket_count; i++)
-        complete &= layout_walk(&layout, bucket++, NULL, 0, visit, context);
-    *cursor = bucket < layout.bucket_count ? start + bucket : 0;
-    pthread_rwlock_unlock(&base->readers);
-    return complete;
+static bool read_keys(struct backend *backend, const struct bytes keys[], size_t count,
+                      backend_visit *visit, void *context) {
+    return reader_read(&backend->cabinet, keys, count, visit, context);
 }
 
-static uint64_t size_of(struct base *base) {
-    return base->size;
+static bool scan(struct backend *backend, uint64_t *cursor, backend_visit *visit, void *context) {
+    return reader_scan(&backend->cabinet, cursor, visit, context);
 }
 
-struct finding {
-    struct bytes record;
-    bool damaged;
-};
-
-static void note_finding(void *context, size_t number, struct bytes key, struct bytes record) {
-    (void)number;
-    (void)key;
-    *(struct finding *)context = (struct finding){record, record.data == NULL};
+static uint64_t size_of(struct backend *backend) {
+    return backend->cabinet.size;
 }
 
-static struct finding find(const struct layout *layout, struct bytes key) {
-    struct finding finding = {0};
-    layout_walk(layout, layout_bucket_of(layout, key), &key, 0, note_finding, &finding);
-    return finding;
-}
-
-/* A new key changes its bucket, and an old one its record. */
-static uint64_t locate(struct base *base, struct bytes key) {
-    struct layout layout = cabinet_layout(&base->cabinet);
-    const char *record = find(&layout, key).record.data;
-    return (uint64_t)((record ? record
-                              : layout_bucket_address(&layout, layout_bucket_of(&layout, key))) -
-                      layout.map);
-}
-
-/* What one transaction will take. Looking also brings its pages in from the disk, which would
- * otherwise happen with the readers locked out. */
-struct plan {
-    size_t count;
-    uint64_t growth;
-    bool meets_damage;
-};
-
-static struct plan make_plan(const struct base *base, const struct change changes[], size_t count) {
-    struct plan plan = {0};
-    struct layout layout = cabinet_layout(&base->cabinet);
-    layout.for_library = true;
-    uint64_t max_size = base->setup->max_size;
-    uint64_t most =
-        max_size && max_size / 32 < TRANSACTION_BYTES ? max_size / 32 : TRANSACTION_BYTES;
-    for (uint64_t bytes = 0;
-         plan.count < count && plan.count < TRANSACTION_CHANGES && bytes < most;) {
-        const struct change *change = &changes[plan.count++];
-        struct finding old = find(&layout, change->key);
-        uint64_t size = change->key.size + change->record.size + RECORD_OVERHEAD_MAX;
-        bytes += size;
-        plan.growth += change->record.size > old.record.size ? size : 0;
-        plan.meets_damage |= old.damaged;
+/* A new key changes its bucket, and an old one its node. */
+static void locate(struct backend *backend, struct change changes[], size_t count) {
+    for (size_t i = 0; i < count; i++) {
+        struct lookup lookup;
+        table_look_up(backend->cabinet.table, changes[i].key, &lookup);
+        changes[i].place = lookup.node.offset ? lookup.node.offset : lookup.bucket;
     }
-    return plan;
 }
 
-static bool would_pass_max_size(const struct base *base, const struct plan *plan) {
-    uint64_t size = base->cabinet.library->fsiz;
-    return base->setup->max_size && size + plan->growth > base->setup->max_size &&
-           plan->growth > 0 && size >= base->tidy_size + base->setup->max_size / 16;
-}
-
-static bool apply(struct base *base, const struct change changes[], size_t *count,
-                  const struct seal *seal, const struct seal *last_seal) {
-    if (!transactions_finish(&base->transactions))
+/* max_size stops the file's growth only while compacting can make the room instead. */
+static bool apply(struct backend *backend, struct batch *batch) {
+    struct compaction *compaction = &backend->compaction;
+    const struct summary *summary = &batch->final_superblock->summary;
+    uint64_t max_size = backend->cabinet.setup->max_size;
+    uint64_t size =
+        batch->count ? layout_node_size(batch->changes->key, batch->changes->record) : 0;
+    bool can_make_room = compaction_would_help(compaction, summary, size);
+    if (cabinet_apply(&backend->cabinet, batch,
+                      max_size && can_make_room ? max_size : UINT64_MAX)) {
+        compaction_follow(compaction, batch);
+        return true;
+    }
+    bool is_rebuild_in_the_way = compaction->rebuild.draft && errno != EFBIG;
+    if (!is_out_of_room(errno) || !can_make_room || size == 0 || is_rebuild_in_the_way)
         return false;
-    struct plan plan = make_plan(base, changes, *count);
-    if (plan.meets_damage || base->is_damaged || would_pass_max_size(base, &plan)) {
-        /* Records that the last seal has flushed are dead already, and the journal says so. */
-        struct seal partial = *seal;
-        partial.ledger.flushed = last_seal->ledger.flushed;
-        if (!rebuild_now(base, &partial))
-            return false;
-        base->is_damaged = false;
-        plan = make_plan(base, changes, *count);
-    }
-    /* Until a rebuilt file's name is durable, a power cut would bring the old file back. */
-    if (base->folder_unsynced && !file_sync_folder(base->setup->path))
-        return false;
-    base->folder_unsynced = false;
-    if (!transactions_run(&base->transactions, changes, plan.count, plan.growth,
-                          plan.count == *count ? last_seal : seal)) {
-        base->is_damaged = errno == EBADMSG;
-        rebuild_abandon(base);
-        return false;
-    }
-    rebuild_follow(base, changes, plan.count);
-    base->size = base->cabinet.library->fsiz;
-    *count = plan.count;
+    compaction_step(compaction, batch->superblock, summary, batch->budget);
+    batch->count = 0;
     return true;
 }
 
+static bool commit(struct backend *backend) {
+    return cabinet_commit(&backend->cabinet);
+}
+
+static bool tidy(struct backend *backend, const struct superblock *superblock, uint64_t budget) {
+    if (!compaction_is_due(&backend->compaction, &superblock->summary))
+        return false;
+    compaction_step(&backend->compaction, superblock, &superblock->summary, budget);
+    return true;
+}
+
+static bool release_room(struct backend *backend) {
+    struct table *table = backend->cabinet.table;
+    bool was_trimmed = pager_trim(&table->pager, table->layout.size);
+    return compaction_release_room(&backend->compaction) || was_trimmed;
+}
+
+static bool copy(struct backend *backend, const char *path, int fd,
+                 const struct superblock *superblock) {
+    (void)path;
+    return cabinet_copy(&backend->cabinet, fd, superblock);
+}
+
 static pc_status initialize(const pc_host *host, const pc_config *config, pc_engine **engine) {
-    static const struct base_type type = {
+    static const struct backend_type type = {
         .key_max = UINT16_MAX,
-        .record_overhead = RECORD_OVERHEAD + BUCKETS_PER_RECORD * sizeof(uint64_t),
-        .usable_percent = 70, /* the rest is for the holes that wait for a rebuild */
-        .open = base_open,
-        .sync = base_sync,
-        .close = base_close,
+        .record_overhead = NODE_OVERHEAD + BUCKETS_PER_RECORD * LINK_SIZE,
+        .usable_percent = 70, /* the rest is for the holes that wait for a compaction */
+        .open = open_backend,
+        .close = close_backend,
         .read = read_keys,
         .scan = scan,
         .size = size_of,
         .locate = locate,
         .apply = apply,
-        .tidy = rebuild_tidy,
-        .copy = base_copy,
+        .commit = commit,
+        .tidy = tidy,
+        .release_room = release_room,
+        .copy = copy,
     };
     return disk_initialize(&type, host, config, engine);
 }

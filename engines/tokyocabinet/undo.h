@@ -3,34 +3,43 @@
  * of ours, with a checksum; it lies just past the old size, so rolling it back does no harm.
  *
  *   0        8      12
- *   | offset | size | the old bytes | */
+ *   | offset | size | the old bytes |
+ *
+ * Functions that fail leave the cause in errno. */
 #ifndef TOKYOCABINET_UNDO_H
 #define TOKYOCABINET_UNDO_H
 
+#include "kit/files.h"
 #include "layout.h"
 
-enum { UNDO_START = 8, UNDO_PIECE_HEADER = 12, UNDO_TRAILER = UNDO_PIECE_HEADER + 8 };
+struct undo_log {
+    struct path path;
+    int fd; /* -1 until it is first needed */
+    bool is_written;
 
-struct undo_piece {
-    uint64_t offset;
-    struct bytes old;
-};
-
-struct undo_reader {
+    /* One transaction's log. */
+    char *data;
+    size_t size, capacity;
     uint64_t old_size;
     bool big_endian;
-    struct bytes rest;
+    bool lacks_memory; /* so the transaction must be rolled back */
 };
 
-/* `log` has at least the first piece, and no trailer. */
-struct undo_reader undo_read(struct bytes log);
-bool undo_next(struct undo_reader *reader, struct undo_piece *piece);
+void undo_init(struct undo_log *log, const char *database);
+void undo_close(struct undo_log *log, bool remove);
 
-void undo_make_trailer(struct bytes log, char trailer[UNDO_TRAILER]);
+/* These three only change memory. */
+void undo_begin(struct undo_log *log, const char header[HEADER_SIZE]);
+void undo_add(struct undo_log *log, uint64_t offset, struct bytes old);
+void undo_forget(struct undo_log *log);
 
-/* Rolls back a transaction that a crash interrupted, if there is one. The library would replay a
- * log that is torn or another file's. Fails with the cause in errno. */
-bool undo_recover(const pc_host *host, const char *log_path, int database,
+/* Once this has succeeded, the database may be written. */
+bool undo_write(struct undo_log *log);
+/* Once this has, the transaction is committed. */
+bool undo_empty(struct undo_log *log);
+
+/* Rolls back a transaction that a crash interrupted, if there is one. */
+bool undo_recover(const struct undo_log *log, const pc_host *host, int database,
                   const char header[HEADER_SIZE]);
 
 #endif

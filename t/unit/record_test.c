@@ -1,5 +1,5 @@
 /* The disk engines' records. */
-#include "common/record.h"
+#include "kit/record.h"
 #include "suites.h"
 
 #include <string.h>

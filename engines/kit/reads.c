@@ -1,0 +1,131 @@
+/* Look-ups. */
+#include "reads.h"
+
+#include "record.h"
+
+#include <stdio.h>
+#include <string.h>
+
+enum { BATCH = 64 };
+
+bool reads_decode(struct database *database, struct bytes key, struct bytes record,
+                  pc_header *header, struct bytes *value) {
+    if (record.data && record_is_intact(record, key) && record_decode(record, header, value))
+        return true;
+    char why[128];
+    snprintf(why, sizeof why, "a damaged record is not served, at the key \"%.*s\"",
+             key.size < 64 ? (int)key.size : 64, key.size ? key.data : "");
+    events_fail(&database->events, EVENT_DAMAGE, "read", why);
+    return false;
+}
+
+struct lookup {
+    struct database *database;
+    pc_read *read;
+    struct moment moment;
+    size_t count; /* of the keys that the memtable lacks */
+    size_t first; /* of those that the backend is being asked for */
+    struct bytes keys[BATCH];
+    pc_item *items[BATCH];
+    uint64_t hashes[BATCH];
+};
+
+/* `entry` holds the value, if the memtable does. */
+static pc_status take_value(pc_read *read, pc_item *item, struct bytes value, struct entry *entry) {
+    if (value.size < read->room_size) {
+        item->value = memcpy(read->room, value.data, value.size);
+        read->room += value.size;
+        read->room_size -= value.size;
+        return PC_OK;
+    }
+    if (entry) {
+        entry->references++;
+        item->value = (char *)value.data;
+    } else {
+        entry = entry_create((struct bytes){"", 0}, 0, value.size);
+        if (!entry)
+            return PC_NO_MEMORY;
+        item->value = memcpy(entry_record_room(entry), value.data, value.size);
+    }
+    item->handle = entry;
+    return PC_OK;
+}
+
+/* The item's header is filled in. */
+static pc_status serve(const struct lookup *lookup, pc_item *item, uint64_t hash,
+                       struct bytes value, struct entry *entry) {
+    struct database *database = lookup->database;
+    if (is_dead(&item->header, lookup->moment)) {
+        bool flushed = item->header.revision <= lookup->moment.flushed;
+        events_count(&database->events, flushed ? EVENT_GET_FLUSHED : EVENT_GET_EXPIRED);
+        return PC_NOT_FOUND;
+    }
+    access_times_recall(&database->access_times, hash, &item->header);
+    if (!(lookup->read->flags & PC_PEEK))
+        access_times_note(&database->access_times, hash, &item->header, lookup->moment.now);
+    item->value_size = (uint32_t)value.size;
+    return lookup->read->flags & PC_NO_VALUE ? PC_OK : take_value(lookup->read, item, value, entry);
+}
+
+static void look_in_memtable(struct lookup *lookup, pc_item *item) {
+    struct memtable *memtable = &lookup->database->memtable;
+    struct bytes key = {item->key, item->key_size};
+    struct bytes value;
+    uint64_t hash = memtable_hash(memtable, key);
+    __builtin_prefetch(access_times_slot(&lookup->database->access_times, hash));
+    item->status = PC_NOT_FOUND;
+    pthread_mutex_lock(memtable_lock_of(memtable, hash));
+    struct entry *entry = memtable_find(memtable, key, hash);
+    if (entry && record_decode(entry_record(entry), &item->header, &value))
+        item->status = serve(lookup, item, hash, value, entry);
+    pthread_mutex_unlock(memtable_lock_of(memtable, hash));
+    if (!entry && key.size <= lookup->database->type->key_max) {
+        lookup->keys[lookup->count] = key;
+        lookup->items[lookup->count] = item;
+        lookup->hashes[lookup->count++] = hash;
+    }
+}
+
+static void found_in_backend(void *context, size_t number, struct bytes key, struct bytes record) {
+    const struct lookup *lookup = context;
+    pc_item *item = lookup->items[lookup->first + number];
+    struct bytes value;
+    if (reads_decode(lookup->database, key, record, &item->header, &value))
+        item->status = serve(lookup, item, lookup->hashes[lookup->first + number], value, NULL);
+}
+
+static bool ask_backend(struct lookup *lookup, size_t first, size_t count) {
+    const struct database *database = lookup->database;
+    lookup->first = first;
+    return database->type->read(database->backend, lookup->keys + first, count, found_in_backend,
+                                lookup);
+}
+
+/* After a failure the keys are asked for one by one, so that it costs only its own. */
+static void look_in_backend(struct lookup *lookup) {
+    if (lookup->count > 0 && !ask_backend(lookup, 0, lookup->count))
+        for (size_t i = 0; i < lookup->count; i++)
+            if (lookup->items[i]->status == PC_NOT_FOUND && !ask_backend(lookup, i, 1)) {
+                events_fail(&lookup->database->events, EVENT_READ_ERROR, "read", strerror(errno));
+                lookup->items[i]->status = PC_IO_ERROR;
+            }
+    lookup->count = 0;
+}
+
+pc_status reads_get(struct database *database, pc_item *const items[], size_t count,
+                    pc_read *read) {
+    if (read->flags & ~(PC_PEEK | PC_NO_VALUE))
+        return PC_UNSUPPORTED;
+    struct lookup lookup; /* its arrays need no zeroing */
+    lookup.database = database;
+    lookup.read = read;
+    lookup.moment = journal_moment(&database->journal);
+    lookup.count = 0;
+    for (size_t i = 0; i < count; i++) {
+        look_in_memtable(&lookup, items[i]);
+        if (lookup.count == BATCH)
+            look_in_backend(&lookup);
+    }
+    look_in_backend(&lookup);
+    return PC_OK;
+}

@@ -1,0 +1,15 @@
+/* Look-ups: first in the memtable, then in the backend. An entry leaves the memtable only once the
+ * backend has it, so in that order no write can be missed. */
+#ifndef KIT_READS_H
+#define KIT_READS_H
+
+#include "database.h"
+
+/* As engine.h's get. A handle is a struct entry. */
+pc_status reads_get(struct database *database, pc_item *const items[], size_t count, pc_read *read);
+
+/* Checks and decodes a record from the backend. A damaged one is counted and reported. */
+bool reads_decode(struct database *database, struct bytes key, struct bytes record,
+                  pc_header *header, struct bytes *value);
+
+#endif

@@ -1,0 +1,131 @@
+/* Removing items that no client asked to remove. */
+#include "sweep.h"
+
+#include "listing.h"
+#include "writes.h"
+
+enum {
+    CANDIDATES_MAX = 512,
+    CANDIDATES_WANTED = 64,
+    EVICTED_PART = 8, /* of the candidates: the smaller, the nearer to true LRU */
+};
+
+struct candidate {
+    struct entry *key;
+    pc_header header;
+    bool is_dead;
+};
+
+struct sample {
+    struct sweep *sweep;
+    struct moment moment;
+    bool wants_living;
+    size_t count;
+    struct candidate candidates[CANDIDATES_MAX];
+};
+
+void sweep_init(struct sweep *sweep, struct database *database, bool may_evict) {
+    *sweep = (struct sweep){
+        .database = database, .may_evict = may_evict, .eviction_lock = PTHREAD_MUTEX_INITIALIZER};
+}
+
+void sweep_note_expiry(struct sweep *sweep, pc_time expiry) {
+    pc_time earliest = sweep->due_at;
+    while (expiry != PC_NEVER && expiry < earliest &&
+           !atomic_compare_exchange_weak(&sweep->due_at, &earliest, expiry))
+        continue;
+}
+
+static void consider(void *context, const pc_item *item) {
+    struct sample *sample = context;
+    struct candidate candidate = {.header = item->header,
+                                  .is_dead = is_dead(&item->header, sample->moment)};
+    if ((candidate.is_dead || sample->wants_living) && sample->count < CANDIDATES_MAX)
+        candidate.key = entry_create((struct bytes){item->key, item->key_size}, 0, 0);
+    if (candidate.key)
+        sample->candidates[sample->count++] = candidate;
+    else
+        sweep_note_expiry(sample->sweep,
+                          candidate.is_dead ? sample->moment.now : item->header.expiry);
+}
+
+/* Removes the first `count` candidates, and frees them all. */
+static pc_status discard(struct sample *sample, size_t count, bool may_wait) {
+    struct database *database = sample->sweep->database;
+    pc_status failure = PC_OK;
+    for (size_t i = 0; i < sample->count; i++) {
+        const struct candidate *candidate = &sample->candidates[i];
+        pc_status status = i < count && failure == PC_OK
+                               ? writes_discard(database, entry_key(candidate->key),
+                                                candidate->header.revision, may_wait)
+                               : PC_NOT_FOUND;
+        if (status == PC_OK)
+            events_count_removal(&database->events, candidate->is_dead, candidate->header.fetched);
+        else if (status != PC_NOT_FOUND)
+            failure = status;
+        entry_release(candidate->key);
+    }
+    return failure;
+}
+
+/* A round starts only once something may have died, so a quiet database is left alone. A place that
+ * cannot be read is passed over. */
+int sweep_step(struct sweep *sweep) {
+    struct sample sample = {.sweep = sweep, .moment = writes_settle_flush(sweep->database, false)};
+    uint64_t next = sweep->cursor;
+    if (next == 0) {
+        if (sample.moment.now < sweep->due_at && sample.moment.flushed == sweep->flushed)
+            return -1;
+        sweep->due_at = INT64_MAX;
+        sweep->flushed = sample.moment.flushed;
+    }
+    pc_status listed = listing_step_with_dead(sweep->database, &next, consider, &sample);
+    if (discard(&sample, sample.count, false) != PC_OK || listed == PC_NO_MEMORY) {
+        sweep_note_expiry(sweep, sweep->cursor == 0 ? sample.moment.now : PC_NEVER);
+        return -1;
+    }
+    sweep->cursor = next;
+    return next ? (int)sample.count : -1;
+}
+
+static int dead_then_idlest(const void *left, const void *right) {
+    const struct candidate *a = left;
+    const struct candidate *b = right;
+    if (a->is_dead != b->is_dead)
+        return b->is_dead - a->is_dead;
+    if (a->header.last_use != b->header.last_use)
+        return a->header.last_use < b->header.last_use ? -1 : 1;
+    if (a->header.fetched != b->header.fetched)
+        return a->header.fetched - b->header.fetched;
+    return a->header.revision < b->header.revision ? -1 : 1;
+}
+
+/* Goes on from where the last sample ended. With -M it gives up soon, and leaves the rest of the
+ * dead to the checkpointer: a refusal must be quick. */
+static void take_sample(struct sample *sample) {
+    enum { STEPS_WITHOUT_EVICTION = 4 };
+    struct sweep *sweep = sample->sweep;
+    pc_status status = PC_OK;
+    unsigned ends = 0;
+    for (unsigned steps = 0; status != PC_NO_MEMORY && sample->count < CANDIDATES_WANTED &&
+                             ends < 2 && (sweep->may_evict || steps < STEPS_WITHOUT_EVICTION);
+         steps++) {
+        status = listing_step_with_dead(sweep->database, &sweep->eviction_cursor, consider, sample);
+        ends += sweep->eviction_cursor == 0;
+    }
+}
+
+pc_status sweep_make_room(struct sweep *sweep) {
+    pthread_mutex_lock(&sweep->eviction_lock);
+    struct sample sample = {.sweep = sweep,
+                            .moment = writes_settle_flush(sweep->database, true),
+                            .wants_living = sweep->may_evict};
+    take_sample(&sample);
+    qsort(sample.candidates, sample.count, sizeof *sample.candidates, dead_then_idlest);
+    size_t count = 0;
+    while (count < sample.count && sample.candidates[count].is_dead)
+        count++;
+    pc_status status = discard(&sample, count ? count : sample.count / EVICTED_PART + 1, true);
+    pthread_mutex_unlock(&sweep->eviction_lock);
+    return sample.count == 0 ? PC_NO_MEMORY : status;
+}
