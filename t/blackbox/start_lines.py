@@ -92,17 +92,16 @@ DEPLOYMENTS = [
     Start("-s socket", PORTS),
     Start("-U 5000"),
     Start("-p 0 -U 5000 -l 127.0.0.1"),
-    Start("", {"MEMCACHED_PORT_FILENAME": "/none/ports"}),
+    Start("", {"MEMCACHED_PORT_FILENAME": "{own}/none/ports"}),
     # Limits and permissions.
     Start("", limits={"NOFILE": (1024, 1024)}),
     Start("-c 4096", limits={"NOFILE": (256, 4096)}),
     Start("-m 4096", limits={"AS": (600 * MIB, 600 * MIB)}),
     Start("", limits={"DATA": (128 * MIB, 128 * MIB), "STACK": (128 << 10, 128 << 10)}),
     Start("-k -r", limits={"MEMLOCK": (65536, 65536), "CORE": (0, MIB)}),
-    Start("-P /none/pid"),
+    Start("-P {own}/none/pid"),
     Start(f"-d -u {USER} -P {{own}}/run/pid", before="mkdir -m 755 run"),
     Start(f"-u {USER} -P {{own}}/pid", before="echo 1 >pid"),
-    Start("-P {own}/pid", before="touch other; ln -s other pid"),
     Start("-P ''", closed=(0, 1, 2)),
 ]
 
@@ -125,7 +124,7 @@ VALUES = {
     "user": [USER],
     "memory-limit": ["64", "2", "1024", "100000", "128m", "256M", "512MB", "300Mi", "64.0"],
     "conn-limit": ["100", "1024", "4096", "2048.0"],
-    "pidfile": ["{own}/pid", "/none/pid", "{own}"],
+    "pidfile": ["{own}/pid", "{own}/none/pid", "{own}"],
     "slab-growth-factor": ["1.25", "1.05", "2", "2000"],
     "slab-min-size": ["48", "1", "512", "100000"],
     "D": [":", "/", "ab"],
@@ -146,6 +145,7 @@ VALUES = {
     "ssl_verify_mode": ["2", "0", "1", "3"],
     "ssl_min_version": ["1", "0", "2", "3"],
     "ssl_ciphers": ["HIGH:!aNULL"],
+    "worker_logbuf_size": ["64", "256"],
     "ext_page_size": ["64"],
     "ext_wbuf_size": ["8"],
 }

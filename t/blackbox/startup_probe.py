@@ -1,11 +1,13 @@
 """Starts memcached and plugcached in the same way, and reports how they differ.
 
-    startup_probe.py < STARTS.json > VERDICTS.json
+    startup_probe.py SCRATCH-FOLDER < STARTS.json > VERDICTS.json
 
 It must be process 1 of namespaces of its own, so that a server may take any port and address, and
-a daemon cannot get away. See start_lines.py for what a start holds.
+a daemon cannot get away. Nothing there can change a file outside its scratch folder. See
+start_lines.py for what a start holds.
 """
 import contextlib
+import ctypes
 import fcntl
 import json
 import os
@@ -41,6 +43,22 @@ def raise_loopback() -> None:
     set_flags, up = 0x8914, 1
     with socket.socket() as any_socket:
         fcntl.ioctl(any_socket, set_flags, struct.pack("16sH22x", b"lo", up))
+
+
+def protect_all_but(folder: str) -> None:
+    """Makes the rest of this mount namespace read-only. The servers run as root, and memcached
+    replaces whatever -P names, even a device."""
+    def set_read_only(path: str, is_read_only: bool) -> None:
+        mount_setattr, recursive = 442, 0x8000  # the same on every architecture
+        change = struct.pack("4Q", is_read_only, not is_read_only, 0, 0)
+        if ctypes.CDLL(None, use_errno=True).syscall(
+                mount_setattr, -1, path.encode(), recursive, change, ctypes.c_size_t(len(change))):
+            raise OSError(ctypes.get_errno(), "mount_setattr", path)
+
+    subprocess.run(["mount", "--no-mtab", "--bind", folder, folder], check=True)
+    set_read_only("/", True)
+    set_read_only(folder, False)
+    assert not any(os.access(each, os.W_OK) for each in ["/", "/dev", "/etc", f"{folder}/.."])
 
 
 def listeners() -> list[Listener]:
@@ -276,9 +294,9 @@ def judge(bench: Bench, start: Facts) -> Facts:
 def main() -> None:
     assert os.getpid() == 1, "run this in namespaces of its own"
     raise_loopback()
-    with tempfile.TemporaryDirectory() as shared:
-        bench = Bench(pathlib.Path(shared))
-        json.dump([judge(bench, start) for start in json.load(sys.stdin)], sys.stdout)
+    protect_all_but(sys.argv[1])
+    bench = Bench(pathlib.Path(sys.argv[1]))
+    json.dump([judge(bench, start) for start in json.load(sys.stdin)], sys.stdout)
 
 
 if __name__ == "__main__":

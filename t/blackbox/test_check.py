@@ -211,7 +211,7 @@ def test_a_check_that_cannot_be_made_says_why(arguments, cause):
 def test_a_check_without_a_scratch_directory_or_a_report_does_not_pass(tmp_path):
     result = check("example", TMPDIR=str(tmp_path / "absent"))
     assert result.returncode == 2 and "set TMPDIR" in result.stderr
-    result = run("sh", "-c", '"$0" example --rule info >/dev/full', need("plugcached-check"))
+    result = run("sh", "-c", '"$0" example --rule info 1<"$0"', need("plugcached-check"))
     assert result.returncode == 2 and "cannot write all of the report" in result.stderr
 
 

@@ -268,9 +268,9 @@ def test_lost_output_is_a_failure_and_a_quiet_one_for_a_closed_pipe(serve):
     server.connect().set("a", "1")
     reading, writing = os.pipe()
     os.close(reading)
-    with open(writing, "w") as closed, open("/dev/full", "w") as full:
+    with open(writing, "w") as closed, open(__file__) as read_only:
         for output, words in [(closed, ""),
-                              (full, "plugcachectl: cannot write all of the output\n")]:
+                              (read_only, "plugcachectl: cannot write all of the output\n")]:
             result = subprocess.run([need("plugcachectl"), "keys", server.where], stdout=output,
                                     stderr=subprocess.PIPE, text=True)
             assert (result.returncode, result.stderr) == (1, words)

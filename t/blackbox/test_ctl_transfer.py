@@ -135,9 +135,9 @@ def test_a_dump_that_breaks_off_leaves_the_old_file(tmp_path, replies, cause):
     ("EN", 0, "1 gone, 0 failed"),
     ("VA 1 f0 t4294967295\r\nv", 0, "1 gone, 0 failed"),
     ("SERVER_ERROR disk", 1, "a was not dumped: SERVER_ERROR disk")])
-def test_an_item_that_has_gone_is_no_loss_but_an_unreadable_one_is(reply, status, report):
+def test_an_item_that_has_gone_is_no_loss_but_an_unreadable_one_is(tmp_path, reply, status, report):
     with scripted_server(one_key({"mg a": reply + "\r\n"})) as where:
-        assert report in ctl("dump", where, "/dev/null", status=status).stderr
+        assert report in ctl("dump", where, tmp_path / "dump", status=status).stderr
 
 
 def test_a_dump_with_failed_items_replaces_no_file(serve, tmp_path):
@@ -207,11 +207,11 @@ def test_transfers_count_as_no_hits_or_misses(server, serve, tmp_path):
         assert [each.stats()[name] for name in ["cmd_get", "get_hits", "get_misses"]] == [0] * 3
 
 
-def test_a_server_that_refuses_the_flag_for_that_is_asked_without_it():
+def test_a_server_that_refuses_the_flag_for_that_is_asked_without_it(tmp_path):
     script = one_key({"mg a": "VA 1 f0 t-1\r\nv\r\n"})
     with scripted_server(lambda line: "CLIENT_ERROR invalid flag\r\n" if " L" in line
                          else script(line)) as where:
-        assert ctl("dump", where, "/dev/null").stderr.startswith("1 dumped")
+        assert ctl("dump", where, tmp_path / "dump").stderr.startswith("1 dumped")
 
 
 def test_a_file_that_cannot_be_used_is_named_with_the_cause(serve, tmp_path):
@@ -245,8 +245,14 @@ def test_a_user_who_may_not_write_is_told_so_once(serve, tmp_path):
         assert "answered: CLIENT_ERROR" in cause and sums.startswith("0 ")
 
 
-def test_a_full_disk_fails_the_dump(serve):
-    assert "No space" in ctl("dump", fill(serve()).where, "/dev/full", status=1).stderr
+def test_a_write_that_fails_fails_the_dump(serve, tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    leaves_at_once = threading.Thread(target=lambda: open(tmp_path / "pipe").close(), daemon=True)
+    leaves_at_once.start()
+    server = serve()
+    server.connect().fill((key, bytes(500000)) for key in range(4))
+    assert "Broken pipe" in ctl("dump", server.where, tmp_path / "pipe", status=1).stderr
+    assert (tmp_path / "pipe").is_fifo()
 
 
 def test_copy_names_what_the_target_refuses_and_goes_on(serve, memcached):

@@ -6,12 +6,14 @@ import json
 import os
 import pathlib
 import sys
+import tempfile
 
 import pytest
 
 from harness import SERVER, lacks, need, run
 from start_lines import ADDRESSES, DEPLOYMENTS, generate, options_in
 
+PROBE = pathlib.Path(__file__).with_name("startup_probe.py")
 STARTS = int(os.environ.get("DIFFERENTIAL_STARTS", 40))
 SEED = int(os.environ.get("DIFFERENTIAL_FIRST", 0))
 
@@ -31,8 +33,9 @@ def compare(confined):
     """compare(starts) requires that none differs, and returns whether memcached served each."""
 
     def run_probe(starts):
-        done = run(*confined, sys.executable, pathlib.Path(__file__).with_name("startup_probe.py"),
-                   input=json.dumps([start.as_json() for start in starts]), timeout=None)
+        with tempfile.TemporaryDirectory() as scratch:
+            done = run(*confined, sys.executable, PROBE, scratch, timeout=None,
+                       input=json.dumps([start.as_json() for start in starts]))
         assert done.returncode == 0, done.stderr
         verdicts = json.loads(done.stdout)
         faults = [f"{start}\n    {verdict['faults']}"
