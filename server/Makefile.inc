@@ -15,6 +15,6 @@ include server/replication/Makefile.inc
 
 bin_PROGRAMS += server/plugcached
 server_plugcached_SOURCES = \
-	server/main.c server/process.c server/process.h server/server.c server/server.h \
-	server/status.c
+	server/main.c server/pid_file.c server/pid_file.h server/process.c server/process.h \
+	server/server.c server/server.h server/status.c
 server_plugcached_LDADD = $(SERVER_LIBS)

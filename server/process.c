@@ -17,7 +17,6 @@
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/socket.h>
-#include <sys/stat.h>
 #include <sys/un.h>
 #include <unistd.h>
 
@@ -179,35 +178,6 @@ bool process_leave_socket_group(const struct settings *settings) {
     return true;
 }
 
-/* A link is never followed. It is replaced, and so is a file that another user left behind. */
-static int create_pid_file(const char *path) {
-    const int flags = O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC;
-    int fd = open(path, flags, 0644);
-    if (fd >= 0 || (errno != EACCES && errno != ELOOP))
-        return fd;
-    int error = errno;
-    struct stat target;
-    if ((stat(path, &target) != 0 || S_ISREG(target.st_mode)) && unlink(path) == 0)
-        return open(path, flags, 0644);
-    errno = error;
-    return -1;
-}
-
-void process_write_pid(struct process *process, const struct settings *settings) {
-    struct stat status;
-    if (!settings->pid_file)
-        return;
-    int fd = create_pid_file(settings->pid_file);
-    if (fd < 0 || dprintf(fd, "%d\n", (int)getpid()) < 0)
-        complain("warning: -P: cannot write %s: %s; going on without", settings->pid_file,
-                 strerror(errno));
-    if (fd < 0)
-        return;
-    if (fstat(fd, &status) == 0 && S_ISREG(status.st_mode)) /* and not /dev/null */
-        process->pid_file = settings->pid_file;
-    close(fd);
-}
-
 /* systemd's protocol is one datagram, which is not worth a library. */
 static void notify_systemd(const char *state) {
     const char *path = getenv("NOTIFY_SOCKET");
@@ -239,9 +209,4 @@ void process_announce_ready(struct process *process, const struct settings *sett
     (void)!write(process->parent, "", 1);
     close(process->parent);
     process->parent = -1;
-}
-
-void process_end(struct process *process) {
-    if (process->pid_file)
-        unlink(process->pid_file);
 }

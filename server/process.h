@@ -8,8 +8,7 @@
 
 struct process {
     int parent; /* with -d, a pipe to the process that waits to hear of our start; else -1 */
-    const char *pid_file; /* to remove at the end, once it is ours */
-    gid_t socket_group;   /* of --unix-group, or -1 */
+    gid_t socket_group; /* of --unix-group, or -1 */
 };
 
 /* Descriptors that are not clients': listeners, loops, the engine's files, HTTP connections. */
@@ -27,11 +26,7 @@ uint64_t process_room_for_clients(const struct settings *settings);
 bool process_change_user(const struct process *process, const struct settings *settings);
 bool process_leave_socket_group(const struct settings *settings);
 
-/* Only warns if it cannot. */
-void process_write_pid(struct process *process, const struct settings *settings);
-
 /* Tells whoever waits, the parent or systemd, that the server is serving. */
 void process_announce_ready(struct process *process, const struct settings *settings);
-void process_end(struct process *process);
 
 #endif

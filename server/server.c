@@ -3,6 +3,7 @@
 #include "server.h"
 
 #include "net/port_file.h"
+#include "pid_file.h"
 
 #include <errno.h>
 #include <signal.h>
@@ -149,8 +150,8 @@ static bool serve(struct server *server) {
                    (!server->replica || replica_start(server->replica, &server->cache)) &&
                    network_start(&server->network, server->base, &server->service,
                                  &server->listeners, server->tls);
-    if (started)
-        process_write_pid(&server->process, settings);
+    if (started && settings->pid_file)
+        pid_file_write(settings->pid_file);
     started =
         started && listeners_start(&server->http_listeners, settings) &&
         (!settings->http_address ||
@@ -183,7 +184,8 @@ static void clean_up(struct server *server) {
     replica_free(server->replica);
     tls_free(server->tls);
     accounts_free(server->service.accounts);
-    process_end(&server->process);
+    if (server->settings->pid_file)
+        pid_file_remove(server->settings->pid_file);
 }
 
 bool server_run(const struct settings *settings, const struct plugin *plugin) {

@@ -285,7 +285,7 @@ void listeners_close(struct listeners *listeners) {
     for (size_t i = 0; i < listeners_count(listeners); i++)
         close(listener_at(listeners, i)->fd);
     if (listeners->socket_path)
-        unlink(listeners->socket_path);
+        socket_file_remove(listeners->socket_path);
     buffer_free(&listeners->list);
     listeners->socket_path = NULL;
 }

@@ -7,6 +7,7 @@
 #include <fcntl.h>
 #include <limits.h>
 #include <stdio.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 static bool write_ports(int fd, const struct listeners *listeners, bool of_udp) {
@@ -23,6 +24,11 @@ static bool write_ports(int fd, const struct listeners *listeners, bool of_udp) 
 
 void port_file_write(const char *path, const struct listeners *listeners) {
     char draft[PATH_MAX + sizeof ".lck"];
+    struct stat status;
+    if (lstat(path, &status) == 0 && !S_ISREG(status.st_mode)) {
+        complain("warning: MEMCACHED_PORT_FILENAME: cannot write %s: it is not a plain file", path);
+        return;
+    }
     snprintf(draft, sizeof draft, "%s.lck", path);
     unlink(draft);
     int fd = open(draft, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0644);

@@ -15,27 +15,31 @@ static int open_socket(void) {
     return socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
 }
 
-/* A socket that a dead server left behind is removed, and so is one that we may not try, such as
- * that of an earlier run as root. One that answers, or any other file, is not. */
-static void remove_if_abandoned(const struct sockaddr_un *address) {
+static bool make_address(const char *path, struct sockaddr_un *address) {
+    *address = (struct sockaddr_un){.sun_family = AF_UNIX};
+    return snprintf(address->sun_path, sizeof address->sun_path, "%s", path) <
+           (int)sizeof address->sun_path;
+}
+
+void socket_file_remove(const char *path) {
+    struct sockaddr_un address;
     struct stat status;
-    if (lstat(address->sun_path, &status) != 0 || !S_ISSOCK(status.st_mode))
+    if (!make_address(path, &address) || lstat(path, &status) != 0 || !S_ISSOCK(status.st_mode))
         return;
     int probe = open_socket();
     if (probe < 0)
         return;
-    if (connect(probe, (const struct sockaddr *)address, sizeof *address) != 0 &&
+    if (connect(probe, (const struct sockaddr *)&address, sizeof address) != 0 &&
         (errno == ECONNREFUSED || errno == EACCES))
-        unlink(address->sun_path);
+        unlink(path);
     close(probe);
 }
 
 static bool bind_file(int fd, const char *path, mode_t mode, gid_t group) {
-    struct sockaddr_un address = {.sun_family = AF_UNIX};
-    if (snprintf(address.sun_path, sizeof address.sun_path, "%s", path) >=
-        (int)sizeof address.sun_path)
+    struct sockaddr_un address;
+    if (!make_address(path, &address))
         return complain("-s: the path is longer than %zu bytes", sizeof address.sun_path - 1);
-    remove_if_abandoned(&address);
+    socket_file_remove(path);
     mode_t mask = umask(~mode & 0777);
     int result = bind(fd, (struct sockaddr *)&address, sizeof address);
     umask(mask);

@@ -8,4 +8,8 @@
  * process's own. It changes the umask for a moment, so call it before there are threads. */
 int socket_file_bind(const char *path, mode_t mode, gid_t group);
 
+/* Removes a socket on which nobody listens, or one that we may not try, such as that of an earlier
+ * run as root. One that answers stays, and so does any other kind of file. */
+void socket_file_remove(const char *path);
+
 #endif

@@ -32,7 +32,8 @@ from harness import (
 
 
 def refusal(*flags, **options):
-    done = run(SERVER, *AS_ROOT, "-p", free_port(), *flags, **options)
+    with tempfile.TemporaryDirectory() as folder:
+        done = run(SERVER, *AS_ROOT, "-p", free_port(), *flags, **{"cwd": folder, **options})
     assert done.returncode == 1, done.stderr
     return done.stderr
 
@@ -92,7 +93,7 @@ def test_each_kind_of_wrong_library_has_its_own_message(tmp_path, table, message
     "flags, message",
     [
         ("-E ./none.so", "No such file"),
-        ("-E /etc/passwd", "as a shared library"),
+        (f"-E {__file__}", "as a shared library"),
         ("-O colour=red", 'unknown option "colour" for engine default'),
         ("-O eviction=fifo", "not one of adaptive|lru"),
         ("-O eviction", "needs a value"),
@@ -127,8 +128,8 @@ def test_each_kind_of_wrong_library_has_its_own_message(tmp_path, table, message
         ("-s x --unix-group no-such", 'no group "no-such"'),
         ("-o idle-timeout=1", 'Illegal suboption "idle-timeout"'),
         ("-o idle_timeout", "needs a value"),
-        ("-o ext_path=/tmp/x:1G", "-o ext_path is not supported: to keep items on disk, use -E"),
-        ("-e /tmp/x", "-e is not supported"),
+        ("-o ext_path=x:1G", "-o ext_path is not supported: to keep items on disk, use -E"),
+        ("-e x", "-e is not supported"),
         ("-l 127.0.0.1:x", "not an address"),
         ("-p 0", "nowhere to listen"),
         ("-c 1000000000", "the hard limit is"),
@@ -148,7 +149,7 @@ def test_a_bad_flag_is_refused_by_name(flags, message):
     "flags, message",
     [
         ("stray", '"stray" is no option'),
-        ("-P /nonexistent/pid", "-P: cannot write /nonexistent/pid"),
+        ("-P none/pid", "-P: cannot write none/pid"),
         ("-o ssl_chain_cert=x", "without -Z"),
         ("-o ssl_min_version=1", "cannot go below TLS 1.2"),
         ("-o drop_privileges", "-o drop_privileges has no effect"),
@@ -210,13 +211,35 @@ def test_help_starts_with_the_release_that_version_answers(serve):
     assert serve().connect().ask("version") == f"VERSION {release}"
 
 
-def test_a_pid_file_that_is_no_plain_file_is_left_in_place(serve, tmp_path):
-    os.mkfifo(tmp_path / "pid")
-    with open(os.open(tmp_path / "pid", os.O_RDONLY | os.O_NONBLOCK)) as reader:
-        server = serve("-P", tmp_path / "pid")
-        assert int(reader.read()) == server.process.pid
+def identity(file):
+    about = file.lstat()
+    return about.st_ino, about.st_mode, file.is_file() and file.read_text()
+
+
+@pytest.mark.parametrize("make", ["mkfifo file", "mkdir file", "echo precious >file",
+                                  "echo 1 >other; ln -s other file", "ln -s absent file"])
+def test_a_foreign_file_is_neither_overwritten_nor_removed(serve, tmp_path, make):
+    run("sh", "-ec", make, cwd=tmp_path, check=True)
+    file = tmp_path / "file"
+    before = identity(file)
+    assert "it is no socket" in refusal("-s", file.name, cwd=tmp_path)
+    ports = {} if "precious" in make else {"MEMCACHED_PORT_FILENAME": str(file)}
+    server = serve("-P", file, env=os.environ | ports)
     server.stop()
-    assert (tmp_path / "pid").is_fifo()
+    assert server.log().count(f"cannot write {file}: it ") == 1 + len(ports)
+    assert identity(file) == before and not (tmp_path / "absent").exists()
+
+
+def test_a_server_that_stops_leaves_the_files_of_its_successor(serve):
+    with tempfile.TemporaryDirectory() as folder:
+        path, pid = pathlib.Path(folder) / "socket", pathlib.Path(folder) / "pid"
+        old = serve("-s", path, "-P", pid)
+        path.unlink()
+        new = serve("-s", path, "-P", pid, address=path)
+        old.stop()
+        assert new.stats()["pid"] == int(pid.read_text())
+        new.stop()
+        assert os.listdir(folder) == []
 
 
 def test_control_characters_in_a_message_are_escaped():
@@ -377,10 +400,10 @@ def test_a_daemon_serves_once_its_parent_returns_and_only_on_loopback(tmp_path):
         assert addresses <= {f"tcp:127.0.0.1:{port}", f"tcp6:[::1]:{port}"}
 
 
-def test_a_daemons_failure_to_start_reaches_the_terminal(serve):
+def test_a_daemons_failure_to_start_reaches_the_terminal(serve, tmp_path):
     assert "Address already in use" in refusal("-d", "-p", serve().port)
     assert "it is a directory" in refusal(
-        "-d", "-E", need_engine("tokyocabinet"), "-O", "path=/tmp"
+        "-d", "-E", need_engine("tokyocabinet"), "-O", f"path={tmp_path}"
     )
 
 
@@ -391,7 +414,7 @@ def test_debians_stock_configuration_starts_the_server_as_its_user():
     flags = [
         word
         for line in stock.read_text().splitlines()
-        if line.startswith("-")
+        if line.startswith("-") and not line.startswith(("-P", "-s"))  # the machine's own files
         for word in line.split()
     ]
     owner = pwd.getpwnam(flags[flags.index("-u") + 1]).pw_uid if os.geteuid() == 0 else os.geteuid()
