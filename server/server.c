@@ -202,7 +202,7 @@ bool server_run(const struct settings *settings, const struct plugin *plugin) {
                     .server = &server,
                     .track_sizes = settings->track_sizes,
                     .claims.limit = settings->memory_limit / CLAIMS_SHARE_OF_MEMORY,
-                    .input.limit = settings->buffer_limit,
+                    .reservations = RESERVATION_POOL_INITIALIZER(settings->buffer_limit),
                     .output.limit = settings->buffer_limit}};
     bool served = prepare(&server) && cache_open(&server.cache, settings, plugin, &server.logger);
     if (served) {

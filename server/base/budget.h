@@ -34,8 +34,4 @@ static inline bool budget_spent(const struct budget *budget) {
     return atomic_load_explicit(&budget->used, memory_order_relaxed) > budget->limit;
 }
 
-static inline bool budget_half_spent(const struct budget *budget) {
-    return atomic_load_explicit(&budget->used, memory_order_relaxed) > budget->limit / 2;
-}
-
 #endif

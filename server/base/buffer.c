@@ -8,20 +8,27 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-bool buffer_grow(struct buffer *buffer, size_t more) {
-    enum { SMALLEST = 128 };
-    size_t needed = buffer->size + more + 1;
-    size_t capacity = buffer->capacity + buffer->capacity / 2 + SMALLEST;
-    if (capacity < needed)
-        capacity = needed;
+static bool reallocate(struct buffer *buffer, size_t capacity) {
     char *bytes = realloc(buffer->bytes, capacity);
     if (!bytes) {
-        buffer->failed = true;
+        buffer->failed |= capacity > buffer->capacity;
         return false;
     }
     buffer->bytes = bytes;
     buffer->capacity = capacity;
     return true;
+}
+
+bool buffer_grow(struct buffer *buffer, size_t more) {
+    enum { SMALLEST = 128 };
+    size_t needed = buffer->size + more + 1;
+    size_t capacity = buffer->capacity + buffer->capacity / 2 + SMALLEST;
+    return reallocate(buffer, capacity < needed ? needed : capacity);
+}
+
+void buffer_set_capacity(struct buffer *buffer, size_t size) {
+    if (buffer->capacity != size + 1)
+        reallocate(buffer, size + 1);
 }
 
 void buffer_free(struct buffer *buffer) {
@@ -46,6 +53,15 @@ void buffer_append_big_endian(struct buffer *buffer, uint64_t number, size_t siz
     char bytes[sizeof number];
     put_big_endian(bytes, number, size);
     buffer_append(buffer, bytes, size);
+}
+
+void buffer_insert(struct buffer *buffer, size_t position, struct span span) {
+    if (!buffer_reserve(buffer, span.size))
+        return;
+    char *gap = buffer->bytes + position;
+    memmove(gap + span.size, gap, buffer->size - position);
+    memcpy(gap, span.bytes, span.size);
+    buffer->size += span.size;
 }
 
 void buffer_drop_front(struct buffer *buffer, size_t size) {

@@ -13,9 +13,12 @@ struct buffer {
 };
 
 bool buffer_grow(struct buffer *buffer, size_t more);
+/* Makes room for exactly `size` bytes, which is no less than it has. */
+void buffer_set_capacity(struct buffer *buffer, size_t size);
 void buffer_free(struct buffer *buffer);
 void buffer_printf(struct buffer *buffer, const char *format, ...) PC_PRINTF(2, 3);
 void buffer_append_big_endian(struct buffer *buffer, uint64_t number, size_t size);
+void buffer_insert(struct buffer *buffer, size_t position, struct span span);
 void buffer_drop_front(struct buffer *buffer, size_t size);
 
 /* Appends a whole file. On failure errno says why; it is EFBIG past `limit` bytes. */

@@ -37,6 +37,8 @@ const char *counter_name(enum counter counter) {
         [COUNT_CONN_YIELDS] = "conn_yields",
         [COUNT_IDLE_KICKS] = "idle_kicks",
         [COUNT_STALLED_KICKS] = "stalled_kicks",
+        [COUNT_READ_BUF_WAITS] = "read_buf_waits",
+        [COUNT_BACKPRESSURE_WAITS] = "backpressure_waits",
         [COUNT_READ_BUF_OOM] = "read_buf_oom",
         [COUNT_RESPONSE_OOM] = "response_obj_oom",
         [COUNT_MALLOC_FAILS] = "malloc_fails",

@@ -45,6 +45,7 @@ bool cache_open(struct cache *cache, const struct settings *settings, const stru
         .list = plugin_extension(plugin, "list", 1),
         .backup = plugin_extension(plugin, "backup", 1),
         .prefetch = plugin_extension(plugin, "prefetch", 1),
+        .backpressure = plugin_extension(plugin, "backpressure", 1),
         .memory = memory ? *memory : (pc_memory_functions){0},
         .is_replica = settings->replica_of != NULL,
         .memory_limit = settings->memory_limit,

@@ -23,9 +23,10 @@ struct cache {
     const struct settings *settings;
     const struct plugin *plugin;
     struct logger *logger;
-    const pc_list_functions *list; /* these three may be NULL */
+    const pc_list_functions *list; /* these four may be NULL */
     const pc_backup_functions *backup;
     const pc_prefetch_functions *prefetch;
+    const pc_backpressure_functions *backpressure;
     pc_memory_functions memory;
     struct clock clock;
     struct changes *changes; /* NULL unless replicas are allowed */
@@ -61,6 +62,11 @@ static inline void cache_release(const struct cache *cache, pc_item *item) {
     storage_release(&cache->storage, item);
 }
 
+/* Whether a write would block its thread now. An event loop then puts the write off. */
+static inline bool cache_writes_would_wait(const struct cache *cache) {
+    return cache->backpressure && cache->backpressure->writes_would_wait(cache->storage.engine);
+}
+
 /* fetch.c */
 
 /* Looks up a batch of keys and counts nothing. Call cache_count_lookup for each that is used. */
@@ -70,6 +76,8 @@ void cache_prefetch(const struct cache *cache, pc_item *const items[], size_t co
 enum outcome cache_count_lookup(struct caller *caller, const pc_item *item, uint32_t options);
 /* Whether the item's next meta get wins the recache, which takes cache_claim. */
 bool cache_awaits_winner(const pc_item *item);
+/* Whether cache_fetch would win the recache now, which is a write. */
+bool cache_would_win(struct caller *caller, const struct order *order);
 /* As cache_fetch, but the values of the last cache_lookup stay as they are. */
 void cache_claim(struct caller *caller, const struct order *order, struct result *result);
 /* One key, with any of touch, create and recache. */
@@ -87,8 +95,9 @@ bool cache_fits(const struct cache *cache, const struct order *order, uint64_t v
 bool cache_allocate(struct caller *caller, pc_item *item);
 /* result->item has the value. A handle there, from cache_allocate, stays the caller's. */
 void cache_store(struct caller *caller, const struct order *order, struct result *result);
-/* A store was refused, as OUTCOME_TOO_LARGE or OUTCOME_NO_MEMORY, before its value was read. */
-void cache_refuse_store(struct caller *caller, const struct order *order, enum outcome outcome);
+/* A store was refused, as OUTCOME_TOO_LARGE or OUTCOME_NO_MEMORY. This may remove the old value. */
+void cache_refuse_store(struct caller *caller, const struct order *order, uint64_t value_size,
+                        enum outcome outcome);
 
 /* delete.c */
 void cache_delete(struct caller *caller, const struct order *order, struct result *result);

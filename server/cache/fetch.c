@@ -52,6 +52,14 @@ static bool wins(const struct cache *cache, const struct order *order, const pc_
             expiry < clock_expiry(&cache->clock, order->recache_exptime));
 }
 
+bool cache_would_win(struct caller *caller, const struct order *order) {
+    pc_item item = item_for(order->key);
+    bool won = cache_peek(caller, &item, PC_NO_VALUE) == OUTCOME_DONE &&
+               wins(caller->cache, order, &item, item.header.expiry);
+    cache_release(caller->cache, &item);
+    return won;
+}
+
 /* Of the clients that race for the token, the one whose write goes ahead has won. */
 static pc_status update_found(struct caller *caller, const struct order *order,
                               struct sighting *seen, struct result *result) {

@@ -23,11 +23,22 @@ bool cache_allocate(struct caller *caller, pc_item *item) {
            storage->functions->allocate(storage->engine, item) == PC_OK;
 }
 
-void cache_refuse_store(struct caller *caller, const struct order *order, enum outcome outcome) {
+/* A persistent engine may have the only copy, so its lack of room must not cost the old value. Past
+ * -I every engine does as memcached does, because clients rely on that. */
+static bool keeps_old_value(const struct cache *cache, const struct order *order,
+                            uint64_t value_size) {
+    return order->options & ORDER_KEEP_OLD ||
+           (cache->plugin->info->capabilities & PC_PERSISTENT &&
+            cache_item_size(cache, order->key.size, value_size, order->flags) <=
+                cache->settings->item_max);
+}
+
+void cache_refuse_store(struct caller *caller, const struct order *order, uint64_t value_size,
+                        enum outcome outcome) {
     bool too_large = outcome == OUTCOME_TOO_LARGE;
     if (!(order->options & ORDER_BINARY))
         count_one(caller->counters, too_large ? COUNT_STORE_TOO_LARGE : COUNT_STORE_NO_MEMORY);
-    if (order->options & ORDER_KEEP_OLD)
+    if (keeps_old_value(caller->cache, order, value_size))
         return;
     /* The client meant to replace the old value, so serving that would be wrong. */
     if ((order->mode == STORE_SET && !(order->options & ORDER_COMPARE)) ||
@@ -137,7 +148,7 @@ void cache_store(struct caller *caller, const struct order *order, struct result
     if (prefixes_enabled(&cache->prefixes) && !(order->options & ORDER_META))
         prefixes_count(&cache->prefixes, order->key, PREFIX_SET);
     if (result->outcome == OUTCOME_TOO_LARGE || result->outcome == OUTCOME_NO_MEMORY) {
-        cache_refuse_store(caller, order, result->outcome);
+        cache_refuse_store(caller, order, item->value_size, result->outcome);
         return;
     }
     count_in_group(caller->counters, COUNT_CMD_SET, item->header.group);

@@ -1,7 +1,9 @@
 server_libserver_a_SOURCES += \
-	server/http/conditions.c server/http/conditions.h server/http/etag.c server/http/etag.h \
+	server/http/conditions.c server/http/conditions.h server/http/downloads.c \
+	server/http/downloads.h server/http/etag.c server/http/etag.h \
 	server/http/exchange.h server/http/guard.c server/http/http.c server/http/http.h \
-	server/http/keys.c server/http/metrics.c server/http/routes.c
+	server/http/keys.c server/http/metrics.c server/http/parking.c server/http/parking.h \
+	server/http/routes.c
 
 # The status page is built into the program.
 nodist_server_libserver_a_SOURCES = server/http/status_page.c

@@ -13,9 +13,19 @@ struct exchange {
     struct evhttp_request *request;
     struct service *service;
     struct caller *caller;
+    struct parking *parking;
+    struct downloads *downloads;
     enum evhttp_cmd_type method;
     enum rights rights;
+    enum outcome outcome; /* these two are of a write that has been made */
+    pc_ticket ticket;
 };
+
+/* Still percent-encoded. */
+static inline struct span exchange_path(const struct exchange *exchange) {
+    const char *path = evhttp_uri_get_path(evhttp_request_get_evhttp_uri(exchange->request));
+    return span_of(path ? path : "");
+}
 
 /* The request's next header line of this name, or of any if that is NULL. Start `after` at NULL. */
 static inline const struct evkeyval *exchange_next_line(const struct exchange *exchange,
@@ -58,8 +68,9 @@ void exchange_say(const struct exchange *exchange, int status, const char *messa
 /* guard.c: returns whether the request may go on; if not, it has been or will be answered. */
 bool guard_admit(struct exchange *exchange);
 
-/* keys.c: `name` is the rest of the path, still percent-encoded. */
-void keys_serve(const struct exchange *exchange, struct span name);
+/* keys.c: for a path that starts with KEYS_PATH. */
+#define KEYS_PATH "/keys/"
+void keys_serve(const struct exchange *exchange);
 
 /* metrics.c */
 void metrics_write(struct service *service, struct buffer *to);

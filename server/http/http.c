@@ -1,7 +1,8 @@
 /* The HTTP thread, its listeners and its limits. */
 #include "http.h"
 
-#include "exchange.h"
+#include "downloads.h"
+#include "parking.h"
 
 #include <event2/bufferevent.h>
 #include <event2/bufferevent_ssl.h>
@@ -12,7 +13,7 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
-enum { EVENTS_MAX = 256, HEADERS_MAX = 16 << 10, TIMEOUT_SECONDS = 10 };
+enum { EVENTS_MAX = 256, HEADERS_MAX = 16 << 10 };
 
 struct http {
     struct service *service;
@@ -20,6 +21,8 @@ struct http {
     struct caller caller;
     struct event_base *base;
     struct evhttp *server;
+    struct parking *parking;
+    struct downloads *downloads;
     struct event *stopper, *doorkeeper;
     int stop;
     pthread_t thread;
@@ -31,7 +34,7 @@ struct http {
 static void on_close(struct evhttp_connection *connection, void *context) {
     struct bufferevent *stream = evhttp_connection_get_bufferevent(connection);
     SSL *ssl = bufferevent_openssl_get_ssl(stream);
-    (void)context;
+    downloads_remove(((struct http *)context)->downloads, connection);
     if (ssl && SSL_is_init_finished(ssl) && !bufferevent_get_openssl_error(stream))
         SSL_shutdown(ssl);
     ERR_clear_error();
@@ -39,10 +42,12 @@ static void on_close(struct evhttp_connection *connection, void *context) {
 
 static void on_request(struct evhttp_request *request, void *context) {
     struct http *http = context;
-    evhttp_connection_set_closecb(evhttp_request_get_connection(request), on_close, NULL);
+    evhttp_connection_set_closecb(evhttp_request_get_connection(request), on_close, http);
     exchange_route(&(struct exchange){.request = request,
                                       .service = http->service,
                                       .caller = &http->caller,
+                                      .parking = http->parking,
+                                      .downloads = http->downloads,
                                       .method = evhttp_request_get_command(request)});
 }
 
@@ -62,9 +67,10 @@ static void set_doors(struct http *http, bool open) {
 }
 
 /* libevent 2.1 neither limits nor counts its HTTP connections, but it counts events, and each
- * connection has one or two. */
+ * connection has one or two unless it is parked. */
 static bool is_crowded(const struct http *http) {
-    return event_base_get_num_events(http->base, EVENT_BASE_COUNT_ADDED) >= EVENTS_MAX;
+    size_t events = (size_t)event_base_get_num_events(http->base, EVENT_BASE_COUNT_ADDED);
+    return events + parking_count(http->parking) >= EVENTS_MAX;
 }
 
 static void on_doorkeeper(evutil_socket_t fd, short events, void *context) {
@@ -157,12 +163,16 @@ static bool set_up(struct http *http, const struct listeners *listeners) {
     http->server = evhttp_new(http->base);
     http->stopper = event_new(http->base, http->stop, EV_READ, on_stop, http->base);
     http->doorkeeper = evtimer_new(http->base, on_doorkeeper, http);
-    if (!http->server || !http->stopper || !http->doorkeeper || event_add(http->stopper, NULL) != 0)
+    http->parking = parking_create(http->base);
+    http->downloads =
+        downloads_create(http->base, http->service, http->caller.counters, &http->is_open);
+    if (!http->server || !http->stopper || !http->doorkeeper || !http->parking ||
+        !http->downloads || event_add(http->stopper, NULL) != 0)
         return false;
     evhttp_set_allowed_methods(http->server, UINT16_MAX); /* so that the refusal is ours */
     evhttp_set_max_headers_size(http->server, (ev_ssize_t)headers_max(settings));
     evhttp_set_max_body_size(http->server, (ev_ssize_t)settings->item_max);
-    evhttp_set_timeout(http->server, TIMEOUT_SECONDS);
+    evhttp_set_timeout(http->server, HTTP_TIMEOUT_SECONDS);
     evhttp_set_bevcb(http->server, on_connection, http);
     evhttp_set_gencb(http->server, on_request, http);
     for (size_t i = 0; i < listeners_count(listeners); i++)
@@ -175,7 +185,8 @@ struct http *http_start(struct service *service, const struct listeners *listene
                         struct tls *tls) {
     struct http *http = malloc(sizeof *http);
     if (http) {
-        *http = (struct http){.service = service, .tls = tls, .stop = eventfd(0, EFD_CLOEXEC)};
+        *http = (struct http){
+            .service = service, .tls = tls, .stop = eventfd(0, EFD_CLOEXEC), .is_open = true};
         if (set_up(http, listeners))
             return http;
     }
@@ -191,8 +202,10 @@ void http_stop(struct http *http) {
         eventfd_write(http->stop, 1);
         pthread_join(http->thread, NULL);
     }
+    parking_destroy(http->parking);
     if (http->server)
         evhttp_free(http->server);
+    downloads_destroy(http->downloads);
     if (http->stopper)
         event_free(http->stopper);
     if (http->doorkeeper)

@@ -3,6 +3,7 @@
 #include "base/number.h"
 #include "conditions.h"
 #include "etag.h"
+#include "parking.h"
 
 enum { ATTEMPTS_MAX = 100 };
 
@@ -116,15 +117,28 @@ static void write_item(const struct exchange *exchange, const struct order *requ
     result->outcome = OUTCOME_EXISTS;
 }
 
-/* Returns whether the write has succeeded and is durable. If not, the request has its answer. */
-static bool await_write(const struct exchange *exchange, enum outcome outcome) {
-    struct caller *caller = exchange->caller;
-    if (!tickets_await(&caller->cache->tickets, caller->ticket))
-        outcome = OUTCOME_IO_ERROR;
-    caller->ticket = 0;
-    if (outcome != OUTCOME_DONE)
-        say_outcome(exchange, outcome);
-    return outcome == OUTCOME_DONE;
+static void answer_write(const struct exchange *exchange) {
+    struct evkeyvalq *headers = evhttp_request_get_output_headers(exchange->request);
+    if (!tickets_await(&exchange->service->cache->tickets, exchange->ticket)) {
+        evhttp_remove_header(headers, "ETag");
+        evhttp_remove_header(headers, "X-CAS");
+        say_outcome(exchange, OUTCOME_IO_ERROR);
+    } else if (exchange->outcome != OUTCOME_DONE) {
+        say_outcome(exchange, exchange->outcome);
+    } else {
+        exchange_answer(exchange, exchange->method == EVHTTP_REQ_PUT ? 201 : 204, "text/plain",
+                        span_of(""));
+    }
+}
+
+static void answer_when_durable(const struct exchange *exchange, enum outcome outcome) {
+    struct exchange written = *exchange;
+    written.outcome = outcome;
+    written.ticket = exchange->caller->ticket;
+    exchange->caller->ticket = 0;
+    if (ticket_settled(&exchange->service->cache->tickets, written.ticket) ||
+        !parking_add(&written, answer_write))
+        answer_write(&written);
 }
 
 static bool read_number(const struct exchange *exchange, const char *name, uint64_t *number) {
@@ -148,11 +162,9 @@ static void store_body(const struct exchange *exchange, const struct order *orde
         count_one(exchange->caller->counters,
                   value ? COUNT_STORE_TOO_LARGE : COUNT_STORE_NO_MEMORY);
     }
-    if (!await_write(exchange, result.outcome))
-        return;
-    if (etag_make(etag, &result.item))
+    if (result.outcome == OUTCOME_DONE && etag_make(etag, &result.item))
         set_validators(exchange, etag, &result.item);
-    exchange_answer(exchange, 201, "text/plain", span_of(""));
+    answer_when_durable(exchange, result.outcome);
 }
 
 static void put(const struct exchange *exchange, struct span key) {
@@ -173,8 +185,7 @@ static void put(const struct exchange *exchange, struct span key) {
 static void delete_item(const struct exchange *exchange, struct span key) {
     struct result result = {0};
     write_item(exchange, &(struct order){.key = key}, &result);
-    if (await_write(exchange, result.outcome))
-        exchange_answer(exchange, 204, "text/plain", span_of(""));
+    answer_when_durable(exchange, result.outcome);
 }
 
 static void serve_key(const struct exchange *exchange, struct span key) {
@@ -189,6 +200,9 @@ static void serve_key(const struct exchange *exchange, struct span key) {
         exchange_say(exchange, 403, "read-only replica: write to the primary");
     } else if (!conditions_are_readable(exchange)) {
         exchange_say(exchange, 400, "If-None-Match takes * or ETags with their quotes");
+    } else if (cache_writes_would_wait(exchange->service->cache) &&
+               parking_add(exchange, keys_serve)) {
+        count_one(exchange->caller->counters, COUNT_BACKPRESSURE_WAITS);
     } else if (exchange->method == EVHTTP_REQ_PUT) {
         put(exchange, key);
     } else {
@@ -196,7 +210,8 @@ static void serve_key(const struct exchange *exchange, struct span key) {
     }
 }
 
-void keys_serve(const struct exchange *exchange, struct span name) {
+void keys_serve(const struct exchange *exchange) {
+    struct span name = span_after(exchange_path(exchange), strlen(KEYS_PATH));
     struct buffer key = {0};
     const struct evhttp_uri *uri = evhttp_request_get_evhttp_uri(exchange->request);
     /* Either could only be the rest of a key that was not encoded, or an option that we would

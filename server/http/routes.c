@@ -1,7 +1,7 @@
 /* From a request's path to its answer. */
 #include "base/encoding.h"
 #include "base/number.h"
-#include "exchange.h"
+#include "downloads.h"
 
 #include <event2/bufferevent.h>
 #include <event2/event.h>
@@ -38,6 +38,7 @@ void exchange_answer(const struct exchange *exchange, int status, const char *ty
     exchange_set_header(exchange, "Cross-Origin-Resource-Policy", "same-origin");
     exchange_set_header(exchange, "Cache-Control", "no-store");
     struct evhttp_connection *connection = evhttp_request_get_connection(exchange->request);
+    downloads_add(exchange);
     evhttp_send_reply(exchange->request, status, NULL, NULL);
     /* evhttp would go on reading, and cut the reply short at a half-close or the read's timeout. */
     if (connection)
@@ -119,8 +120,7 @@ static const char *find_fault(const struct exchange *exchange) {
 }
 
 void exchange_route(struct exchange *exchange) {
-    const char *text = evhttp_uri_get_path(evhttp_request_get_evhttp_uri(exchange->request));
-    struct span path = span_of(text ? text : "");
+    struct span path = exchange_path(exchange);
     bool reads = exchange->method == EVHTTP_REQ_GET || exchange->method == EVHTTP_REQ_HEAD;
     const char *fault = find_fault(exchange);
     /* evhttp does not read the body of these, and would take it for the next request. */
@@ -134,8 +134,8 @@ void exchange_route(struct exchange *exchange) {
         serve_health(exchange);
     } else if (!guard_admit(exchange)) {
         return;
-    } else if (span_starts_with(path, "/keys/")) {
-        keys_serve(exchange, span_after(path, strlen("/keys/")));
+    } else if (span_starts_with(path, KEYS_PATH)) {
+        keys_serve(exchange);
     } else if (!reads) {
         exchange_set_header(exchange, "Allow", "GET, HEAD");
         exchange_say(exchange, 405, "only /keys/KEY can be changed");

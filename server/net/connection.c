@@ -13,6 +13,22 @@ struct connection *connection_create(struct transport transport, const struct se
     return connection;
 }
 
+struct connection *connection_replace(struct connection *connection,
+                                      const struct service *service) {
+    if (udp_reply_size(connection->transport.udp) > READ_SIZE)
+        return NULL;
+    struct transport transport = {.fd = connection->transport.fd,
+                                  .udp = udp_create_like(connection->transport.udp)};
+    struct connection *successor = transport.udp ? connection_create(transport, service) : NULL;
+    if (successor) {
+        successor->binding = successor->session.binding = connection->binding;
+        connection->is_replaced = true;
+    } else if (transport.udp) {
+        transport_close(&transport);
+    }
+    return successor;
+}
+
 static void drop_reply(struct connection *connection, const struct service *service) {
     if (connection->reply)
         reply_free(connection->reply, service->cache);
@@ -20,14 +36,8 @@ static void drop_reply(struct connection *connection, const struct service *serv
     connection->reply = NULL;
 }
 
-static void drop_input(struct connection *connection) {
-    buffer_free(&connection->input);
-    connection->input_start = 0;
-}
-
-static void settle_budgets(struct connection *connection, struct service *service) {
+static void count_output(struct connection *connection, struct service *service) {
     const struct reply *reply = connection->reply;
-    budget_set_share(&service->input, &connection->input_share, connection->input.capacity);
     budget_set_share(&service->output, &connection->output_share,
                      reply ? reply->bytes.capacity + reply->attached : 0);
 }
@@ -35,8 +45,8 @@ static void settle_budgets(struct connection *connection, struct service *servic
 static void end_session(struct connection *connection, struct service *service) {
     session_destroy(&connection->session, service);
     drop_reply(connection, service);
-    drop_input(connection);
-    settle_budgets(connection, service);
+    input_free(&connection->input, service);
+    count_output(connection, service);
 }
 
 void connection_destroy(struct connection *connection, struct service *service) {
@@ -46,9 +56,11 @@ void connection_destroy(struct connection *connection, struct service *service) 
 }
 
 bool connection_spill_upload(struct connection *connection, struct service *service) {
-    session_spill_upload(&connection->session, service, &connection->input);
-    settle_budgets(connection, service);
-    return !connection->input.failed;
+    const struct upload *upload = connection->session.upload;
+    if (upload && input_insert(&connection->input, service, upload->position,
+                               (struct span){upload->item.value, upload->filled}))
+        session_abandon_upload(&connection->session, service);
+    return !input_failed(&connection->input);
 }
 
 static enum wait wait_for(ssize_t transfer, const struct workspace *workspace) {
@@ -63,10 +75,10 @@ static enum wait wait_for(ssize_t transfer, const struct workspace *workspace) {
 }
 
 /* Reads into an upload's room, if one is open, and then into `room`. *fresh counts the latter. */
-static ssize_t receive(struct connection *connection, struct workspace *workspace, char *room,
-                       size_t *fresh) {
+static ssize_t receive(struct connection *connection, struct workspace *workspace,
+                       struct iovec room, size_t *fresh) {
     struct iovec window = session_upload_window(&connection->session);
-    struct iovec pieces[] = {window, {room, READ_SIZE}};
+    struct iovec pieces[] = {window, room};
     int count = window.iov_len > 0 ? 2 : 1;
     ssize_t size = transport_read(&connection->transport, pieces + 2 - count, count);
     if (size <= 0)
@@ -75,52 +87,21 @@ static ssize_t receive(struct connection *connection, struct workspace *workspac
     if (direct > 0)
         connection->session.upload->filled += (uint32_t)direct;
     *fresh = (size_t)size - direct;
-    connection->bytes_moved += (uint32_t)size;
+    connection->bytes_moved += (uint64_t)size;
     count_many(workspace->caller.counters, COUNT_BYTES_READ, (uint64_t)size);
     return size;
 }
 
-/* `rest` is the end of the connection's own input if that is not empty, else of the fresh bytes. */
-static void keep_input(struct connection *connection, struct span rest) {
-    struct buffer *input = &connection->input;
-    if (rest.size == 0) {
-        if (input->bytes)
-            drop_input(connection);
-    } else if (input->size == 0) {
-        buffer_append_span(input, rest);
-    } else if (connection->state == SESSION_WANTS_INPUT && rest.size < input->capacity / 4) {
-        struct buffer smaller = {0};
-        buffer_append_span(&smaller, rest);
-        drop_input(connection);
-        *input = smaller;
-    } else {
-        connection->input_start = (size_t)(rest.bytes - input->bytes);
-        buffer_commit(input, span_end(rest));
-    }
-    if (connection->state == SESSION_WANTS_INPUT && connection->input_start > 0) {
-        buffer_drop_front(input, connection->input_start);
-        connection->input_start = 0;
-    }
-}
-
-void connection_run(struct connection *connection, struct workspace *workspace, struct span input,
+void connection_run(struct connection *connection, struct workspace *workspace, struct span fresh,
                     struct reply *reply) {
     struct service *service = workspace->service;
     bool timed = service->settings->http_address != NULL; /* only /metrics shows it */
     int64_t started = timed ? nanoseconds_of(CLOCK_MONOTONIC) : 0;
-    if (connection->input.size > 0) {
-        buffer_append_span(&connection->input, input);
-        input = span_after(buffer_span(&connection->input), connection->input_start);
-    }
-    if (connection->input.failed)
+    struct span input = input_join(&connection->input, fresh);
+    if (input_failed(&connection->input))
         return;
     connection->state = session_run(&connection->session, workspace, &input, reply);
-    if (connection->session.searched > LINE_MAX_PLAIN && budget_spent(&service->input)) {
-        count_one(workspace->caller.counters, COUNT_READ_BUF_OOM);
-        reply_line(reply, "SERVER_ERROR out of memory reading request");
-        connection->state = SESSION_ENDED;
-    }
-    keep_input(connection, input);
+    input_keep(&connection->input, service, input);
     atomic_store_explicit(&connection->last_request, (uint32_t)cache_now(service->cache),
                           memory_order_relaxed);
     if (timed)
@@ -147,7 +128,7 @@ static enum wait send_reply(struct connection *connection, struct workspace *wor
         ssize_t size = transport_write(&connection->transport, pieces, count);
         if (size <= 0)
             return wait_for(size, workspace);
-        connection->bytes_moved += (uint32_t)size;
+        connection->bytes_moved += (uint64_t)size;
         count_many(workspace->caller.counters, COUNT_BYTES_WRITTEN, (uint64_t)size);
         reply_advance(reply, (size_t)size, cache);
     }
@@ -160,6 +141,8 @@ static enum wait after_reply(struct connection *connection) {
         return transport_has_input(&connection->transport) ? WAIT_TURN : WAIT_READABLE;
     case SESSION_WANTS_ENGINE:
         return WAIT_ENGINE;
+    case SESSION_HELD_BACK:
+        return WAIT_BACKPRESSURE;
     case SESSION_ENDED:
         return WAIT_CLOSE;
     default:
@@ -186,10 +169,11 @@ static enum wait conclude(struct connection *connection, struct service *service
         udp_send(connection->transport.udp, connection->transport.fd);
         end_session(connection, service);
         session_init(&connection->session, service, connection->transport.fd);
+        connection->session.binding = connection->binding;
         connection->state = SESSION_WANTS_INPUT;
-        return WAIT_READABLE;
+        return connection->is_replaced ? WAIT_CLOSE : WAIT_READABLE;
     }
-    settle_budgets(connection, service);
+    count_output(connection, service);
     return wait;
 }
 
@@ -207,19 +191,27 @@ enum wait connection_begin_turn(struct connection *connection, struct workspace 
     }
     if (connection->state != SESSION_WANTS_INPUT)
         return WAIT_SERVING;
-    ssize_t size = receive(connection, workspace, room, &fresh->size);
+    size_t most = input_make_room(&connection->input, service, connection->session.request_size);
+    if (most == 0) {
+        count_one(workspace->caller.counters, COUNT_READ_BUF_WAITS);
+        return WAIT_RESERVATION;
+    }
+    ssize_t size = receive(connection, workspace,
+                           (struct iovec){room, most < READ_SIZE ? most : READ_SIZE}, &fresh->size);
     return size > 0 ? WAIT_SERVING : conclude(connection, service, wait_for(size, workspace));
 }
 
 enum wait connection_end_turn(struct connection *connection, struct workspace *workspace,
                               struct reply *reply) {
     enum wait wait = WAIT_CLOSE;
-    if (connection->input.failed)
+    if (input_failed(&connection->input)) {
         count_one(workspace->caller.counters, COUNT_MALLOC_FAILS);
-    else if (connection->state == SESSION_PENALISED)
+        count_one(workspace->caller.counters, COUNT_READ_BUF_OOM);
+    } else if (connection->state == SESSION_PENALISED) {
         wait = WAIT_PENALTY;
-    else
+    } else {
         wait = send_reply(connection, workspace, reply);
+    }
     wait = wait == WAIT_TURN ? after_reply(connection)
                              : keep_reply(connection, workspace, reply, wait);
     return conclude(connection, workspace->service, wait);

@@ -5,17 +5,21 @@
 #ifndef NET_CONNECTION_H
 #define NET_CONNECTION_H
 
+#include "input.h"
 #include "protocol/session.h"
+#include "stall.h"
 #include "transport.h"
 
 /* What a connection needs before its next turn. */
 enum wait {
     WAIT_READABLE,
     WAIT_WRITABLE,
-    WAIT_TURN,    /* nothing, but others come first */
-    WAIT_TICKET,  /* the engine to make its writes durable */
-    WAIT_ENGINE,  /* a thread that may block */
-    WAIT_PENALTY, /* the delay after a failed login */
+    WAIT_TURN,         /* nothing, but others come first */
+    WAIT_TICKET,       /* the engine to make its writes durable */
+    WAIT_ENGINE,       /* a thread that may block */
+    WAIT_RESERVATION,  /* memory for the rest of a long request */
+    WAIT_BACKPRESSURE, /* the engine to take writes again */
+    WAIT_PENALTY,      /* the delay after a failed login */
     WAIT_CLOSE,
     WAIT_SERVING, /* its turn is under way, and that thread owns it */
 };
@@ -24,44 +28,49 @@ struct connection {
     struct transport transport;
     struct session session;
     enum session_state state;
-    struct buffer input; /* left over, from input_start on */
-    size_t input_start;
+    enum binding binding; /* its listener's, which each session starts with */
+    struct input input;
     struct reply *reply; /* left over, or NULL */
-    uint64_t input_share, output_share;
-    uint32_t bytes_moved; /* since the worker last looked */
+    uint64_t output_share;
+    uint64_t bytes_moved; /* read and written */
     _Atomic uint32_t last_request;
+    _Atomic bool is_replaced; /* another reads its UDP socket now, so it ends with this exchange */
+    struct stall stall;
 
     /* The rest is the worker's. */
     struct worker *worker;
     struct event *event;
     short events; /* what the event is set to watch, or 0 */
-    uint8_t stalled_seconds;
     _Atomic enum wait wait;
     enum wait next_wait; /* while it is in the worker's inbox */
     struct connection *next, *previous;
     struct connection *next_queued;
 };
 
-enum { READ_SIZE = 64 << 10 };
+enum { READ_SIZE = INPUT_UNRESERVED };
 
 /* The connection owns the transport, if it can be made. */
 struct connection *connection_create(struct transport transport, const struct service *service);
+/* Returns a connection to read a UDP socket in place of one whose exchange must wait. NULL if that
+ * exchange holds too much memory to be one of many, or if memory ran out. */
+struct connection *connection_replace(struct connection *connection, const struct service *service);
 void connection_destroy(struct connection *connection, struct service *service);
 
 /* The three steps of a turn. The first reads into `room`, and returns WAIT_SERVING if the other two
  * are to follow. The last leaves `reply` empty. */
 enum wait connection_begin_turn(struct connection *connection, struct workspace *workspace,
                                 char room[READ_SIZE], struct span *fresh);
-void connection_run(struct connection *connection, struct workspace *workspace, struct span input,
+void connection_run(struct connection *connection, struct workspace *workspace, struct span fresh,
                     struct reply *reply);
 enum wait connection_end_turn(struct connection *connection, struct workspace *workspace,
                               struct reply *reply);
 
 static inline bool connection_holds_memory(const struct connection *connection) {
-    return connection->input_share || connection->output_share;
+    return !input_is_empty(&connection->input) || connection->output_share;
 }
 
-/* Gives the room of a stalled upload back to the engine. False if memory ran out. */
+/* Moves a stalled upload from the engine's room to the input, if that has room to spare. False if
+ * memory ran out. */
 bool connection_spill_upload(struct connection *connection, struct service *service);
 
 #endif

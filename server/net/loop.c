@@ -2,7 +2,11 @@
  * returned, so that another thread can take the loop over during a turn. */
 #include "loop.h"
 
+#include "timeouts.h"
+
 #include <sys/eventfd.h>
+
+enum { REPLACED_MAX = 256 };
 
 static void set_wait(struct connection *connection, enum wait wait) {
     atomic_store_explicit(&connection->wait, wait, memory_order_relaxed);
@@ -53,16 +57,55 @@ void loop_close(struct worker *worker, struct connection *connection) {
            connection->transport.fd);
     if (!connection->transport.udp)
         --*worker->client_count;
+    else if (connection->is_replaced)
+        worker->replaced_count--;
     connection_destroy(connection, worker->service);
+}
+
+static void start_timer(struct event *timer, struct timeval delay) {
+    if (!evtimer_pending(timer, NULL))
+        evtimer_add(timer, &delay);
+}
+
+static void schedule_timeout_scan(struct worker *worker) {
+    start_timer(worker->timeout_scan, (struct timeval){.tv_sec = 1});
+}
+
+static void schedule_backpressure_poll(struct worker *worker) {
+    start_timer(worker->backpressure_poll, (struct timeval){.tv_usec = ENGINE_POLL_MICROSECONDS});
 }
 
 /* The flag goes up before the tickets are read, so a settlement is either seen or rings. */
 static void await_ticket(struct worker *worker, struct connection *connection) {
-    worker->awaits_tickets = true;
+    worker->awaits_notice = true;
     if (ticket_settled(&worker->service->cache->tickets, connection->reply->ticket))
         enqueue(&worker->ready, connection, WAIT_TURN);
     else
         enqueue(&worker->awaiting_ticket, connection, WAIT_TICKET);
+}
+
+static void await_reservation(struct worker *worker, struct connection *connection) {
+    worker->awaits_notice = true;
+    if (input_is_waiting(&connection->input))
+        enqueue(&worker->awaiting_reservation, connection, WAIT_RESERVATION);
+    else
+        enqueue(&worker->ready, connection, WAIT_TURN);
+}
+
+/* All UDP clients share one connection, so another takes its place for as long as the write waits.
+ */
+static void await_backpressure(struct worker *worker, struct connection *connection) {
+    count_one(worker->counters, COUNT_BACKPRESSURE_WAITS);
+    enqueue(&worker->held_back, connection, WAIT_BACKPRESSURE);
+    schedule_backpressure_poll(worker);
+    if (!connection->transport.udp || connection->is_replaced ||
+        worker->replaced_count == REPLACED_MAX)
+        return;
+    struct connection *successor = connection_replace(connection, worker->service);
+    if (successor) {
+        worker->replaced_count++;
+        loop_deliver(worker, successor, WAIT_READABLE);
+    }
 }
 
 static bool may_block(const struct worker *worker) {
@@ -71,7 +114,7 @@ static bool may_block(const struct worker *worker) {
 
 static void await(struct worker *worker, struct connection *connection, enum wait wait) {
     if (connection_holds_memory(connection))
-        loop_call_patrol(worker);
+        schedule_timeout_scan(worker);
     set_wait(connection, wait);
     if (wait == WAIT_TURN || (wait == WAIT_ENGINE && may_block(worker)))
         enqueue(&worker->ready, connection, WAIT_TURN);
@@ -79,6 +122,10 @@ static void await(struct worker *worker, struct connection *connection, enum wai
         enqueue(&worker->awaiting_engine, connection, wait);
     else if (wait == WAIT_TICKET)
         await_ticket(worker, connection);
+    else if (wait == WAIT_RESERVATION)
+        await_reservation(worker, connection);
+    else if (wait == WAIT_BACKPRESSURE)
+        await_backpressure(worker, connection);
     else if (wait == WAIT_CLOSE || !watch(worker, connection,
                                           wait == WAIT_READABLE   ? EV_READ
                                           : wait == WAIT_WRITABLE ? EV_WRITE
@@ -107,7 +154,7 @@ static void enlist(struct worker *worker, struct connection *connection) {
     worker->connections = connection;
     pthread_mutex_unlock(&worker->lock);
     if (worker->service->settings->idle_timeout)
-        loop_call_patrol(worker);
+        schedule_timeout_scan(worker);
 }
 
 static void await_again(struct worker *worker, struct queue *queue, enum wait wait) {
@@ -133,6 +180,39 @@ void loop_answer_doorbell(evutil_socket_t fd, short events, void *context) {
     }
     await_again(worker, &worker->awaiting_engine, WAIT_ENGINE);
     await_again(worker, &worker->awaiting_ticket, WAIT_TICKET);
+    await_again(worker, &worker->awaiting_reservation, WAIT_RESERVATION);
+}
+
+void loop_poll_backpressure(evutil_socket_t fd, short events, void *context) {
+    struct worker *worker = context;
+    (void)fd;
+    (void)events;
+    if (worker->held_back.first && cache_writes_would_wait(worker->service->cache))
+        schedule_backpressure_poll(worker);
+    else
+        await_again(worker, &worker->held_back, WAIT_TURN);
+}
+
+void loop_scan_timeouts(evutil_socket_t fd, short events, void *context) {
+    struct worker *worker = context;
+    bool again = worker->service->settings->idle_timeout && worker->connections;
+    (void)fd;
+    (void)events;
+    for (struct connection *next, *connection = worker->connections; connection;
+         connection = next) {
+        next = connection->next;
+        if (connection->wait == WAIT_SERVING)
+            continue; /* another thread has it, and a scan is scheduled when it comes back */
+        if (timeouts_check(connection, worker->service, worker->counters)) {
+            again = again || connection_holds_memory(connection);
+            continue;
+        }
+        if (connection->wait == WAIT_RESERVATION)
+            queue_remove(&worker->awaiting_reservation, connection);
+        loop_close(worker, connection);
+    }
+    if (again)
+        schedule_timeout_scan(worker);
 }
 
 /* Serves the next few connections, and returns whether this thread still leads. If the engine may

@@ -29,14 +29,16 @@ struct worker {
     struct relay relay;
     unsigned runner_count;
     struct runner runners[RELAY_THREADS];
-    int doorbell; /* an eventfd, by which other threads wake the loop */
-    _Atomic bool awaits_tickets;
+    int doorbell;               /* an eventfd, by which other threads wake the loop */
+    _Atomic bool awaits_notice; /* of a settled ticket or a granted reservation */
 
     /* The leader's. */
     struct event_base *base;
-    struct event *doorbell_event, *patrol_event;
+    struct event *doorbell_event, *timeout_scan, *backpressure_poll;
     struct counters *counters;
     struct queue ready, serving, awaiting_ticket, awaiting_engine;
+    struct queue awaiting_reservation, held_back;
+    unsigned replaced_count; /* UDP exchanges that wait apart from their socket */
     unsigned blocked_runners;
 
     pthread_mutex_t lock; /* guards these two; the leader may read the second without it */
@@ -57,6 +59,15 @@ static inline struct connection *queue_pop(struct queue *queue) {
     return connection;
 }
 
+static inline void queue_remove(struct queue *queue, const struct connection *connection) {
+    struct connection *before = NULL;
+    for (struct connection *each = queue->first; each != connection; each = each->next_queued)
+        before = each;
+    *(before ? &before->next_queued : &queue->first) = connection->next_queued;
+    if (queue->last == connection)
+        queue->last = before;
+}
+
 static inline struct queue queue_take_all(struct queue *queue) {
     struct queue all = *queue;
     queue->first = NULL;
@@ -72,10 +83,9 @@ void loop_wake(struct worker *worker);
 
 void loop_close(struct worker *worker, struct connection *connection);
 
-/* libevent's callbacks, whose context is the worker. The second is in patrol.c. */
+/* libevent's callbacks, whose context is the worker. */
 void loop_answer_doorbell(evutil_socket_t fd, short events, void *context);
-void loop_patrol(evutil_socket_t fd, short events, void *context);
-/* Makes sure that a patrol comes within a second. */
-void loop_call_patrol(struct worker *worker);
+void loop_scan_timeouts(evutil_socket_t fd, short events, void *context);
+void loop_poll_backpressure(evutil_socket_t fd, short events, void *context);
 
 #endif

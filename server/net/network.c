@@ -60,7 +60,7 @@ static bool deal(const struct door *door, struct transport transport) {
         transport_close(&transport);
         return false;
     }
-    connection->session.binding = door->listener->binding;
+    connection->binding = connection->session.binding = door->listener->binding;
     worker_adopt(network->workers[network->next_worker++ % network->worker_count], connection);
     return true;
 }
@@ -129,10 +129,10 @@ static bool open_door(struct network *network, struct event_base *base, size_t n
     return door->event != NULL;
 }
 
-static void notice_tickets(void *context) {
+static void notify_workers(void *context) {
     struct network *network = context;
     for (unsigned i = 0; i < network->worker_count; i++)
-        worker_notice_tickets(network->workers[i]);
+        worker_notify(network->workers[i]);
 }
 
 bool network_start(struct network *network, struct event_base *base, struct service *service,
@@ -155,7 +155,8 @@ bool network_start(struct network *network, struct event_base *base, struct serv
                             "descriptors; lower -t");
         network->workers[network->worker_count++] = worker;
     }
-    tickets_watch(&service->cache->tickets, notice_tickets, network);
+    tickets_watch(&service->cache->tickets, notify_workers, network);
+    reservation_pool_watch(&service->reservations, notify_workers, network);
     for (size_t i = 0; i < listeners_count(listeners); i++)
         if (!open_door(network, base, i))
             return complain("out of memory");
@@ -166,6 +167,7 @@ void network_stop(struct network *network) {
     if (!network->service)
         return;
     tickets_watch(&network->service->cache->tickets, NULL, NULL);
+    reservation_pool_watch(&network->service->reservations, NULL, NULL);
     for (unsigned i = 0; i < network->worker_count; i++)
         worker_stop(network->workers[i]);
     for (unsigned i = 0; i < network->worker_count; i++)

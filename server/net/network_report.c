@@ -37,19 +37,32 @@ static void put_address(const struct report *report, int fd, const char *field, 
     put(report, fd, field, text, 0);
 }
 
+static const char *state_name(enum wait wait) {
+    switch (wait) {
+    case WAIT_READABLE:
+        return "conn_waiting";
+    case WAIT_WRITABLE:
+    case WAIT_TICKET:
+        return "conn_mwrite";
+    case WAIT_RESERVATION:
+        return "conn_nread";
+    case WAIT_BACKPRESSURE:
+        return "conn_io_queue";
+    default:
+        return "conn_parse_cmd";
+    }
+}
+
 static void report_connection(void *context, const struct connection *connection) {
     const struct report *report = context;
     const struct transport *transport = &connection->transport;
-    enum wait wait = connection->wait;
     pc_time idle = report->now - connection->last_request;
+    if (connection->is_replaced)
+        return;
     put_address(report, transport->fd, "addr", !transport->udp, transport->udp != NULL);
     if (!transport->udp)
         put_address(report, transport->fd, "listen_addr", false, false);
-    put(report, transport->fd, "state",
-        wait == WAIT_READABLE                          ? "conn_waiting"
-        : wait == WAIT_WRITABLE || wait == WAIT_TICKET ? "conn_mwrite"
-                                                       : "conn_parse_cmd",
-        0);
+    put(report, transport->fd, "state", state_name(connection->wait), 0);
     put(report, transport->fd, "secs_since_last_cmd", NULL, idle > 0 ? (uint64_t)idle : 0);
 }
 

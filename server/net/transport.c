@@ -3,6 +3,8 @@
 
 #include <errno.h>
 #include <openssl/err.h>
+#include <poll.h>
+#include <sys/ioctl.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -55,6 +57,17 @@ ssize_t transport_write(const struct transport *transport, const struct iovec *p
     return socket_result(count == 1 ? send(transport->fd, pieces->iov_base, pieces->iov_len, 0)
                                     : writev(transport->fd, pieces, count),
                          TRANSPORT_WANTS_WRITE);
+}
+
+/* On a socket TIOCOUTQ is SIOCOUTQ, whose own name needs the kernel's headers. */
+size_t transport_undelivered(const struct transport *transport) {
+    int size = 0;
+    return ioctl(transport->fd, TIOCOUTQ, &size) == 0 ? (size_t)size : 0;
+}
+
+bool transport_is_broken(const struct transport *transport) {
+    struct pollfd socket = {.fd = transport->fd};
+    return poll(&socket, 1, 0) == 1 && socket.revents & POLLERR;
 }
 
 void transport_close(struct transport *transport) {

@@ -29,6 +29,11 @@ static inline bool transport_has_input(const struct transport *transport) {
     return transport->ssl && SSL_pending(transport->ssl) > 0;
 }
 
+/* How many of the bytes that were written have not reached the peer yet. */
+size_t transport_undelivered(const struct transport *transport);
+/* Whether the peer has reset the connection, as opposed to having finished sending. */
+bool transport_is_broken(const struct transport *transport);
+
 void transport_close(struct transport *transport);
 
 #endif

@@ -35,6 +35,10 @@ struct udp *udp_create(size_t reply_max) {
     return udp;
 }
 
+struct udp *udp_create_like(const struct udp *udp) {
+    return udp_create(udp->reply_max);
+}
+
 void udp_free(struct udp *udp) {
     buffer_free(&udp->reply);
     free(udp);
@@ -63,6 +67,10 @@ bool udp_collect(struct udp *udp, struct iovec piece) {
     if (!fits || udp->reply.failed)
         udp->error = "SERVER_ERROR reply too large for UDP\r\n";
     return !udp->error;
+}
+
+size_t udp_reply_size(const struct udp *udp) {
+    return udp->reply.size;
 }
 
 void udp_send(struct udp *udp, int fd) {

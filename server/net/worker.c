@@ -24,10 +24,11 @@ static bool create_loop(struct worker *worker) {
         return false;
     worker->doorbell_event = event_new(worker->base, worker->doorbell, EV_READ | EV_PERSIST,
                                        loop_answer_doorbell, worker);
-    worker->patrol_event = evtimer_new(worker->base, loop_patrol, worker);
+    worker->timeout_scan = evtimer_new(worker->base, loop_scan_timeouts, worker);
+    worker->backpressure_poll = evtimer_new(worker->base, loop_poll_backpressure, worker);
     worker->counters = counters_add(&worker->service->cache->counters);
-    return worker->doorbell_event && worker->patrol_event && worker->counters &&
-           event_add(worker->doorbell_event, NULL) == 0;
+    return worker->doorbell_event && worker->timeout_scan && worker->backpressure_poll &&
+           worker->counters && event_add(worker->doorbell_event, NULL) == 0;
 }
 
 struct worker *worker_start(struct service *service, _Atomic uint64_t *client_count) {
@@ -70,8 +71,10 @@ void worker_destroy(struct worker *worker) {
         loop_close(worker, worker->connections);
     for (unsigned i = 0; i < worker->runner_count; i++)
         desk_destroy(worker->runners[i].desk);
-    if (worker->patrol_event)
-        event_free(worker->patrol_event);
+    if (worker->timeout_scan)
+        event_free(worker->timeout_scan);
+    if (worker->backpressure_poll)
+        event_free(worker->backpressure_poll);
     if (worker->doorbell_event)
         event_free(worker->doorbell_event);
     if (worker->base)
@@ -86,8 +89,8 @@ void worker_adopt(struct worker *worker, struct connection *connection) {
     loop_deliver(worker, connection, WAIT_READABLE);
 }
 
-void worker_notice_tickets(struct worker *worker) {
-    if (atomic_exchange(&worker->awaits_tickets, false))
+void worker_notify(struct worker *worker) {
+    if (atomic_exchange(&worker->awaits_notice, false))
         loop_wake(worker);
 }
 

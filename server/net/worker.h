@@ -14,7 +14,8 @@ void worker_destroy(struct worker *worker);
 
 /* Any thread may call these. */
 void worker_adopt(struct worker *worker, struct connection *connection);
-void worker_notice_tickets(struct worker *worker);
+/* A ticket was settled, or a reservation granted. */
+void worker_notify(struct worker *worker);
 
 /* The visit may read only the connection's transport and its atomic fields. */
 typedef void connection_visit(void *context, const struct connection *connection);

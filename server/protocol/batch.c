@@ -14,12 +14,16 @@ bool batch_accepts(const struct turn *turn, const struct request *request) {
            !request->reports_usage;
 }
 
+static bool wins_recache(const struct pending *pending) {
+    return pending->request->order.options & ORDER_MAY_WIN && cache_awaits_winner(&pending->item);
+}
+
 static void answer_request(struct turn *turn, struct pending *pending) {
     const struct request *request = pending->request;
     const struct cache *cache = turn->service->cache;
     size_t start = turn->reply->bytes.size;
     struct result result = {.item = pending->item, .expiry_before = pending->item.header.expiry};
-    if (request->order.options & ORDER_MAY_WIN && cache_awaits_winner(&result.item)) {
+    if (wins_recache(pending)) {
         cache_release(cache, &result.item);
         cache_claim(turn->caller, &request->order, &result);
     } else {
@@ -30,15 +34,27 @@ static void answer_request(struct turn *turn, struct pending *pending) {
     cache_release(cache, &result.item);
 }
 
-/* An error cannot be told within a list of values, so a key that the engine could not read is a
- * miss here; the engine has logged it. */
+static void end_values(struct turn *turn) {
+    enum outcome *error = &turn->session->get_error;
+    if (*error == OUTCOME_DONE)
+        buffer_append_text(&turn->reply->bytes, "END\r\n");
+    else
+        reply_line(turn->reply, *error == OUTCOME_NO_MEMORY
+                                    ? "SERVER_ERROR out of memory writing get response"
+                                    : outcome_text(*error));
+    *error = OUTCOME_DONE;
+}
+
+/* An error ends a list of values, so it is told after the keys that could be read. */
 static void answer_key(struct turn *turn, struct pending *pending) {
-    cache_count_lookup(turn->caller, &pending->item, 0);
-    if (pending->item.status == PC_OK && !pending->keys.doomed)
+    enum outcome outcome = cache_count_lookup(turn->caller, &pending->item, 0);
+    if (outcome == OUTCOME_DONE && !pending->keys.doomed)
         text_format_value(turn->reply, &pending->item, pending->keys.with_cas);
+    else if (outcome != OUTCOME_DONE && outcome != OUTCOME_NOT_FOUND)
+        turn->session->get_error = outcome;
     cache_release(turn->service->cache, &pending->item);
     if (pending->ends_line)
-        buffer_append_text(&turn->reply->bytes, "END\r\n");
+        end_values(turn);
 }
 
 static void wind_back(struct turn *turn, size_t first, size_t fetched) {
@@ -49,14 +65,21 @@ static void wind_back(struct turn *turn, size_t first, size_t fetched) {
     turn->input = span_between(batch[first].position, span_end(turn->input));
     session->keys = batch[first].keys;
     session->searched = 0;
-    /* Fetch about as many as fitted, so that the work thrown away stays small. */
-    while (turn->workspace->batch_max >> session->batch_shrink > (first > 1 ? first : 1))
-        session->batch_shrink++;
-    turn_end(turn, SESSION_PAUSED);
+}
+
+/* Fetch about as many as fitted, so that the work thrown away stays small. */
+static void shrink_batches(struct turn *turn, size_t fitted) {
+    while (turn->workspace->batch_max >> turn->session->batch_shrink > (fitted > 1 ? fitted : 1))
+        turn->session->batch_shrink++;
 }
 
 static bool is_store(const struct pending *pending) {
     return pending->request && pending->request->command == COMMAND_STORE;
+}
+
+static bool must_hold_back(const struct turn *turn, const struct pending *pending) {
+    return pending->request && (is_store(pending) || wins_recache(pending)) &&
+           cache_writes_would_wait(turn->service->cache);
 }
 
 static void answer(struct turn *turn, struct pending *pending) {
@@ -89,6 +112,13 @@ bool batch_finish(struct turn *turn) {
         for (size_t store = look_up_run(turn, i, count); i <= store && i < count; i++) {
             if (turn_is_full(turn)) {
                 wind_back(turn, i, store);
+                shrink_batches(turn, i);
+                turn_end(turn, SESSION_PAUSED);
+                return false;
+            }
+            if (must_hold_back(turn, &workspace->batch[i])) {
+                wind_back(turn, i, store);
+                turn_end(turn, SESSION_HELD_BACK);
                 return false;
             }
             answer(turn, &workspace->batch[i]);
@@ -179,7 +209,12 @@ void batch_continue_keys(struct turn *turn) {
             return;
         if (!is_key) {
             reply_line(turn->reply, key.size ? BAD_FORMAT : "END");
+            turn->session->get_error = OUTCOME_DONE;
             end_keys(turn);
+            return;
+        }
+        if (keys->touches && cache_writes_would_wait(turn->service->cache)) {
+            turn_end(turn, SESSION_HELD_BACK);
             return;
         }
         struct pending *pending = keys->touches ? NULL : add(turn, key, NULL);

@@ -4,7 +4,11 @@
 
 #include "access/accounts.h"
 #include "base/budget.h"
+#include "base/reservation.h"
 #include "cache/cache.h"
+
+/* How often an event loop asks whether a write that waits for the engine may go on. */
+enum { ENGINE_POLL_MICROSECONDS = 2000 };
 
 struct server_calls {
     /* Emits the statistics of "", "settings" or "conns". */
@@ -27,8 +31,9 @@ struct service {
     _Atomic bool track_sizes;
 
     struct budget claims; /* the engine's room that is held for values yet to arrive */
-    struct budget input;  /* requests that have arrived in part */
+    struct budget input;  /* requests that are not served yet; only counted here */
     struct budget output; /* replies that clients have not taken yet */
+    struct reservation_pool reservations; /* what limits the input; see net/input.h */
 };
 
 #endif

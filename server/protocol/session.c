@@ -139,12 +139,21 @@ static void log_request(const struct turn *turn, const struct request *request) 
         log_at(logger, PC_LOG_DEBUG, "<%d %.*s", turn->session->id, size, shown.bytes);
 }
 
+static bool must_hold_back(const struct turn *turn, const struct request *request) {
+    return cache_writes_would_wait(turn->service->cache) &&
+           (changes_items(request) ||
+            (request->command == COMMAND_FETCH && cache_would_win(turn->caller, &request->order)));
+}
+
 /* A request that cannot join the batch must wait for it. */
 static void run_alone(struct turn *turn, struct request *request, enum outcome admitted) {
     if (!batch_finish(turn))
         return;
     if (login_is_attempt(turn, request)) {
         login_run(turn, request);
+    } else if (admitted == OUTCOME_DONE && must_hold_back(turn, request)) {
+        turn->allowance++; /* it will be started again */
+        turn_end(turn, SESSION_HELD_BACK);
     } else if (admitted == OUTCOME_DONE && request->command == COMMAND_STORE) {
         upload_run_store(turn, request);
     } else {
@@ -221,6 +230,7 @@ enum session_state session_run(struct session *session, struct workspace *worksp
                         .reply = reply,
                         .input = *input,
                         .allowance = allowance};
+    session->request_size = 0;
     while (!turn.over)
         step(&turn);
     batch_finish(&turn);

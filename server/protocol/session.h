@@ -9,6 +9,7 @@ enum session_state {
     SESSION_WANTS_INPUT,
     SESSION_PAUSED,       /* it has more to do, once the reply is sent and others had a turn */
     SESSION_WANTS_ENGINE, /* the next request needs the engine, which this thread may not call */
+    SESSION_HELD_BACK,    /* the next request is a write, and the engine would make it wait */
     SESSION_PENALISED,    /* a login failed: wait a while before sending the reply */
     SESSION_ENDED,        /* send the reply, then close */
 };
@@ -28,7 +29,7 @@ struct key_list {
 struct upload {
     pc_item item;
     uint32_t filled;
-    uint32_t request_size;
+    uint32_t position; /* where the value belongs in the input */
 };
 
 struct session {
@@ -36,9 +37,11 @@ struct session {
     enum rights rights; /* RIGHTS_NONE before a login that is needed */
     int id;             /* in the log */
     bool upload_stalled;
-    uint8_t batch_shrink; /* halvings of the batch size, while values are large */
-    uint32_t searched;    /* bytes at the start of the input that hold no line end */
-    uint64_t discard;     /* bytes of a refused value that are still to come */
+    uint8_t batch_shrink;   /* halvings of the batch size, while values are large */
+    uint32_t searched;      /* bytes at the start of the input that hold no line end */
+    enum outcome get_error; /* what the current text get ends with, unless OUTCOME_DONE */
+    size_t request_size;    /* of an unfinished request with its value, or 0 if that is not known */
+    uint64_t discard;       /* bytes of a refused value that are still to come */
     struct key_list keys;
     struct upload *upload;
     struct dump *dump;
@@ -95,8 +98,8 @@ static inline struct iovec session_upload_window(const struct session *session) 
                           upload->item.value_size - upload->filled};
 }
 
-/* Gives back the room of an upload that is not whole, after appending what has arrived to `input`,
- * where the rest will follow it. */
-void session_spill_upload(struct session *session, struct service *service, struct buffer *input);
+/* Gives back the room of an upload that is not whole. The caller has put what has arrived into the
+ * input, where the rest will follow it. */
+void session_abandon_upload(struct session *session, struct service *service);
 
 #endif

@@ -46,8 +46,8 @@ bool batch_accepts(const struct turn *turn, const struct request *request);
 void batch_add(struct turn *turn, const struct request *request);
 void batch_start_keys(struct turn *turn, const struct request *request);
 void batch_continue_keys(struct turn *turn);
-/* Answers the batch. False if the reply filled first: the input is then wound back to the first
- * request that is left, and the turn is over. */
+/* Answers the batch. False if the reply filled first, or a write must wait: the input is then wound
+ * back to the first request that is left, and the turn is over. */
 bool batch_finish(struct turn *turn);
 
 /* commands.c: any request without a value, which has been taken off the input. */

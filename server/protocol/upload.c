@@ -2,7 +2,7 @@
  *
  * An announced length is only a claim. A large value is read straight into the engine's room if
  * the budget for claims allows, and if it then stalls the room is given back. Any other value
- * waits in the input, which grows only by what has really arrived. */
+ * waits in the input. */
 #include "turn.h"
 
 #include <stdlib.h>
@@ -19,25 +19,17 @@ void upload_drop(struct session *session, struct service *service) {
     session->upload = NULL;
 }
 
-void session_spill_upload(struct session *session, struct service *service, struct buffer *input) {
-    const struct upload *upload = session->upload;
-    if (!upload)
-        return;
-    /* A first byte of the line end may have followed the value. */
-    bool has_more = input->size > upload->request_size;
-    char more = *(has_more ? &input->bytes[--input->size] : "");
-    buffer_append(input, upload->item.value, upload->filled);
-    buffer_append(input, &more, has_more);
+void session_abandon_upload(struct session *session, struct service *service) {
     upload_drop(session, service);
     session->upload_stalled = true;
 }
 
-static bool start_direct(struct turn *turn, const struct request *request, struct span arrived) {
+static void start_direct(struct turn *turn, const struct request *request, struct span arrived) {
     enum store_mode mode = request->order.mode;
     if (turn->session->upload_stalled || request->value_size < arrived.size + DIRECT_FROM ||
         mode == STORE_APPEND || mode == STORE_PREPEND ||
         !budget_take(&turn->service->claims, request->value_size))
-        return false;
+        return;
     struct upload *upload = malloc(sizeof *upload);
     if (upload) {
         *upload = (struct upload){item_for(request->order.key), (uint32_t)arrived.size,
@@ -47,17 +39,16 @@ static bool start_direct(struct turn *turn, const struct request *request, struc
     if (!upload || !cache_allocate(turn->caller, &upload->item)) {
         budget_give_back(&turn->service->claims, request->value_size);
         free(upload);
-        return false;
+        return;
     }
     memcpy(upload->item.value, arrived.bytes, arrived.size);
     turn->input.size = request->size;
     turn->session->upload = upload;
-    return true;
 }
 
-static void refuse(struct turn *turn, const struct request *request, enum outcome outcome) {
-    cache_refuse_store(turn->caller, &request->order, outcome);
-    format_error(turn->reply, request, outcome);
+static void refuse_too_large(struct turn *turn, const struct request *request) {
+    cache_refuse_store(turn->caller, &request->order, request->value_size, OUTCOME_TOO_LARGE);
+    format_error(turn->reply, request, OUTCOME_TOO_LARGE);
     turn->caller->ticket = 0; /* an error promises nothing */
     turn_consume(turn, request->size);
     turn->session->discard = request->body_size;
@@ -65,12 +56,9 @@ static void refuse(struct turn *turn, const struct request *request, enum outcom
 }
 
 static void await_value(struct turn *turn, const struct request *request, struct span arrived) {
-    if (!turn->session->upload && !start_direct(turn, request, arrived) &&
-        arrived.size >= DIRECT_FROM && budget_spent(&turn->service->input)) {
-        count_one(turn->caller->counters, COUNT_READ_BUF_OOM);
-        refuse(turn, request, OUTCOME_NO_MEMORY);
-        return;
-    }
+    if (!turn->session->upload)
+        start_direct(turn, request, arrived);
+    turn->session->request_size = request->size + request->body_size;
     turn->allowance++; /* it will be started again */
     turn_end(turn, SESSION_WANTS_INPUT);
 }
@@ -105,7 +93,7 @@ void upload_run_store(struct turn *turn, const struct request *request) {
     struct span body = span_after(turn->input, request->size);
     size_t body_size = request->body_size - (upload ? request->value_size : 0);
     if (!upload && !cache_fits(turn->service->cache, &request->order, request->value_size)) {
-        refuse(turn, request, OUTCOME_TOO_LARGE);
+        refuse_too_large(turn, request);
     } else if (body.size < body_size || (upload && upload->filled < request->value_size)) {
         await_value(turn, request, body);
     } else {

@@ -77,7 +77,7 @@ def test_clients_that_ask_for_much_and_never_read(besieged):
         )
     wait_for(
         lambda: (stats := besieged.stats())["stalled_kicks"]
-        and stats["response_obj_bytes"] <= 32 << 20
+        and stats["response_obj_bytes"] <= 64 << 20
     )
     assert besieged.stats()["cmd_get"] < 100 * 20
 
@@ -99,21 +99,8 @@ def test_uploads_that_stall_just_before_their_end(besieged):
     for number in range(200):
         with contextlib.suppress(OSError):
             besieged.connect().send(b"set up%d 0 0 1000000\r\n" % number + bytes(1000000) + b"\r")
-    wait_for(
-        lambda: (stats := besieged.stats())["read_buf_bytes"] <= 32 << 20 and stats["stalled_kicks"]
-    )
-
-
-def test_a_value_is_refused_when_the_buffers_are_full(serve):
-    server = serve("-m", 2, "-o", "read_buf_mem_limit=4")
-
-    def stall_one_more():
-        server.connect().send(b"set a 0 0 1000000\r\n" + bytes(999999))
-        return server.stats()["read_buf_oom"]
-
-    wait_for(stall_one_more)
-    refused = select.select([client.socket for client in server.clients], [], [], 60)[0]
-    assert any(each.recv(100).startswith(b"SERVER_ERROR out of memory") for each in refused)
+    wait_for(lambda: besieged.stats()["stalled_kicks"])
+    assert besieged.stats()["read_buf_bytes"] <= (64 << 20) + 1000000 + 200 * (64 << 10)
 
 
 def test_a_stalled_upload_may_still_send_its_last_byte(serve):

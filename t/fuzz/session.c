@@ -38,9 +38,8 @@ static struct workspace *start(void) {
                    plugin_adopt(&plugin, plugcached_engine(), "default") &&
                    cache_open(&cache, &line.settings, &plugin, &logger);
     assert(started);
-    service = (struct service){&line.settings,          &cache,
-                               .calls = &calls,         .server = &line.settings,
-                               .claims.limit = 1 << 20, .input.limit = 1 << 20};
+    service = (struct service){&line.settings, &cache, .calls = &calls, .server = &line.settings,
+                               .claims.limit = 1 << 20};
     return workspace_create(&service);
 }
 
@@ -81,7 +80,11 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     session_init(&session, service, 0);
     buffer_append(&input, FIRST, sizeof FIRST - 1);
     for (size_t at = 0; run(&session, workspace, &input) && at < size; at += piece) {
-        session_spill_upload(&session, service, &input);
+        if (session.upload) {
+            buffer_insert(&input, session.upload->position,
+                          (struct span){session.upload->item.value, session.upload->filled});
+            session_abandon_upload(&session, service);
+        }
         buffer_append(&input, data + at, size - at < piece ? size - at : piece);
     }
     session_destroy(&session, service);
