@@ -8,6 +8,11 @@
 #include <signal.h>
 #include <stddef.h>
 
+/* glibc would allocate a plug-in's thread variable at its first use, and end the process if that
+ * failed. musl does it beforehand, and refuses this attribute. */
+#ifdef __GLIBC__
+__attribute__((tls_model("initial-exec")))
+#endif
 static _Thread_local sigjmp_buf *volatile innermost;
 static struct sigaction previous;
 

@@ -105,7 +105,10 @@ pc_status cabinet_open(struct cabinet *cabinet, const struct backend_setup *setu
     else if (import)
         setup->host->log(setup->host, PC_LOG_ERROR, "%s exists, so nothing is imported into it",
                          setup->path);
-    cabinet->size = status == PC_OK ? cabinet->table->layout.size : 0;
+    if (status == PC_OK) {
+        cabinet->size = cabinet->table->layout.size;
+        undo_open(&cabinet->log);
+    }
     return status;
 }
 

@@ -70,7 +70,7 @@ static void make_trailer(struct bytes log, char trailer[TRAILER]) {
     put_number(layout_put(trailer + START, 8, 4, is_big_endian(log)), checksum(log, 0), 8);
 }
 
-static bool open_file(struct undo_log *log) {
+bool undo_open(struct undo_log *log) {
     int fd = file_open_own(log->path.text, O_CREAT | O_TRUNC);
     if (fd >= 0 && file_sync_folder(log->path.text)) {
         log->fd = fd;
@@ -87,7 +87,7 @@ bool undo_write(struct undo_log *log) {
     if (log->is_written)
         return true;
     make_trailer((struct bytes){log->data, log->size}, log->data + log->size);
-    log->is_written = (log->fd >= 0 || open_file(log)) &&
+    log->is_written = (log->fd >= 0 || undo_open(log)) &&
                       file_write(log->fd, log->data, log->size + TRAILER, 0) &&
                       fdatasync(log->fd) == 0;
     return log->is_written;

@@ -14,7 +14,7 @@
 
 struct undo_log {
     struct path path;
-    int fd; /* -1 until it is first needed */
+    int fd; /* -1 until it is open */
     bool is_written;
 
     /* One transaction's log. */
@@ -26,6 +26,8 @@ struct undo_log {
 };
 
 void undo_init(struct undo_log *log, const char *database);
+/* Makes the file, empty. If a full disk prevents that, undo_write tries again. */
+bool undo_open(struct undo_log *log);
 void undo_close(struct undo_log *log, bool remove);
 
 /* These three only change memory. */

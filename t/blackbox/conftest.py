@@ -5,6 +5,7 @@ import pytest
 
 from faults import Faults, build
 from harness import DISK_ENGINES, ENGINES, Server, need
+from volumes import Volume
 
 
 @pytest.fixture
@@ -21,6 +22,20 @@ def serve(tmp_path):
         for server in servers:
             if server.process:
                 stack.callback(server.stop)
+
+
+@pytest.fixture
+def mount(tmp_path):
+    """mount(kind, room) gives a new file system with that many bytes free."""
+    with contextlib.ExitStack() as stack:
+
+        def make(kind, room):
+            volume = Volume(tmp_path, kind, room)
+            stack.callback(volume.image.unlink, missing_ok=True)
+            stack.callback(volume.unmount)
+            return volume
+
+        yield make
 
 
 @pytest.fixture

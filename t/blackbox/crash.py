@@ -1,7 +1,9 @@
-"""Writers that know what the server must hold after a crash, for test_crash.py."""
+"""Writers that know what the server must hold after a crash."""
+import collections
 import hashlib
 import random
 import threading
+import time
 
 from harness import Client
 
@@ -24,6 +26,7 @@ class Writer:
         self.random = random.Random(f"{name} {seed}")
         self.keys = [f"{name}:{number}" for number in range(key_count)]
         self.possible = {key: [ABSENT] for key in self.keys}
+        self.history = collections.defaultdict(list)  # of (state, when it was replaced)
         self.issued = {}  # each CAS that was seen, and of what
         self.version = 0
         self.acknowledged = 0
@@ -64,6 +67,7 @@ class Writer:
         for key, (request, state) in zip(keys, plans):
             code, *flags = client.line().split()
             assert code == "HD", (request[:60], code, flags)
+            self.history[key].append((self.possible[key][0], time.monotonic()))
             self.possible[key] = [state]
             self.acknowledged += 1
             if flags:
@@ -79,7 +83,9 @@ class Writer:
         except Exception as failure:
             self.failure = failure
 
-    def verify(self, client):
+    def verify(self, client, safe_until):
+        """Writes that were acknowledged after `safe_until` may be lost. Returns when they were."""
+        lost = []
         client.send("".join(f"mg {key} v f t\r\n" for key in self.keys))
         for key in self.keys:
             code, *flags = client.line().split()
@@ -88,9 +94,13 @@ class Writer:
                 if code == "EN"
                 else (client.read(int(flags[0]) + 2)[:-2], int(flags[1][1:]), flags[2] != "t-1")
             )
+            history = self.history.pop(key, [])
             if state not in self.possible[key]:
-                raise Lost(f"{key} is {str(state)[:80]}, not {str(self.possible[key])[:200]}")
+                lost.append(max((end for old, end in history if old == state), default=0))
+                if lost[-1] <= safe_until:
+                    raise Lost(f"{key} is {str(state)[:80]}, not {str(self.possible[key])[:200]}")
             self.possible[key] = [state]
+        return lost
 
 
 class Crowd:
@@ -118,13 +128,13 @@ class Crowd:
             if writer.failure:
                 raise writer.failure
 
-    def verify(self, server):
+    def verify(self, server, safe_until=float("inf")):
         client = server.connect()
         client.ask("stats reset")  # a power cut may leave holes in a journal's unsynced end
-        for writer in self.writers:
-            writer.verify(client)
+        lost = [when for writer in self.writers for when in writer.verify(client, safe_until)]
         if client.stats()["damaged_records"]:
             raise Lost("a record is damaged")
+        return lost
 
     def flush(self, server):
         assert server.connect().ask("flush_all") == "OK"

@@ -1,5 +1,6 @@
 """The disk engines' files: restarts, size, bad disks, bad files, backups and imports."""
 import concurrent.futures
+import ctypes
 import os
 import random
 import resource
@@ -9,40 +10,9 @@ import subprocess
 
 import pytest
 
+from disk_helpers import FAILED, FILES, await_checkpoint, database, numbered, refused
 from harness import (AS_ROOT, SANITIZER, SERVER, SOURCE, Response, free_port, need, packet, run,
                      wait_for)
-
-FILES = {"tokyocabinet": "plugcached.tch", "lmdb": "plugcached.mdb"}
-FAILED = "SERVER_ERROR storage failed: disk full or I/O error"
-
-
-def database(server):
-    return server.folder / FILES[server.engine]
-
-
-def numbered(count, size, prefix="key"):
-    return {f"{prefix}{number}": os.urandom(size) for number in range(count)}
-
-
-def await_checkpoint(client):
-    """A backup starts with one."""
-    wait_for(lambda: client.ask("backup") == "OK")
-
-
-def refused(server, *flags):
-    """Why the server does not start. Its files must be left as they are."""
-
-    def files():
-        return {
-            file.name: file.is_file() and file.read_bytes()
-            for file in server.folder.glob("plugcached.*")
-            if not file.name.endswith("-lock")
-        }
-
-    before = files()
-    done = run(SERVER, *AS_ROOT, "-p", free_port(), "-E", server.engine, *flags, cwd=server.folder)
-    assert done.returncode == 1 and files() == before, done.stderr
-    return done.stderr
 
 
 @pytest.mark.parametrize("end", ["stop", "kill"])
@@ -75,7 +45,14 @@ def test_tchmgr_opens_the_file(serve):
     server = serve(engine="tokyocabinet")
     items = numbered(20000, 10)
     server.connect().fill(items.items())
+    client = server.restart().connect()
+    client.fill((key, f"<{key}>" * 9) for key in list(items)[::3])
+    for key in list(items)[1::30]:
+        assert client.ask(f"delete {key}") == "DELETED" and items.pop(key)
     server.stop()
+    for key in list(items)[::300]:
+        found = run(need("tchmgr"), "get", database(server), key, text=False).stdout
+        assert items[key] in found or f"<{key}>".encode() * 9 in found
     assert [file.name for file in server.folder.glob("plugcached.*")] == ["plugcached.tch"]
     assert set(run(need("tchmgr"), "list", database(server)).stdout.split()) == items.keys()
 
@@ -93,15 +70,6 @@ def test_the_buckets_grow_with_the_keys(serve):
 
     wait_for(lambda: bucket_count() >= 50000)
     assert client.values(items) == items
-
-
-def test_tokyo_cabinet_does_not_give_up_the_processor_in_a_checkpoint(serve, faults):
-    client = serve(engine="tokyocabinet", env=faults.environment()).connect()
-    for size in [100, 300, 20]:
-        client.fill(numbered(500, size).items())
-        assert client.ask(f"delete key{size}") == "DELETED"
-        await_checkpoint(client)
-    assert not (faults.folder / "yielded").exists()
 
 
 def test_the_map_grows_by_itself(serve):
@@ -416,6 +384,36 @@ def test_a_killed_outside_reader_does_not_make_the_file_grow(serve):
     assert rewrite() < 3 * size
 
 
+def test_an_outside_reader_sees_one_instant_while_clients_write(serve):
+    server = serve(engine="lmdb")
+    client, later = server.connect(), numbered(5000, 100)
+    client.fill((key, "old" * 30) for key in later)
+    await_checkpoint(client)
+    command = [need("mdb_dump"), "-n", "-p", database(server)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as dump:
+        start = dump.stdout.read(1000)
+        assert client.fill(later.items()) == {"STORED"}
+        wait_for(lambda: "checkpoints wait while another program" in server.log())
+        assert (start + dump.stdout.read()).count(b"old" * 30) == len(later)
+    assert server.restart().connect().values(later) == later
+
+
+def test_writers_that_a_backup_holds_back_leave_the_thread_to_readers(serve, faults, disk_engine):
+    server = serve("-t", 1, "-m", 2, engine=disk_engine, env=faults.environment())
+    reader, backer = server.connect(), server.connect()
+    reader.set("hot", "x")
+    with concurrent.futures.ThreadPoolExecutor(8) as pool:
+        with faults.switch("stall", ".backup"):
+            backer.send("backup\r\n")
+            wait_for(lambda: list(server.folder.glob("*.backup.new")))
+            writing = [pool.submit(server.connect().fill, numbered(400, 1000, number).items())
+                       for number in range(8)]
+            wait_for(lambda: reader.stats()["backpressure_waits"] >= 8)
+            assert reader.get("hot") == b"x"
+        assert all(each.result() == {"STORED"} for each in writing)
+    assert backer.line() == "OK"
+
+
 def test_damage_in_a_journal_costs_only_that_write(serve, faults):
     server = serve(engine="tokyocabinet", env=faults.environment())
     items = numbered(50, 100)
@@ -429,22 +427,31 @@ def test_damage_in_a_journal_costs_only_that_write(serve, faults):
     assert server.start().connect().values([*items, "key20"]) == items
 
 
-def test_a_journal_that_cannot_be_understood_stops_the_start(serve, faults):
+@pytest.mark.parametrize("header", [bytes(80), b"plugcached\x07"], ids=["zeros", "torn"])
+def test_a_torn_journal_header_costs_nothing(serve, faults, disk_engine, header):
+    server = serve(engine=disk_engine, env=faults.environment())
+    client = server.connect()
+    with faults.switch("slow-sync", ".journal"):  # which a checkpoint waits for
+        assert client.set("a", "x") == "STORED"
+        server.kill()
+    for file in server.folder.glob("*.journal?"):
+        file.write_bytes(header + file.read_bytes()[len(header):])
+    assert server.start().connect().get("a") == b"x"
+
+
+def test_a_journal_of_a_newer_format_stops_the_start(serve, faults):
     server = serve(engine="tokyocabinet", env=faults.environment())
-    with faults.switch("full", ".wal"):
+    with faults.switch("slow-sync", ".journal"):
         server.connect().set("a", "x")
         server.kill()
-    seal = b"plugcached\x01\x00"
-    journals = {file: file.read_bytes() for file in server.folder.glob("*.journal?")}
-    for old, new, message in [
-        (seal, b"plugcached\x02\x00", "newer format"),
-        (seal + b"\0", seal + b"\1", "remove it to start without its writes"),
-    ]:
-        for file, data in journals.items():
-            file.write_bytes(data.replace(old, new))
-        assert message in refused(server)
-    for file, data in journals.items():
-        file.write_bytes(data)
+    file = max(server.folder.glob("*.journal?"), key=lambda file: file.stat().st_size)
+    data = file.read_bytes()
+    newer = data[:10] + b"\2" + data[11:72]
+    xxh3 = ctypes.CDLL("libxxhash.so.0").XXH3_64bits
+    xxh3.restype = ctypes.c_uint64
+    file.write_bytes(newer + xxh3(newer, ctypes.c_size_t(72)).to_bytes(8, "little") + data[80:])
+    assert "newer format" in refused(server)
+    file.write_bytes(data)
     assert server.start().connect().get("a") == b"x"
 
 
@@ -530,7 +537,8 @@ def test_a_plain_file_is_imported_and_left_unchanged(serve, tmp_path, tuning):
     server = serve("-O", f"import={plain}", engine="tokyocabinet", started=False)
     assert "import=FILE" in refused(server, "-O", f"path={plain}")
     assert "raise -I" in refused(server, "-I", "2k", "-O", f"import={plain}")
-    assert "not a Tokyo Cabinet" in refused(server, "-O", "import=/etc/passwd")
+    (server.folder / "log.txt").write_text("just some text\n" * 100)
+    assert "not a Tokyo Cabinet" in refused(server, "-O", "import=log.txt")
     client = server.start().connect()
     assert client.get("key2999") == b"value 2999" and client.stats()["curr_items"] == 3001
     client.ask("delete key1")

@@ -14,14 +14,11 @@
  *   FAULT_NO_SYNC   syncs only seem to work
  *   FAULT_DISK      a folder: each sync copies its file there, named by its inode
  *   FAULT_FAIL_AT   this allocation or system call fails, counting from the switch `armed` on,
- *                   and the switch `reached` is made
- *
- * A call of sched_yield makes the switch `yielded`. */
+ *                   and the switch `reached` is made */
 #include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
-#include <sched.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdbool.h>
@@ -195,11 +192,6 @@ int clock_gettime(clockid_t clock, struct timespec *time) {
     if (clock == CLOCK_REALTIME && read_switch("clock", ahead))
         time->tv_sec += strtol(ahead, NULL, 10);
     return result;
-}
-
-int sched_yield(void) {
-    close(open_switch("yielded", O_CREAT | O_WRONLY));
-    return (int)syscall(SYS_sched_yield);
 }
 
 int accept4(int fd, __SOCKADDR_ARG address, socklen_t *size, int flags) {

@@ -1,0 +1,124 @@
+"""Real file systems that are full, or have a bad sector."""
+import itertools
+import os
+import random
+import shutil
+
+import pytest
+
+from disk_helpers import FAILED, database, numbered
+from harness import wait_for
+from volumes import MIB
+
+
+@pytest.fixture(params=["ext4", "btrfs", "xfs", "tmpfs"])
+def volume(request, mount):
+    return mount(request.param, 16 * MIB)
+
+
+def serve_on(serve, volume, engine, *flags):
+    return serve("-v", "-O", f"path={volume.path}/db", *flags, engine=engine)
+
+
+def fill_disk(client, prefix="key", exptime=0):
+    """Returns what was stored before the disk was full."""
+    stored = {}
+    for batch in itertools.count():
+        items = numbered(100, 2000 + batch % 7 * 100, f"{prefix}{batch}:")
+        replies = client.fill(items.items(), exptime)
+        if replies != {"STORED"}:
+            assert replies <= {"STORED", FAILED}
+            return stored | client.values(items)
+        stored |= items
+
+
+def store_surely(client, items):
+    """For a disk that is getting its room back."""
+    for start in range(0, len(items), 100):
+        part = list(items.items())[start:start + 100]
+        wait_for(lambda: client.fill(part) == {"STORED"})
+
+
+def test_a_disk_that_the_database_has_filled_recovers_by_deletes_and_flushes(
+        serve, volume, disk_engine):
+    server = serve_on(serve, volume, disk_engine)
+    client = server.connect()
+    stored = fill_disk(client)
+    assert len(stored) * 2300 > 6 * MIB
+    assert client.set("key0:0", bytes(900000)) == FAILED and client.values(stored) == stored
+    for key in list(stored)[::2]:
+        assert client.ask(f"delete {key}") == "DELETED" and stored.pop(key)
+    store_surely(client, fresh := numbered(len(stored) // 4, 2000, "fresh"))
+    stored |= fresh | fill_disk(client, "more")
+    server.kill()
+    client = server.start().connect()
+    assert client.values([*stored, "key0:0"]) == stored
+    assert client.ask("flush_all") == "OK"
+    store_surely(client, fresh := numbered(len(stored) // 2, 2000, "last"))
+    assert server.restart().connect().values([*stored, *fresh]) == fresh
+
+
+def test_a_full_disk_recovers_when_its_items_expire(serve, mount, disk_engine):
+    volume = mount("ext4", 16 * MIB)
+    client = serve_on(serve, volume, disk_engine).connect()
+    for turn in range(2):
+        store_surely(client, numbered(2000, 2000, f"{turn}-"))
+        brief = fill_disk(client, exptime=client.stats()["time"] + 4)
+        for key in client.lines("lru_crawler mgdump all", "EN"):
+            assert key[3:] in brief or client.ask(f"delete {key[3:]}") in ["DELETED", "NOT_FOUND"]
+        wait_for(lambda: client.stats()["curr_items"] == 0)
+
+
+def test_a_disk_that_another_program_has_filled_costs_nothing(serve, volume, disk_engine):
+    server = serve_on(serve, volume, disk_engine)
+    stored = numbered(2000, 2000)
+    assert server.connect().fill(stored.items()) == {"STORED"}
+    client = server.restart().connect()
+    volume.take("other", volume.size)
+    stored |= fill_disk(client, "more")
+    for key in list(stored)[:300]:
+        assert client.ask(f"delete {key}") == "DELETED" and stored.pop(key)
+    for end in [server.kill, server.stop]:
+        end()
+        volume.take("other", volume.size)
+        assert server.start().connect().values([*stored, "key0"]) == stored
+    (volume.path / "other").unlink()
+    store_surely(server.connect(), fresh := numbered(1000, 2000, "fresh"))
+    assert server.restart().connect().values([*stored, *fresh]) == stored | fresh
+
+
+@pytest.mark.parametrize("kind", ["ext4", "btrfs"])
+def test_compacting_takes_no_room_that_clients_need(serve, mount, kind):
+    server = serve_on(serve, mount(kind, 16 * MIB), "tokyocabinet")
+    client, rng, items = server.connect(), random.Random(1), {}
+    for turn in range(4):  # sizes that grow leave holes that are of no use
+        size = 1000 + 300 * turn
+        count = 16 * MIB * 57 // 100 // (size + 100)
+        for key in list(items)[count:]:
+            assert client.ask(f"delete {key}") == "DELETED" and items.pop(key)
+        items = numbered(count, size)
+        assert client.fill(rng.sample(list(items.items()), count)) == {"STORED"}
+    assert "compacted" in server.log() and client.stats()["disk_write_errors"] == 0
+    assert server.restart().connect().values(items) == items
+
+
+def test_a_bad_sector_fails_only_the_requests_that_need_it(serve, mount, disk_engine):
+    items, first = numbered(3000, 300), serve(engine=disk_engine)
+    first.connect().fill(items.items())
+    first.stop()
+    volume = mount("btrfs", 64 * MIB)
+    shutil.copyfile(database(first), volume.path / "db")  # so that it has checksums
+    volume.spoil_sector(items["key1500"][:16])
+    server = serve_on(serve, volume, disk_engine)
+    client = server.connect()
+    replies = {key: client.ask(f"mg {key}") for key in items}
+    bad = {key for key, reply in replies.items() if reply != "HD"}
+    assert {replies[key] for key in bad} == {FAILED} and "key1500" in bad and len(bad) < 40
+    assert client.stats()["disk_read_errors"] >= len(bad)
+    assert client.ask("backup").startswith("SERVER_ERROR the backup failed")
+
+    good = {key: os.urandom(400) for key in items if key not in bad}
+    assert client.fill(good.items()) == {"STORED"}
+    for key in list(good)[::2]:
+        assert client.ask(f"delete {key}") == "DELETED" and good.pop(key)
+    assert server.restart().connect().values(items.keys() - bad) == good
