@@ -26,9 +26,13 @@ static const char *reload_certificates(void *context) {
 
 static const char *promote(void *context) {
     struct server *server = context;
-    if (server->replica)
-        replica_promote(server->replica);
-    return NULL;
+    return server->replica ? replica_promote(server->replica) : NULL;
+}
+
+static const char *resync(void *context) {
+    struct server *server = context;
+    return server->cache.is_replica ? replica_resync(server->replica)
+                                    : "CLIENT_ERROR this server is not a replica";
 }
 
 static void feed_replica(void *context, struct caller *caller, struct span words,
@@ -146,8 +150,9 @@ static void announce(struct server *server) {
 
 static bool serve(struct server *server) {
     const struct settings *settings = server->settings;
-    bool started = primary_init(&server->primary, &server->cache) &&
-                   (!server->replica || replica_start(server->replica, &server->cache)) &&
+    bool started = role_open(&server->role, &server->cache) &&
+                   primary_init(&server->primary, &server->role) &&
+                   (!server->replica || replica_start(server->replica, &server->role)) &&
                    network_start(&server->network, server->base, &server->service,
                                  &server->listeners, server->tls);
     if (started && settings->pid_file)
@@ -167,6 +172,8 @@ static bool serve(struct server *server) {
     http_stop(server->http);
     network_stop(&server->network);
     replica_stop(server->replica);
+    if (started)
+        role_refresh(&server->role);
     return started;
 }
 
@@ -190,8 +197,8 @@ static void clean_up(struct server *server) {
 
 bool server_run(const struct settings *settings, const struct plugin *plugin) {
     enum { CLAIMS_SHARE_OF_MEMORY = 16 };
-    static const struct server_calls calls = {status_report, stop, reload_certificates, promote,
-                                              feed_replica};
+    static const struct server_calls calls = {status_report, stop,   reload_certificates,
+                                              promote,       resync, feed_replica};
     struct server server = {
         .settings = settings,
         .logger = {(unsigned)settings->verbosity},

@@ -18,6 +18,7 @@ struct server {
     struct service service;
     struct network network;
     struct http *http;
+    struct role role;
     struct primary primary;
     struct replica *replica; /* NULL unless it was started as one */
 

@@ -66,7 +66,7 @@ struct item_report {
     uint64_t own_items;
 };
 
-/* A replica may keep a note of its own among the items. */
+/* The server may keep a note of its own among the items. */
 static void emit_for_clients(void *context, const char *name, const char *text, uint64_t number) {
     const struct item_report *items = context;
     if (strcmp(name, "curr_items") == 0 && number >= items->own_items)
@@ -92,9 +92,8 @@ static void report_general(struct server *server, const struct report *report) {
     if (server->tls)
         put(report, "time_since_server_cert_refresh", tls_seconds_since_load(server->tls));
     put(report, "limit_maxbytes", server->cache.memory_limit);
-    cache_report(
-        &server->cache, "", emit_for_clients,
-        &(struct item_report){report, server->replica && replica_has_note(server->replica)});
+    cache_report(&server->cache, "", emit_for_clients,
+                 &(struct item_report){report, cache_has_note(&server->cache)});
     report_replication(server, report);
 }
 
@@ -111,7 +110,7 @@ static void report_engine_options(const struct plugin *plugin, const struct repo
 static void report_settings(struct server *server, const struct report *report) {
     struct cache *cache = &server->cache;
     const struct settings *settings = server->settings;
-    pc_time flush = cache->last_flush;
+    pc_time flush = cache->flushes.last;
     put(report, "maxbytes", cache->memory_limit);
     options_report(settings, report->emit, report->context);
     put(report, "verbosity", server->logger.verbosity);

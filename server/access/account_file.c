@@ -82,3 +82,8 @@ bool account_file_read(const char *path, struct buffer *text, struct buffer *lin
     const char *fault = account_file_parse(buffer_span(text), lines, &number);
     return !fault || complain("%s, line %u: %s", path, number, fault);
 }
+
+bool account_file_try(const char *path, struct buffer *text, struct buffer *lines) {
+    return buffer_read_file(text, path, FILE_MAX) &&
+           !account_file_parse(buffer_span(text), lines, &(unsigned){0});
+}

@@ -23,4 +23,7 @@ const char *account_file_parse(struct span text, struct buffer *lines, unsigned 
 /* Reads and parses a file, or says why not. The caller frees both buffers either way. */
 bool account_file_read(const char *path, struct buffer *text, struct buffer *lines);
 
+/* The same, in silence. */
+bool account_file_try(const char *path, struct buffer *text, struct buffer *lines);
+
 #endif

@@ -46,9 +46,11 @@ bool cache_open(struct cache *cache, const struct settings *settings, const stru
         .backup = plugin_extension(plugin, "backup", 1),
         .prefetch = plugin_extension(plugin, "prefetch", 1),
         .backpressure = plugin_extension(plugin, "backpressure", 1),
+        .metadata = plugin_extension(plugin, "metadata", 1),
         .memory = memory ? *memory : (pc_memory_functions){0},
         .is_replica = settings->replica_of != NULL,
         .memory_limit = settings->memory_limit,
+        .flushes = {.lock = PTHREAD_MUTEX_INITIALIZER},
         .tickets = TICKETS_INITIALIZER,
         .counters = {.lock = PTHREAD_MUTEX_INITIALIZER}};
     clock_start(&cache->clock);
@@ -65,7 +67,7 @@ bool cache_open(struct cache *cache, const struct settings *settings, const stru
         changes_destroy(cache->changes);
         return false;
     }
-    cache->last_flush = (pc_time)cache_statistic(cache, "flush_at");
+    cache->flushes.last = cache->flushes.pending = (pc_time)cache_statistic(cache, "flush_at");
     return true;
 }
 

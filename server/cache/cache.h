@@ -17,22 +17,31 @@
 #include "storage.h"
 #include "tickets.h"
 
+struct flushes {
+    pthread_mutex_t lock;
+    _Atomic pc_time last;    /* the time that the last flush was for, or 0 */
+    _Atomic pc_time pending; /* the same, until it is counted as done */
+    _Atomic uint64_t done;
+};
+
 struct cache {
     pc_host host; /* first, so that the engine's callbacks can find the rest */
     struct storage storage;
     const struct settings *settings;
     const struct plugin *plugin;
     struct logger *logger;
-    const pc_list_functions *list; /* these four may be NULL */
+    const pc_list_functions *list; /* these five may be NULL */
     const pc_backup_functions *backup;
     const pc_prefetch_functions *prefetch;
     const pc_backpressure_functions *backpressure;
+    const pc_metadata_functions *metadata;
     pc_memory_functions memory;
     struct clock clock;
     struct changes *changes; /* NULL unless replicas are allowed */
     _Atomic bool is_replica;
     _Atomic uint64_t memory_limit;
-    _Atomic pc_time last_flush;
+    struct flushes flushes;
+    _Atomic uint64_t note_outlives; /* the note is gone once so many flushes are done */
     struct prefixes prefixes;
     struct tickets tickets;
     struct counter_registry counters;
@@ -106,6 +115,8 @@ void cache_delete(struct caller *caller, const struct order *order, struct resul
 enum outcome cache_flush(struct caller *caller, int64_t exptime);
 /* The same at a time of our own clock, uncounted, and whatever -F says. */
 enum outcome cache_flush_at(struct caller *caller, pc_time when);
+/* How many flushes have taken effect since the start. All of them are then in the log. */
+uint64_t cache_flushes_done(struct cache *cache);
 
 /* arithmetic.c */
 void cache_arithmetic(struct caller *caller, const struct order *order, struct result *result);
@@ -124,10 +135,21 @@ bool cache_reclaim(struct cache *cache);
 /* copy.c: items exactly as the engine has them, held keys too, for replication. Nothing is counted
  * as a command, and nothing is logged for replicas. */
 enum outcome cache_export(struct caller *caller, pc_item *item);
-/* If the item cannot be stored, the key is left absent. */
+/* If the item does not fit, the key is left absent. If the disk fails, the old item stays. */
 enum outcome cache_import(struct caller *caller, pc_item *item);
 enum outcome cache_evict(struct caller *caller, struct span key);
 bool cache_is_empty(struct cache *cache);
+
+/* metadata.c: a few bytes of the server's own. Only a persistent engine keeps them. */
+
+/* Appends nothing if none were saved. */
+bool cache_load_metadata(struct cache *cache, struct buffer *bytes);
+/* Returns once they are durable. */
+bool cache_save_metadata(struct cache *cache, struct span bytes);
+/* Some engines keep them as an item, the note, which must be saved again when it is lost. */
+bool cache_lost_metadata(struct cache *cache);
+bool cache_has_note(struct cache *cache);
+bool cache_is_note(struct span key);
 
 /* report.c: the engine's statistics, with the server's own counts for each slab class. */
 void cache_report(struct cache *cache, const char *group, pc_emit *emit, void *context);

@@ -1,5 +1,5 @@
-/* The replication log. An entry is a key's size in two bytes and then the key, or a size of 0 and
- * then the time of a flush in eight. */
+/* The replication log. An entry is its kind in one byte, a size in two, and then as many bytes:
+ * the key, or the time of a flush. */
 #include "changes.h"
 
 #include "base/number.h"
@@ -7,11 +7,11 @@
 #include <pthread.h>
 #include <stdlib.h>
 
-enum { SIZE_BYTES = 2, TIME_BYTES = 8 };
+enum { SIZE_BYTES = 2, HEAD_BYTES = 1 + SIZE_BYTES, TIME_BYTES = 8 };
 
 struct changes {
     pthread_mutex_t lock;
-    uint64_t end;
+    uint64_t start, end;
     size_t size;
     char ring[];
 };
@@ -40,22 +40,25 @@ static void put(struct changes *changes, const char *bytes, size_t size) {
     changes->end += size;
 }
 
-static void add_entry(struct changes *changes, size_t key_size, struct span body) {
-    char size[SIZE_BYTES];
-    put_big_endian(size, key_size, SIZE_BYTES);
+void changes_note(struct changes *changes, enum change_kind kind, struct span key) {
+    char head[HEAD_BYTES] = {(char)kind};
+    put_big_endian(head + 1, key.size, SIZE_BYTES);
     pthread_mutex_lock(&changes->lock);
-    put(changes, size, SIZE_BYTES);
-    put(changes, body.bytes, body.size);
+    put(changes, head, HEAD_BYTES);
+    put(changes, key.bytes, key.size);
     pthread_mutex_unlock(&changes->lock);
-}
-
-void changes_note(struct changes *changes, struct span key) {
-    add_entry(changes, key.size, key);
 }
 
 void changes_note_flush(struct changes *changes, pc_time when) {
     char time[TIME_BYTES];
-    add_entry(changes, 0, span_between(time, put_big_endian(time, (uint64_t)when, TIME_BYTES)));
+    changes_note(changes, CHANGE_FLUSH,
+                 span_between(time, put_big_endian(time, (uint64_t)when, TIME_BYTES)));
+}
+
+void changes_discard(struct changes *changes) {
+    pthread_mutex_lock(&changes->lock);
+    changes->start = ++changes->end;
+    pthread_mutex_unlock(&changes->lock);
 }
 
 uint64_t changes_end(struct changes *changes) {
@@ -68,7 +71,8 @@ uint64_t changes_end(struct changes *changes) {
 bool changes_read(struct changes *changes, uint64_t position, size_t limit,
                   struct buffer *entries) {
     pthread_mutex_lock(&changes->lock);
-    bool present = position <= changes->end && changes->end - position <= changes->size;
+    bool present = changes->start <= position && position <= changes->end &&
+                   changes->end - position <= changes->size;
     if (present) {
         size_t size = changes->end - position < limit ? changes->end - position : limit;
         size_t first = unwrapped(changes, position, size);
@@ -80,16 +84,18 @@ bool changes_read(struct changes *changes, uint64_t position, size_t limit,
 }
 
 bool changes_next(struct span *entries, struct change *change) {
-    if (entries->size < SIZE_BYTES)
+    if (entries->size < HEAD_BYTES)
         return false;
-    size_t key_size = get_big_endian(entries->bytes, SIZE_BYTES);
-    size_t size = SIZE_BYTES + (key_size ? key_size : TIME_BYTES);
-    if (entries->size < size)
+    struct span body = {entries->bytes + HEAD_BYTES,
+                        get_big_endian(entries->bytes + 1, SIZE_BYTES)};
+    if (body.size == 0 || entries->size < HEAD_BYTES + body.size)
         return false;
-    const char *body = entries->bytes + SIZE_BYTES;
-    *change =
-        (struct change){.key = {body, key_size},
-                        .flush_time = key_size ? 0 : (pc_time)get_big_endian(body, TIME_BYTES)};
-    *entries = span_after(*entries, size);
+    if (*entries->bytes == CHANGE_FLUSH && body.size == TIME_BYTES)
+        *change = (struct change){CHANGE_FLUSH, span_of(""),
+                                  (pc_time)get_big_endian(body.bytes, TIME_BYTES)};
+    else
+        *change = (struct change){*entries->bytes == CHANGE_HEADER ? CHANGE_HEADER : CHANGE_ITEM,
+                                  body, 0};
+    *entries = span_after(*entries, HEAD_BYTES + body.size);
     return true;
 }

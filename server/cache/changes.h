@@ -10,18 +10,27 @@
 
 struct changes;
 
-/* An entry with an empty key is a flush: at `flush_time`, or at once if that is 0. */
+enum change_kind {
+    CHANGE_ITEM,
+    CHANGE_HEADER, /* the value stayed as it was */
+    CHANGE_FLUSH,
+};
+
 struct change {
-    struct span key;
-    pc_time flush_time;
+    enum change_kind kind;
+    struct span key;    /* empty for a flush */
+    pc_time flush_time; /* for which a flush was scheduled, or 0 when it takes effect */
 };
 
 struct changes *changes_create(size_t size);
 void changes_destroy(struct changes *changes);
 
 /* Call these after the engine has made the change. */
-void changes_note(struct changes *changes, struct span key);
+void changes_note(struct changes *changes, enum change_kind kind, struct span key);
 void changes_note_flush(struct changes *changes, pc_time when);
+
+/* Forgets every entry, so that all replicas check all their keys. */
+void changes_discard(struct changes *changes);
 
 /* A position counts the bytes ever logged. This one is just after the last entry. */
 uint64_t changes_end(struct changes *changes);
@@ -30,7 +39,8 @@ uint64_t changes_end(struct changes *changes);
  * cut short. False if that part of the log is gone, or never was. */
 bool changes_read(struct changes *changes, uint64_t position, size_t limit, struct buffer *entries);
 
-/* Takes one whole entry off what changes_read gave. */
+/* Takes one whole entry off what changes_read gave. A position comes from a client, so any bytes
+ * are safe. */
 bool changes_next(struct span *entries, struct change *change);
 
 #endif

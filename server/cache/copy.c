@@ -3,6 +3,8 @@
 
 enum outcome cache_export(struct caller *caller, pc_item *item) {
     pc_read read = {.flags = PC_PEEK, .room = caller->room, .room_size = caller->room_size};
+    if (item->key_size > caller->cache->settings->key_max)
+        return OUTCOME_NOT_FOUND;
     return outcome_of(storage_get(&caller->cache->storage, item, read));
 }
 
@@ -26,7 +28,8 @@ enum outcome cache_import(struct caller *caller, pc_item *item) {
             : PC_TOO_LARGE;
     if (status == PC_OK)
         count_one(caller->counters, COUNT_TOTAL_ITEMS);
-    else if (cache_evict(caller, order.key) != OUTCOME_DONE)
+    else if (outcome_of(status) != OUTCOME_IO_ERROR &&
+             cache_evict(caller, order.key) != OUTCOME_DONE)
         return OUTCOME_IO_ERROR;
     return outcome_of(status);
 }

@@ -27,6 +27,15 @@ static pc_item remnant_of(const struct cache *cache, const struct order *order,
     return remnant;
 }
 
+static pc_status store_remnant(struct caller *caller, const struct order *order,
+                               struct sighting *seen) {
+    const struct storage *storage = &caller->cache->storage;
+    pc_item remnant = remnant_of(caller->cache, order, &seen->item);
+    enum change_kind kind = remnant.value_size > 0 ? CHANGE_HEADER : CHANGE_ITEM;
+    return finish_change(caller, kind, &remnant, &seen->unchanged,
+                         storage->functions->store(storage->engine, &remnant, &seen->unchanged));
+}
+
 static bool leaves_remnant(const struct order *order) {
     return order->options & (ORDER_INVALIDATE | ORDER_EMPTY) ||
            (order->exptime > 0 && !(order->options & ORDER_META));
@@ -46,12 +55,8 @@ static pc_status look_and_delete(struct caller *caller, const struct order *orde
             cache_release(caller->cache, &seen.item);
             return PC_EXISTS;
         }
-        if (leaves_remnant(order)) {
-            pc_item remnant = remnant_of(caller->cache, order, &seen.item);
-            status = step_store(caller, &remnant, seen.unchanged);
-        } else {
-            status = step_remove(caller, item, seen.unchanged);
-        }
+        status = leaves_remnant(order) ? store_remnant(caller, order, &seen)
+                                       : step_remove(caller, item, seen.unchanged);
         cache_release(caller->cache, &seen.item);
         if (!lost_race(status))
             return status;

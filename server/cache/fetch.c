@@ -78,7 +78,8 @@ static pc_status update_found(struct caller *caller, const struct order *order,
         return PC_OK;
     pc_write *write = &seen->unchanged;
     write->flags = PC_SET_EXPIRY | PC_SET_MARKS | (order->options & ORDER_PEEK ? PC_PEEK : 0);
-    return finish_write(caller, &changed, write, storage_touch(&cache->storage, &changed, write));
+    return finish_change(caller, CHANGE_HEADER, &changed, write,
+                         storage_touch(&cache->storage, &changed, write));
 }
 
 static pc_status create_empty(struct caller *caller, const struct order *order,

@@ -40,15 +40,35 @@ static inline void hide_cas(const struct cache *cache, pc_item *item) {
         item->header.cas = 0;
 }
 
-/* Every write ends here. Replicas are told even of a write that found nothing: they may still
- * have a key that was evicted here. */
-static inline pc_status finish_write(struct caller *caller, const pc_item *item,
-                                     const pc_write *write, pc_status status) {
+/* The reply must wait until the write is durable. */
+static inline void take_ticket(struct caller *caller, const pc_write *write) {
     if (write->ticket > caller->ticket)
         caller->ticket = write->ticket;
-    if (caller->cache->changes && status != PC_EXISTS)
-        changes_note(caller->cache->changes, item_key(item));
+}
+
+/* A flush whose time has come goes into the log first. */
+static inline void log_change(struct cache *cache, enum change_kind kind, struct span key) {
+    if (!cache->changes)
+        return;
+    if (cache->flushes.pending)
+        cache_flushes_done(cache);
+    changes_note(cache->changes, kind, key);
+}
+
+/* Every write ends here. Replicas are told even of a write that found nothing: they may still
+ * have a key that was evicted here. */
+static inline pc_status finish_change(struct caller *caller, enum change_kind kind,
+                                      const pc_item *item, const pc_write *write,
+                                      pc_status status) {
+    take_ticket(caller, write);
+    if (status != PC_EXISTS)
+        log_change(caller->cache, kind, item_key(item));
     return status;
+}
+
+static inline pc_status finish_write(struct caller *caller, const pc_item *item,
+                                     const pc_write *write, pc_status status) {
+    return finish_change(caller, CHANGE_ITEM, item, write, status);
 }
 
 static inline pc_status step_store(struct caller *caller, pc_item *item, pc_write write) {
@@ -82,8 +102,7 @@ static inline pc_write write_if_visible(void) {
 
 /* For a command that changes nothing because the key is absent. */
 static inline void note_absent(struct caller *caller, struct span key) {
-    if (caller->cache->changes)
-        changes_note(caller->cache->changes, key);
+    log_change(caller->cache, CHANGE_ITEM, key);
 }
 
 /* The expiry of an item that ORDER_CREATE makes. */

@@ -144,6 +144,10 @@ static const char *promote(const struct call *call) {
     return ok_unless(call->service->calls->promote(call->service->server));
 }
 
+static const char *resync(const struct call *call) {
+    return ok_unless(call->service->calls->resync(call->service->server));
+}
+
 static const char *feed_replica(const struct call *call) {
     call->service->calls->feed_replica(call->service->server, call->turn->caller, call->rest,
                                        &call->turn->reply->bytes);
@@ -186,6 +190,7 @@ static const struct control controls[] = {
      .takes_noreply = true},
     {"backup", NULL, backup, 0, 0, RIGHTS_ADMIN, .may_block = true},
     {"promote", NULL, promote, 0, 0, RIGHTS_ADMIN, .may_block = true},
+    {"resync", NULL, resync, 0, 0, .rights = RIGHTS_ADMIN},
     {"replicate", NULL, feed_replica, 1, WORDS_MAX, RIGHTS_READ, .may_block = true},
 };
 

@@ -17,6 +17,7 @@ struct server_calls {
     /* These return NULL, or why they failed. */
     const char *(*reload_certificates)(void *server);
     const char *(*promote)(void *server);
+    const char *(*resync)(void *server);
     /* Answers a replica's request, whose arguments are `words`. */
     void (*feed_replica)(void *server, struct caller *caller, struct span words,
                          struct buffer *reply);

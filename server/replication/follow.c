@@ -1,16 +1,33 @@
 /* Following a primary.
  *
- * A replica that has no good position notes the end of the primary's log, asks about each key that
- * it has itself (pruning), and then about each key that the primary has (copying). It reads the log
- * all the while, so as not to fall off it. Every answer is a key's state at a later time than the
- * answer before, so the order in which they are applied is always right. */
+ *   phase     what the replica does                          link     and then
+ *   GREETING  asks the guard; notes the end of the log       held     PRUNING
+ *   PRUNING   asks about each key that it has itself         copying  COPYING
+ *   COPYING   asks about each key that the primary has       copying  TAILING
+ *   TAILING   reads the log                                  up       TAILING
+ *
+ *   it goes back to  when
+ *   GREETING         its position is gone from the log, as after the primary's restart; on `resync`
+ *   COPYING          it has run a flush that the primary put off; its engine has failed to store
+ *
+ * A phase that a broken link cuts short starts again on the next one. Every phase after the first
+ * reads the log as it goes, so as not to fall off it. Every answer is a key's state at a later time
+ * than the answer before, so the order in which they are applied is always right. */
 #include "base/encoding.h"
 #include "follower.h"
-#include "stream.h"
+#include "guard.h"
 
 #include <inttypes.h>
+#include <stdio.h>
 
-enum { FETCH_BYTES = 32 << 10, SHORTEST_PAUSE = 1, LONGEST_PAUSE = 32 };
+enum { FETCH_BYTES = 32 << 10 };
+
+/* In milliseconds. */
+enum { SHORTEST_PAUSE = 1, LONGEST_PAUSE = 32, FIRST_COPY_DELAY = 100, LONGEST_COPY_DELAY = 30000 };
+
+static bool is_malformed(struct replica *replica) {
+    return link_fail(&replica->link, "it sent a malformed message");
+}
 
 /* Sends the request in the link's output. The messages last until the next one. */
 static bool ask(struct replica *replica, struct batch *batch, struct span *messages) {
@@ -18,10 +35,11 @@ static bool ask(struct replica *replica, struct batch *batch, struct span *messa
     struct link *link = &replica->link;
     struct span line;
     buffer_append_text(&link->output, "\r\n");
+    replica->asked_at = cache_now(replica->cache);
     if (!link_read_line(link, &line))
         return false;
     if (span_is(line, "GONE")) {
-        replica->must_restart = true;
+        replica_go_back(replica, PHASE_GREETING);
         return false;
     }
     if (!batch_parse(line, batch) || batch->size > largest)
@@ -35,81 +53,13 @@ static struct buffer *request(struct replica *replica, const char *verb) {
     return &replica->link.output;
 }
 
-/* The log says when a flush was noted, not which writes came just before it and which just after,
- * and the two clocks do not tick together. So each flush is followed by a check of all the keys. */
-static enum outcome apply_flush(struct replica *replica, uint64_t delay) {
-    enum { CLOCK_MARGIN = 2 };
-    pc_time when = cache_now(replica->cache) + (pc_time)delay;
-    enum outcome outcome = cache_flush_at(&replica->caller, when < UINT32_MAX ? when : UINT32_MAX);
-    /* The flush that this one replaces here may have happened there, while we lagged. */
-    if (delay && replica->check_at)
-        replica->must_prune = replica->must_copy = true;
-    replica->check_at = delay ? when + CLOCK_MARGIN : 0;
-    if (delay == 0) {
-        replica->must_copy = true;
-        replica_write_note(replica);
-    }
-    return outcome;
-}
-
-static enum outcome apply_item(struct replica *replica, const struct message *message) {
-    pc_time expiry = message->time ? cache_now(replica->cache) + (pc_time)message->time : PC_NEVER;
-    pc_item item = item_for(message->key);
-    item.value = (char *)message->value.bytes;
-    item.value_size = (uint32_t)message->value.size;
-    item.header = (pc_header){.cas = message->cas,
-                              .expiry = expiry < UINT32_MAX ? expiry : UINT32_MAX,
-                              .flags = message->flags,
-                              .marks = message->marks};
-    enum outcome outcome = cache_import(&replica->caller, &item);
-    if (outcome != OUTCOME_TOO_LARGE && outcome != OUTCOME_NO_MEMORY)
-        return outcome;
-    if (replica->items_refused++ == 0)
-        complain("an item of the primary does not fit here, and is left out; give both servers the "
-                 "same -I, -m and -o key_max");
-    return OUTCOME_DONE;
-}
-
-static bool apply(struct replica *replica, struct span messages) {
-    enum outcome outcome = OUTCOME_DONE;
-    pthread_mutex_lock(&replica->applying);
-    for (struct message message; outcome == OUTCOME_DONE && replica->cache->is_replica &&
-                                 message_take(&messages, &message);) {
-        if (replica_is_note(message.key))
-            continue;
-        if (message.kind == MESSAGE_ITEM)
-            outcome = apply_item(replica, &message);
-        else if (message.kind == MESSAGE_ABSENT)
-            outcome = cache_evict(&replica->caller, message.key);
-        else if (message.kind == MESSAGE_FLUSH)
-            outcome = apply_flush(replica, message.time);
-    }
-    pthread_mutex_unlock(&replica->applying);
-    if (outcome != OUTCOME_DONE)
-        return link_fail(&replica->link, "our own engine cannot write");
-    return messages.size == 0 || link_fail(&replica->link, "it sent a malformed message");
-}
-
-static bool read_log(struct replica *replica) {
-    struct batch batch = {0};
-    struct span messages = {0};
-    int64_t asked_at = monotonic_milliseconds();
-    buffer_printf(request(replica, "changes"), "%" PRIu64 " %" PRIu64, replica->epoch,
-                  replica->position);
-    if (!ask(replica, &batch, &messages) || !apply(replica, messages))
-        return false;
-    replica->position = batch.next;
-    replica->lag_bytes = batch.end - batch.next;
-    if (batch.end == batch.next && replica->state == LINK_UP)
-        replica->caught_up_at = asked_at;
-    return true;
-}
-
-/* `keys` are messages of MESSAGE_KEY. */
-static bool fetch(struct replica *replica, struct span keys) {
-    while (keys.size > 0) {
+/* `keys` holds messages of MESSAGE_KEY. */
+static bool fetch(struct replica *replica, const struct buffer *keys) {
+    if (keys->failed)
+        return link_fail(&replica->link, "out of memory");
+    for (struct span rest = buffer_span(keys); rest.size > 0;) {
         struct buffer *line = request(replica, "fetch");
-        struct span unasked = keys;
+        struct span unasked = rest;
         struct message message;
         struct batch batch = {0};
         struct span messages = {0};
@@ -117,13 +67,32 @@ static bool fetch(struct replica *replica, struct span keys) {
             buffer_append_text(line, count ? "," : "");
             base64_encode(line, message.key);
         }
-        if (!ask(replica, &batch, &messages) || !apply(replica, messages))
+        if (!ask(replica, &batch, &messages) || !replica_apply(replica, messages, NULL))
             return false;
-        if (batch.next == 0)
-            return link_fail(&replica->link, "it sent a malformed message");
-        while (batch.next-- > 0 && message_take(&keys, &message))
+        if (batch.next == 0 || unasked.size == rest.size)
+            return is_malformed(replica);
+        while (batch.next-- > 0 && message_take(&rest, &message))
             continue;
     }
+    return true;
+}
+
+static bool read_log(struct replica *replica) {
+    struct batch batch = {0};
+    struct span messages = {0};
+    struct buffer wanted = {0};
+    int64_t asked_at = monotonic_milliseconds();
+    buffer_printf(request(replica, "changes"), "%" PRIu64 " %" PRIu64 " headers", replica->epoch,
+                  replica->position);
+    bool applied = ask(replica, &batch, &messages) && replica_apply(replica, messages, &wanted) &&
+                   fetch(replica, &wanted);
+    buffer_free(&wanted);
+    if (!applied)
+        return false;
+    replica->position = batch.next;
+    replica->lag_bytes = batch.end - batch.next;
+    if (batch.end == batch.next && replica->state == LINK_UP && !replica->items_unwritten)
+        replica->caught_up_at = asked_at;
     return true;
 }
 
@@ -146,96 +115,142 @@ static bool list_their_keys(struct replica *replica, uint64_t *cursor, struct bu
     return true;
 }
 
-/* Fetches every key of a listing. *needed is set again if that fails, or by a flush meanwhile. */
-static bool check_keys(struct replica *replica, bool *needed,
-                       bool (*list)(struct replica *, uint64_t *, struct buffer *)) {
+/* Runs PHASE_PRUNING or PHASE_COPYING: fetches every key of a listing. A full disk ends the
+ * copying, but not the pruning, which may be what makes room. */
+static void check_keys(struct replica *replica) {
     enum { LOG_READS_PER_STEP = 8 };
+    const enum phase phase = replica->phase++;
+    const bool is_copying = phase == PHASE_COPYING;
     struct buffer keys = {0};
     uint64_t cursor = 0;
     bool going;
-    replica->state = LINK_COPYING;
-    *needed = false;
+    if (!replica->copy_delay)
+        replica->state = LINK_COPYING;
+    if (is_copying)
+        replica->items_unwritten = 0;
     do {
         keys.size = 0;
-        going = list(replica, &cursor, &keys) &&
-                (!keys.failed || link_fail(&replica->link, "out of memory")) &&
-                fetch(replica, buffer_span(&keys));
+        going = (is_copying ? list_their_keys : list_own_keys)(replica, &cursor, &keys) &&
+                fetch(replica, &keys);
         for (int reads = 0;
              going && reads < LOG_READS_PER_STEP && (reads == 0 || replica->lag_bytes); reads++)
             going = read_log(replica);
-    } while (going && cursor != 0 && !*needed);
-    *needed = *needed || !going;
+    } while (going && cursor != 0 && replica->phase > phase &&
+             !(is_copying && replica->items_unwritten));
+    if (!going)
+        replica_go_back(replica, phase);
     buffer_free(&keys);
-    return going;
 }
 
-/* Whether following would wipe items that the primary lost, rather than dropped on purpose. */
-static bool would_lose_the_only_copy(struct replica *replica, uint64_t epoch, uint32_t summary) {
-    bool followed_another = replica->epoch != 0 || replica->state == LINK_HELD;
-    return epoch != replica->epoch && summary & SUMMARY_STARTED_EMPTY &&
-           (followed_another || summary & SUMMARY_EMPTY) && !cache_is_empty(replica->cache);
+/* Takes the primary's history for our own, unless the guard objects. The caller holds `applying`.
+ */
+static bool adopt(struct replica *replica, struct history *theirs, const struct message *summary) {
+    const struct history ours = role_history(replica->role);
+    bool is_empty = cache_is_empty(replica->cache);
+    uint64_t forced = atomic_exchange(&replica->resync_epoch, 0);
+    bool is_forced = forced != 0 && forced == replica->epoch;
+    snprintf(theirs->source, sizeof theirs->source, "%s", replica->settings->replica_of);
+    const char *objection = is_empty || is_forced ? NULL : guard_objection(&ours, theirs, summary);
+    replica->was_held = objection != NULL;
+    if (objection)
+        return link_fail(&replica->link, "%s", objection);
+    bool is_whole =
+        !is_empty && !(ours.flags & HISTORY_PARTIAL) && history_continues(theirs, &ours);
+    theirs->flags |= HISTORY_REPLICA | (is_whole ? 0 : HISTORY_PARTIAL);
+    replica->primary_is_unnamed = theirs->flags & HISTORY_UNNAMED;
+    if (!role_set_history(replica->role, theirs))
+        return link_fail(&replica->link, "our own engine cannot save our role");
+    /* A flush cannot be called off, only put off. */
+    if (summary->time == 0 && replica->cache->flushes.last <= cache_now(replica->cache))
+        return true;
+    return replica_flush(replica, summary->time ? summary->time : UINT32_MAX) ||
+           link_fail(&replica->link, "our own engine cannot write");
 }
 
-static bool start_over(struct replica *replica) {
+static void greet(struct replica *replica) {
     struct batch batch = {0};
     struct span messages = {0};
     struct message summary;
     request(replica, "hello");
-    if (!ask(replica, &batch, &messages) || !message_take(&messages, &summary))
-        return link_fail(&replica->link, "it sent a malformed message");
-    if (would_lose_the_only_copy(replica, batch.epoch, summary.flags)) {
-        replica->state = LINK_HELD;
-        return link_fail(&replica->link,
-                         "it started empty, and this replica may hold the only copy; promote this "
-                         "server to keep its items, or send flush_all to the primary to drop them");
+    bool is_sound = ask(replica, &batch, &messages) && message_take(&messages, &summary);
+    struct history theirs = history_of_epoch(batch.epoch);
+    if (!is_sound || (summary.value.size > 0 && !history_decode(summary.value, &theirs))) {
+        is_malformed(replica);
+        return;
     }
+    if (!replica_lock(replica))
+        return;
     replica->epoch = batch.epoch;
-    replica->position = batch.end;
-    replica->must_prune = replica->must_copy = true;
-    replica->full_copies++;
-    pthread_mutex_lock(&replica->applying);
-    if (replica->cache->is_replica) {
-        replica_write_note(replica);
-        /* A flush cannot be called off, only put off. */
-        if (summary.time || replica->cache->last_flush > cache_now(replica->cache))
-            apply_flush(replica, summary.time ? summary.time : UINT32_MAX);
+    replica->flush_at = 0;
+    if (adopt(replica, &theirs, &summary)) {
+        replica->position = batch.end;
+        replica->phase = PHASE_PRUNING;
+        replica->full_copies++;
     }
-    pthread_mutex_unlock(&replica->applying);
-    replica->must_restart = false;
-    return true;
+    replica_unlock(replica);
+}
+
+/* While our engine cannot store, the link counts as down, though deletes are still applied. */
+static void plan_another_copy(struct replica *replica) {
+    int64_t now = monotonic_milliseconds();
+    replica->state = LINK_DOWN;
+    if (replica->copy_delay == 0) {
+        complain("our own engine cannot write; keeping the old values, and will keep trying");
+        replica->copy_delay = FIRST_COPY_DELAY;
+    }
+    if (replica->copy_again_at == 0) {
+        replica->copy_again_at = now + replica->copy_delay;
+        if (2 * replica->copy_delay < LONGEST_COPY_DELAY)
+            replica->copy_delay *= 2;
+    } else if (replica->copy_again_at <= now) {
+        replica->copy_again_at = 0;
+        replica_go_back(replica, PHASE_COPYING);
+    }
+}
+
+static void note_link_up(struct replica *replica) {
+    if (!replica_lock(replica))
+        return;
+    if (role_note_whole_copy(replica->role) ||
+        link_fail(&replica->link, "our own engine cannot save our role"))
+        replica->state = LINK_UP;
+    replica->copy_again_at = replica->copy_delay = 0;
+    replica_unlock(replica);
 }
 
 /* Asks at once while there is more, and ever less often while there is nothing. */
-static void keep_up(struct replica *replica, int *pause) {
+static void tail(struct replica *replica, int *pause) {
+    enum { CLOCK_MARGIN = 3 };
     uint64_t before = replica->position;
+    if (replica->items_unwritten)
+        plan_another_copy(replica);
+    else if (replica->state != LINK_UP)
+        note_link_up(replica);
+    if (replica->primary_is_unnamed && replica->flush_at &&
+        replica->flush_at + CLOCK_MARGIN <= cache_now(replica->cache))
+        replica_go_back(replica, PHASE_GREETING);
     if (!read_log(replica))
         return;
-    if (!replica->must_copy)
-        replica->state = LINK_UP;
-    if (replica->check_at && replica->check_at <= cache_now(replica->cache)) {
-        replica->check_at = 0;
-        replica->must_restart = true;
-    }
     *pause = replica->position != before ? SHORTEST_PAUSE
              : *pause < LONGEST_PAUSE    ? 2 * *pause
                                          : *pause;
-    if (replica->lag_bytes == 0 && !replica->must_copy)
+    if (replica->lag_bytes == 0 && replica->phase == PHASE_TAILING)
         replica_sleep(replica, *pause);
 }
 
 /* On a new link the log is read first, which shows whether the primary is still the same. */
 void follow(struct replica *replica) {
     int pause = SHORTEST_PAUSE;
-    if (!replica->must_restart)
+    if (replica->phase != PHASE_GREETING)
         read_log(replica);
     while (!*replica->link.error && replica_sleep(replica, 0)) {
-        if (replica->must_restart)
-            start_over(replica);
-        else if (replica->must_prune)
-            check_keys(replica, &replica->must_prune, list_own_keys);
-        else if (replica->must_copy)
-            check_keys(replica, &replica->must_copy, list_their_keys);
+        if (replica->resync_epoch)
+            replica_go_back(replica, PHASE_GREETING);
+        if (replica->phase == PHASE_GREETING)
+            greet(replica);
+        else if (replica->phase == PHASE_TAILING)
+            tail(replica, &pause);
         else
-            keep_up(replica, &pause);
+            check_keys(replica);
     }
 }

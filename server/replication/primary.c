@@ -2,6 +2,7 @@
  * the command that changed it. That converges in any order, and needs nothing of the engine. */
 #include "primary.h"
 
+#include "backlog.h"
 #include "base/encoding.h"
 #include "base/number.h"
 #include "stream.h"
@@ -12,14 +13,22 @@
 /* At least the longest entry, and little enough to keep a worker's turn short. */
 enum { LOG_BYTES_PER_BATCH = 80 << 10, LISTED_BYTES = 64 << 10, LISTING_STEPS = 256 };
 
+/* A smaller value costs less to send than to compare. */
+enum { SMALLEST_VALUE_LEFT_OUT = 512 };
+
 struct feed {
     struct caller *caller;
     struct buffer messages;
-    uint64_t next;
+    size_t bytes_digested;
+    uint64_t end, next;
 };
 
-bool primary_init(struct primary *primary, struct cache *cache) {
-    primary->started_empty = cache->changes && !cache->is_replica && cache_is_empty(cache);
+static bool is_full(const struct feed *feed) {
+    return feed->messages.size + feed->bytes_digested >= STREAM_BATCH;
+}
+
+bool primary_init(struct primary *primary, struct role *role) {
+    primary->role = role;
     return getrandom(&primary->epoch, sizeof primary->epoch, 0) == sizeof primary->epoch ||
            complain("cannot get random bytes");
 }
@@ -30,17 +39,22 @@ static uint64_t seconds_until(const struct feed *feed, pc_time when) {
     return when == 0 ? 0 : when > now ? (uint64_t)(when - now) : 1;
 }
 
-static bool put_state(struct feed *feed, struct span key) {
+static bool put_state(struct feed *feed, struct span key, bool header_is_enough) {
+    char digest[DIGEST_SIZE];
     pc_item item = item_for(key);
-    enum outcome outcome = key.size > feed->caller->cache->settings->key_max
-                               ? OUTCOME_NOT_FOUND
-                               : cache_export(feed->caller, &item);
+    enum outcome outcome = cache_export(feed->caller, &item);
     struct message message = {.kind = MESSAGE_ABSENT, .key = key};
     if (outcome == OUTCOME_DONE)
         message = (struct message){MESSAGE_ITEM,      item.header.marks,
                                    item.header.flags, seconds_until(feed, item.header.expiry),
                                    item.header.cas,   key,
                                    item_value(&item)};
+    if (header_is_enough && message.value.size >= SMALLEST_VALUE_LEFT_OUT &&
+        digest_make(digest, message.value)) {
+        feed->bytes_digested += message.value.size;
+        message.kind = MESSAGE_NEW_HEADER;
+        message.value = (struct span){digest, sizeof digest};
+    }
     message_put(&feed->messages, &message);
     cache_release(feed->caller->cache, &item);
     return outcome == OUTCOME_DONE || outcome == OUTCOME_NOT_FOUND;
@@ -61,6 +75,13 @@ static const char *list(struct feed *feed, struct span words) {
     return NULL;
 }
 
+/* A flush whose time has come has either run or been replaced, and a later entry says which. */
+static void put_flush(struct feed *feed, pc_time when) {
+    if (when == 0 || when > cache_now(feed->caller->cache))
+        message_put(&feed->messages,
+                    &(struct message){.kind = MESSAGE_FLUSH, .time = seconds_until(feed, when)});
+}
+
 static const char *changes(struct feed *feed, uint64_t epoch, struct span words) {
     uint64_t their_epoch;
     struct buffer entries = {0};
@@ -70,18 +91,18 @@ static const char *changes(struct feed *feed, uint64_t epoch, struct span words)
     if (their_epoch != epoch ||
         !changes_read(feed->caller->cache->changes, feed->next, LOG_BYTES_PER_BATCH, &entries))
         return "GONE";
-    struct span rest = buffer_span(&entries);
-    bool readable = !entries.failed;
-    for (struct change change;
-         readable && feed->messages.size < STREAM_BATCH && changes_next(&rest, &change);) {
-        if (change.key.size > 0)
-            readable = put_state(feed, change.key);
+    struct backlog backlog;
+    bool takes_headers = span_is(span_next_word(&words), "headers");
+    bool readable = backlog_open(&backlog, buffer_span(&entries), epoch) && !entries.failed;
+    for (struct change change; readable && !is_full(feed) && backlog_next(&backlog, &change);) {
+        if (change.kind == CHANGE_FLUSH)
+            put_flush(feed, change.flush_time);
         else
-            message_put(&feed->messages,
-                        &(struct message){.kind = MESSAGE_FLUSH,
-                                          .time = seconds_until(feed, change.flush_time)});
+            readable = put_state(feed, change.key, takes_headers && change.kind == CHANGE_HEADER);
     }
-    feed->next += entries.size - rest.size;
+    feed->next += backlog_taken(&backlog);
+    feed->end = changes_end(feed->caller->cache->changes);
+    backlog_close(&backlog);
     buffer_free(&entries);
     return readable ? NULL : unreadable;
 }
@@ -90,11 +111,11 @@ static const char *fetch(struct feed *feed, struct span words) {
     struct span keys = span_next_word(&words);
     struct buffer room = {0};
     const char *error = buffer_reserve(&room, keys.size) ? NULL : unreadable;
-    for (; !error && keys.size > 0 && feed->messages.size < STREAM_BATCH; feed->next++) {
+    for (; !error && keys.size > 0 && !is_full(feed); feed->next++) {
         struct span key = {room.bytes, base64_decode(room.bytes, span_cut(&keys, ','))};
         if (key.size == 0 || key.size > UINT16_MAX)
             error = "CLIENT_ERROR bad key";
-        else if (!put_state(feed, key))
+        else if (!put_state(feed, key, false))
             error = unreadable;
     }
     buffer_free(&room);
@@ -103,18 +124,24 @@ static const char *fetch(struct feed *feed, struct span words) {
 
 static const char *hello(const struct primary *primary, struct feed *feed) {
     struct cache *cache = feed->caller->cache;
-    pc_time flush = cache->last_flush;
-    message_put(
-        &feed->messages,
-        &(struct message){.kind = MESSAGE_SUMMARY,
-                          .time = flush > cache_now(cache) ? seconds_until(feed, flush) : 0,
-                          .flags = (cache_is_empty(cache) ? SUMMARY_EMPTY : 0) |
-                                   (primary->started_empty && !flush ? SUMMARY_STARTED_EMPTY : 0)});
+    const struct history history = role_history(primary->role);
+    struct buffer encoded = {0};
+    history_encode(&history, &encoded);
+    struct message summary = {.kind = MESSAGE_SUMMARY, .value = buffer_span(&encoded)};
+    if (cache->flushes.last > cache_now(cache))
+        summary.time = seconds_until(feed, cache->flushes.last);
+    summary.flags = (cache_is_empty(cache) ? SUMMARY_EMPTY : 0) |
+                    (cache_flushes_done(cache) > 0  ? SUMMARY_FLUSHED
+                     : primary->role->started_empty ? SUMMARY_STARTED_EMPTY
+                                                    : 0);
+    message_put(&feed->messages, &summary);
+    feed->messages.failed |= encoded.failed;
+    buffer_free(&encoded);
     return NULL;
 }
 
 static const char *gather(const struct primary *primary, struct feed *feed, struct span words) {
-    const struct cache *cache = feed->caller->cache;
+    struct cache *cache = feed->caller->cache;
     uint64_t version;
     if (!cache->changes)
         return "CLIENT_ERROR this server was not started with --allow-replicas";
@@ -122,6 +149,9 @@ static const char *gather(const struct primary *primary, struct feed *feed, stru
         return "SERVER_ERROR this server is a replica itself; promote it, or follow its primary";
     if (!parse_digits(span_next_word(&words), 10, &version) || version != STREAM_VERSION)
         return "CLIENT_ERROR unknown version of the replication stream";
+    cache_flushes_done(cache);
+    role_refresh(primary->role);
+    feed->end = changes_end(cache->changes);
     struct span verb = span_next_word(&words);
     return span_is(verb, "changes") ? changes(feed, primary->epoch, words)
            : span_is(verb, "list")  ? list(feed, words)
@@ -138,7 +168,7 @@ void primary_feed(struct primary *primary, struct caller *caller, struct span wo
         buffer_printf(reply, "%s\r\n", error ? error : "SERVER_ERROR out of memory");
     } else {
         buffer_printf(reply, "BATCH %" PRIu64 " %" PRIu64 " %" PRIu64 " %zu\r\n", primary->epoch,
-                      changes_end(caller->cache->changes), feed.next, feed.messages.size);
+                      feed.end, feed.next, feed.messages.size);
         buffer_append_span(reply, buffer_span(&feed.messages));
         primary->batches_sent++;
         primary->last_asked = cache_now(caller->cache);

@@ -2,16 +2,16 @@
 #ifndef REPLICATION_PRIMARY_H
 #define REPLICATION_PRIMARY_H
 
-#include "cache/cache.h"
+#include "role.h"
 
 struct primary {
     uint64_t epoch; /* random: a position means something only within one run */
-    bool started_empty;
+    struct role *role;
     _Atomic uint64_t batches_sent;
     _Atomic pc_time last_asked;
 };
 
-bool primary_init(struct primary *primary, struct cache *cache);
+bool primary_init(struct primary *primary, struct role *role);
 
 /* Answers a replica's request; see stream.h. */
 void primary_feed(struct primary *primary, struct caller *caller, struct span words,

@@ -2,51 +2,13 @@
 #include "access/account_file.h"
 #include "access/tls.h"
 #include "base/address.h"
-#include "base/number.h"
 #include "follower.h"
 
-#include <poll.h>
 #include <stdlib.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
 
 enum { TIMEOUT_MILLISECONDS = 10000, FIRST_RETRY = 50, LONGEST_RETRY = 1000 };
-
-/* No line of the text protocol can name it. */
-static struct span note_key(void) {
-    return span_of("plugcached\nreplica of");
-}
-
-bool replica_is_note(struct span key) {
-    return span_equals(key, note_key());
-}
-
-bool replica_has_note(const struct replica *replica) {
-    return replica->has_note;
-}
-
-void replica_write_note(struct replica *replica) {
-    char epoch[8];
-    pc_item note = item_for(note_key());
-    note.value = epoch;
-    note.value_size = (uint32_t)(put_big_endian(epoch, replica->epoch, sizeof epoch) - epoch);
-    note.header.marks = MARK_HELD;
-    if (replica->cache->plugin->info->capabilities & PC_PERSISTENT)
-        replica->has_note = cache_import(&replica->caller, &note) == OUTCOME_DONE;
-}
-
-static void read_note(struct replica *replica) {
-    pc_item note = item_for(note_key());
-    replica->has_note =
-        cache_export(&replica->caller, &note) == OUTCOME_DONE && note.value_size == 8;
-    if (replica->has_note)
-        replica->epoch = get_big_endian(note.value, 8);
-    cache_release(replica->cache, &note);
-}
-
-bool replica_sleep(const struct replica *replica, int milliseconds) {
-    return poll(&(struct pollfd){replica->cancel, POLLIN, 0}, 1, milliseconds) <= 0;
-}
 
 /* For each connection, so that a renewed certificate is used. A bad one is passed over. */
 static void reload_certificates(struct replica *replica) {
@@ -57,6 +19,36 @@ static void reload_certificates(struct replica *replica) {
     }
 }
 
+static const char *account_path(const struct settings *settings) {
+    return settings->replica_auth_file ? settings->replica_auth_file : settings->auth_file;
+}
+
+/* Takes over `text`, into which `lines` point. */
+static void use_account(struct replica *replica, struct buffer *text, const struct buffer *lines) {
+    struct buffer old = replica->account_text;
+    replica->options.user = BUFFER_ITEMS(lines, struct account_line)->user;
+    replica->options.password = BUFFER_ITEMS(lines, struct account_line)->password;
+    replica->account_text = *text;
+    *text = old;
+}
+
+/* At the start and for each connection. A file that has gone bad is reported once. */
+static bool read_account(struct replica *replica) {
+    const char *path = account_path(replica->settings);
+    struct buffer text = {0};
+    struct buffer lines = {0};
+    bool read = !path || (replica->account_is_stale ? account_file_try
+                                                    : account_file_read)(path, &text, &lines);
+    if (read && path)
+        use_account(replica, &text, &lines);
+    else if (!read && replica->account_text.size > 0 && !replica->account_is_stale)
+        complain("the replica goes on with its old password");
+    replica->account_is_stale = !read;
+    buffer_free(&text);
+    buffer_free(&lines);
+    return read;
+}
+
 static void *run(void *context) {
     struct replica *replica = context;
     const char *primary = replica->settings->replica_of;
@@ -64,14 +56,15 @@ static void *run(void *context) {
     int delay = FIRST_RETRY;
     do {
         reload_certificates(replica);
+        read_account(replica);
+        replica->was_held = false;
         if (link_open(&replica->link, primary, &replica->options))
             follow(replica);
         if (replica->state == LINK_UP) {
             delay = FIRST_RETRY;
             *last_error = '\0';
         }
-        if (replica->state != LINK_HELD)
-            replica->state = LINK_DOWN;
+        replica->state = replica->was_held ? LINK_HELD : LINK_DOWN;
         if (strcmp(last_error, replica->link.error) != 0 && replica_sleep(replica, 0))
             complain("cannot follow %s, and will keep trying: %s", primary, replica->link.error);
         memcpy(last_error, replica->link.error, sizeof last_error);
@@ -81,20 +74,7 @@ static void *run(void *context) {
     return NULL;
 }
 
-static bool read_account(struct replica *replica, const char *path) {
-    struct buffer lines = {0};
-    bool read = account_file_read(path, &replica->account_text, &lines);
-    if (read) {
-        replica->options.user = BUFFER_ITEMS(&lines, struct account_line)->user;
-        replica->options.password = BUFFER_ITEMS(&lines, struct account_line)->password;
-    }
-    buffer_free(&lines);
-    return read;
-}
-
 struct replica *replica_create(const struct settings *settings) {
-    const char *accounts =
-        settings->replica_auth_file ? settings->replica_auth_file : settings->auth_file;
     struct address address;
     struct replica *replica = malloc(sizeof *replica);
     if (!replica) {
@@ -106,13 +86,12 @@ struct replica *replica_create(const struct settings *settings) {
         .options = {.timeout_milliseconds = TIMEOUT_MILLISECONDS, .cancel = &replica->cancel},
         .cancel = eventfd(0, EFD_CLOEXEC),
         .applying = PTHREAD_MUTEX_INITIALIZER,
-        .must_restart = true,
         .caught_up_at = monotonic_milliseconds()};
     if ((replica->cancel >= 0 || complain("out of descriptors")) &&
         (strchr(settings->replica_of, '/') ||
          address_parse(span_of(settings->replica_of), 1, &address) ||
          complain("--replica-of: \"%s\" is not HOST:PORT", settings->replica_of)) &&
-        (!accounts || read_account(replica, accounts)) &&
+        read_account(replica) &&
         (!(settings->replica_tls || settings->tls.enabled) ||
          (replica->options.tls = tls_client_context(&settings->tls))))
         return replica;
@@ -120,11 +99,11 @@ struct replica *replica_create(const struct settings *settings) {
     return NULL;
 }
 
-bool replica_start(struct replica *replica, struct cache *cache) {
-    replica->cache = cache;
-    if (!caller_init(&replica->caller, cache))
+bool replica_start(struct replica *replica, struct role *role) {
+    replica->role = role;
+    replica->cache = role->cache;
+    if (!caller_init(&replica->caller, role->cache))
         return complain("out of memory");
-    read_note(replica);
     replica->started = pthread_create(&replica->thread, NULL, run, replica) == 0;
     return replica->started || complain("cannot start the replica's thread");
 }
@@ -147,14 +126,28 @@ void replica_free(struct replica *replica) {
     free(replica);
 }
 
-void replica_promote(struct replica *replica) {
-    eventfd_write(replica->cancel, 1);
+const char *replica_promote(struct replica *replica) {
+    const char *error = NULL;
     pthread_mutex_lock(&replica->applying);
-    if (replica->has_note && cache_evict(&replica->caller, note_key()) == OUTCOME_DONE)
-        replica->has_note = false;
-    if (atomic_exchange(&replica->cache->is_replica, false))
+    if (replica->cache->is_replica && !role_begin_term(replica->role)) {
+        error = "SERVER_ERROR cannot save the new role, so this is still a replica";
+    } else if (replica->cache->is_replica) {
+        replica->cache->is_replica = false;
+        eventfd_write(replica->cancel, 1);
         complain("promoted: this server is a primary now; remove --replica-of before it restarts");
+    }
     pthread_mutex_unlock(&replica->applying);
+    return error;
+}
+
+/* It holds for the primary that the operator sees now, and not for one that has restarted since. */
+const char *replica_resync(struct replica *replica) {
+    uint64_t epoch = replica->epoch;
+    if (replica->state == LINK_DOWN)
+        return "SERVER_ERROR the link to the primary is down";
+    replica->resync_epoch = epoch;
+    complain("resync: taking the primary's items in place of this server's");
+    return NULL;
 }
 
 void replica_report(struct replica *replica, pc_emit *emit, void *context) {

@@ -3,6 +3,8 @@
 
 #include "base/number.h"
 
+#include <openssl/sha.h>
+
 void message_put(struct buffer *to, const struct message *message) {
     char header[MESSAGE_HEADER] = {(char)message->kind, (char)message->marks};
     char *at = put_big_endian(header + 2, message->key.size, 2);
@@ -33,12 +35,17 @@ bool message_take(struct span *bytes, struct message *message) {
                                 .key = {header + MESSAGE_HEADER, key_size},
                                 .value = {header + MESSAGE_HEADER + key_size, value_size}};
     bool has_key = message->kind == MESSAGE_ITEM || message->kind == MESSAGE_ABSENT ||
-                   message->kind == MESSAGE_KEY;
+                   message->kind == MESSAGE_KEY || message->kind == MESSAGE_NEW_HEADER;
     bool is_known = has_key || message->kind == MESSAGE_FLUSH || message->kind == MESSAGE_SUMMARY;
     if (!is_known || has_key != (key_size > 0) || message->time > UINT32_MAX)
         return false;
     *bytes = span_after(*bytes, MESSAGE_HEADER + key_size + value_size);
     return true;
+}
+
+bool digest_make(char digest[DIGEST_SIZE], struct span value) {
+    _Static_assert(DIGEST_SIZE == SHA256_DIGEST_LENGTH, "the digest is SHA-256");
+    return SHA256((const unsigned char *)value.bytes, value.size, (unsigned char *)digest);
 }
 
 bool batch_parse(struct span line, struct batch *batch) {

@@ -6,6 +6,7 @@
  *   replicate 1 hello
  *   replicate 1 list CURSOR            the keys of some steps of the key listing
  *   replicate 1 changes EPOCH POSITION the keys that the log names from there on
+ *   replicate 1 changes EPOCH POSITION headers   the same, and MESSAGE_NEW_HEADER is understood
  *   replicate 1 fetch KEY,KEY...       these keys, in base64
  *
  * The answer is a line, `BATCH EPOCH END NEXT SIZE`, and then SIZE bytes of messages. EPOCH names
@@ -26,17 +27,21 @@ enum {
  *   0      1       2          4            8       12     20    28
  *   | kind | marks | key size | value size | flags | time | cas | key | value | */
 enum message_kind {
-    MESSAGE_ITEM = 'I',    /* `time` is its time to live, or 0 */
-    MESSAGE_ABSENT = 'A',  /* the key has no item */
-    MESSAGE_KEY = 'K',     /* the key has one, which must be fetched */
-    MESSAGE_FLUSH = 'F',   /* in `time` seconds, or at once if that is 0 */
-    MESSAGE_SUMMARY = 'S', /* for hello: `time` of a flush yet to come, and these `flags`: */
+    MESSAGE_ITEM = 'I',       /* `time` is its time to live, or 0 */
+    MESSAGE_NEW_HEADER = 'H', /* the same, with the value's SHA-256 in place of the value */
+    MESSAGE_ABSENT = 'A',     /* the key has no item */
+    MESSAGE_KEY = 'K',        /* the key has one, which must be fetched */
+    MESSAGE_FLUSH = 'F',      /* in `time` seconds, or at once if that is 0 */
+    MESSAGE_SUMMARY = 'S',    /* for hello: `time` of a flush yet to come, and these `flags` */
 };
+
+/* A summary's value is the primary's history, or nothing from release 1.0.0. */
 enum {
     SUMMARY_EMPTY = 1,         /* it has no items now */
-    SUMMARY_STARTED_EMPTY = 2, /* it started with none, and nobody has flushed or promoted it */
+    SUMMARY_STARTED_EMPTY = 2, /* it started with none, and has had neither a copy nor a flush */
+    SUMMARY_FLUSHED = 4,       /* a flush has taken effect since it started */
 };
-enum { MESSAGE_HEADER = 28 };
+enum { MESSAGE_HEADER = 28, DIGEST_SIZE = 32 };
 
 struct message {
     enum message_kind kind;
@@ -58,6 +63,8 @@ void message_put_key(void *buffer, const pc_item *item);
 
 /* Takes one message off *bytes. False if they hold no whole and sound one. */
 bool message_take(struct span *bytes, struct message *message);
+
+bool digest_make(char digest[DIGEST_SIZE], struct span value);
 
 bool batch_parse(struct span line, struct batch *batch);
 

@@ -3,69 +3,15 @@ import concurrent.futures
 import contextlib
 import os
 import random
-import select
-import signal
-import socket
 import subprocess
 import threading
-import urllib.parse
 
 import pytest
 
+import stream_1
 from credentials import PASSWORD, certificate, trusting, users
 from harness import SOURCE, Client, free_port, need, wait_for
-
-ALLOW = "--allow-replicas"
-
-
-def contents(server):
-    """Each item with its flags and CAS, and whether it expires."""
-    with Client(server.address) as client:
-        lines = [line.split() for line in client.lines("lru_crawler metadump all")]
-        expires = {urllib.parse.unquote(key[4:]): exp != "exp=-1" for key, exp, *_ in lines}
-        return {key: (*item, expires[key]) for key, item in client.items(expires).items()}
-
-
-def await_link(replica, state="up"):
-    wait_for(lambda: replica.stats()["replication_link"] == state, f"the link to be {state}")
-
-
-def await_same(primary, *replicas):
-    for replica in replicas:
-        wait_for(lambda: contents(replica) == contents(primary), "both to hold the same")
-
-
-class Cable:
-    """Passes a replica's connections on, until it is cut."""
-
-    def __init__(self, target):
-        self.listener = socket.create_server(("127.0.0.1", free_port()))
-        self.where = "127.0.0.1:%d" % self.listener.getsockname()[1]
-        self.target, self.is_cut, self.done = target, False, False
-        self.thread = threading.Thread(target=self.run)
-
-    def __enter__(self):
-        self.thread.start()
-        return self
-
-    def __exit__(self, *_):
-        self.done = True
-        self.thread.join()
-        self.listener.close()
-
-    def run(self):
-        while not self.done:
-            if select.select([self.listener], [], [], 0.02)[0]:
-                with contextlib.suppress(OSError), self.listener.accept()[0] as near:
-                    with socket.create_connection(self.target) as far:
-                        self.relay({near: far, far: near})
-
-    def relay(self, other):
-        while not self.is_cut and not self.done:
-            for side in select.select(list(other), [], [], 0.02)[0]:
-                if not (data := side.recv(30000)):
-                    return
-                other[side].sendall(data)
+from replicas import ALLOW, Cable, await_link, await_same, contents, paused
 
 
 @pytest.mark.parametrize(
@@ -110,6 +56,7 @@ def test_a_replica_refuses_writes_until_it_is_promoted(serve):
     primary = serve(ALLOW, engine="tokyocabinet")
     replica = serve(ALLOW, "--replica-of", primary.where, engine="lmdb")
     primary.connect().fill([("a", "1"), ("b", "1")])
+    await_link(replica)
     await_same(primary, replica)
     client = replica.connect()
     for command in [
@@ -180,21 +127,99 @@ def test_a_replica_reads_its_authorities_again_when_it_reconnects(serve, tmp_pat
     wait_for(lambda: replica.stats()["replication_link"] == "up")
 
 
+def test_a_replica_reads_its_password_again_when_it_reconnects(serve, tmp_path):
+    accounts, login = tmp_path / "accounts", tmp_path / "login"
+    for file in accounts, login:
+        file.write_text("copier:old\n")
+    primary = serve(ALLOW, "-Y", accounts)
+    replica = serve("--replica-of", primary.where, "--replica-auth", login)
+    await_link(replica)
+    accounts.write_text("copier:new\n")
+    primary.restart()
+    await_link(replica, "down")
+    login.write_text("copier:new\n")
+    await_link(replica)
+    login.unlink()
+    copies = replica.stats()["replication_full_copies"]
+    primary.restart()
+    wait_for(lambda: replica.stats()["replication_full_copies"] > copies)
+    assert replica.log().count("old password") == 1
+
+
+MEGABYTE = 10**6
+
+
+@pytest.mark.parametrize("command, copies", [
+    ("touch {key} {number}", 0), ("md {key} I T{number}", 0), ("append {key} 0 0 1\r\nx", 1)])
+@pytest.mark.parametrize("replica_engine", ["example", "lmdb"])
+def test_a_run_of_changes_costs_one_value_at_most(serve, command, copies, replica_engine):
+    primary, keys = serve(ALLOW), ["a", "b", "c"]
+    client = primary.connect()
+    client.fill((key, os.urandom(MEGABYTE)) for key in keys)
+    with Cable(primary.address) as cable:
+        replica = serve("--replica-of", cable.where, engine=replica_engine)
+        await_link(replica)
+        before = cable.received
+        with paused(replica):
+            for number in range(5000, 5300):
+                assert client.ask(command.format(key=keys[number % 3], number=number))[0] in "THS"
+        client.set("last", "x")
+        await_same(primary, replica)
+        # One more if the replica's last request crossed the first change.
+        assert cable.received - before < (copies * (len(keys) + 1) + 0.1) * MEGABYTE
+    for key in keys:
+        ours, theirs = (int(each.connect().ask(f"mg {key} t").split()[1][1:])
+                        for each in [primary, replica])
+        assert abs(ours - theirs) < 30
+
+
+def test_a_released_replica_gets_one_whole_item_for_a_run_of_touches(serve):
+    client = serve(ALLOW).connect()
+    client.set("a", "x" * MEGABYTE)
+    reader = stream_1.Reader(client)
+    for number in range(3000):
+        client.ask(f"touch a {5000 + number}")
+    batch = reader.ask(f"replicate 1 changes {reader.epoch} {reader.position}")
+    assert batch.next == batch.end and [len(each.value) for each in batch.messages] == [MEGABYTE]
+
+
+def test_a_header_is_not_put_on_another_value(serve):
+    primary = serve(ALLOW)
+    replica, client = serve("--replica-of", primary.where), primary.connect()
+    client.ask("ms chosen 3 E7", "old")
+    await_same(primary, replica)
+    with paused(replica):
+        client.ask("touch chosen 1000")
+        client.ask("ms chosen 3 E7", "new")
+        client.ask("touch chosen 2000")
+    await_same(primary, replica)
+
+
+def test_a_touch_brings_back_an_item_that_the_replica_evicted(serve):
+    primary = serve(ALLOW)
+    replica, client = serve("--replica-of", primary.where, "-m", 2), primary.connect()
+    await_link(replica)
+    keys = [f"k{number}" for number in range(5000)]
+    client.fill([*((key, "x" * 1000) for key in keys), ("last", "x" * 1000)])
+    reader = replica.connect()
+    wait_for(lambda: replica.stats()["total_items"] > len(keys))
+    evicted = min(set(keys) - set(reader.values(keys)))
+    assert client.ask(f"touch {evicted} 1000") == "TOUCHED"
+    wait_for(lambda: reader.get(evicted) == b"x" * 1000)
+
+
 def test_a_stopped_replica_costs_the_primary_nothing_and_catches_up(serve):
     primary = serve(ALLOW, "-o", "replication_log=256k")
     replica = serve("--replica-of", primary.where)
     client = primary.connect()
     client.fill([("kept", "x"), ("deleted", "x")])
     await_same(primary, replica)
-    replica.process.send_signal(signal.SIGSTOP)
-    try:
+    with paused(replica):
         client.ask("delete deleted")
         assert client.fill((f"key{number % 100:090}", number) for number in range(20000)) == {
             "STORED"
         }
         assert client.stats()["response_obj_bytes"] < 1 << 20
-    finally:
-        replica.process.send_signal(signal.SIGCONT)
     await_same(primary, replica)
     assert replica.stats()["replication_full_copies"] == 2
 
@@ -262,13 +287,10 @@ def test_a_flush_that_came_while_the_replica_lagged_is_not_put_off(serve):
     replica, client = serve("--replica-of", primary.where), primary.connect()
     client.set("a", "x")
     await_same(primary, replica)
-    replica.process.send_signal(signal.SIGSTOP)
-    try:
+    with paused(replica):
         client.ask("flush_all 1")
         wait_for(lambda: client.get("a") is None)
         client.ask("flush_all 1000")
-    finally:
-        replica.process.send_signal(signal.SIGCONT)
     await_same(primary, replica)
 
 

@@ -64,8 +64,8 @@ struct command {
 };
 
 command_function run_stats, run_top, run_slabs, run_keys, run_get, run_set, run_delete, run_dump,
-    run_restore, run_copy, run_check, run_promote, run_backup, run_pool_where, run_pool_plan,
-    run_pool_stats, run_pool_rebalance, run_pool_clean;
+    run_restore, run_copy, run_check, run_promote, run_resync, run_backup, run_pool_where,
+    run_pool_plan, run_pool_stats, run_pool_rebalance, run_pool_clean;
 
 static inline int status_of(bool succeeded) {
     return succeeded ? STATUS_OK : STATUS_FAILED;

@@ -39,6 +39,8 @@ static const struct command commands[] = {
     {"check", "[SERVER]", "check a server, as a Nagios plug-in", run_check, 0, 1,
      CONNECTS | TAKES(WARNING) | TAKES(CRITICAL)},
     {"promote", "SERVER", "make a replica the primary", run_promote, 1, 1, CONNECTS},
+    {"resync", "SERVER", "make a replica drop what its primary lacks", run_resync, 1, 1,
+     CONNECTS | TAKES(DRY_RUN)},
     {"backup", "[SERVER]", "have the engine back up its file", run_backup, 0, 1, CONNECTS},
     {"pool where", "POOL KEY...", "name the server of each key", run_pool_where, 2, INT_MAX,
      PLACES},

@@ -1,0 +1,26 @@
+/* A stretch of the replication log, with each key's run of changes reduced to the last one. */
+#ifndef REPLICATION_BACKLOG_H
+#define REPLICATION_BACKLOG_H
+
+#include "cache/changes.h"
+
+struct backlog {
+    struct span entries, rest;
+    uint64_t seed;
+    uint32_t *latest; /* a hash table of keys: where each one's last entry starts, plus 1 */
+    size_t mask;
+};
+
+/* `entries` come from changes_read, and must outlast the backlog. False if memory has run out. */
+bool backlog_open(struct backlog *backlog, struct span entries, uint64_t seed);
+void backlog_close(struct backlog *backlog);
+
+/* Takes the next flush, or the next change that is its key's last in this stretch. */
+bool backlog_next(struct backlog *backlog, struct change *change);
+
+/* The bytes of the log that have been taken or passed over. */
+static inline size_t backlog_taken(const struct backlog *backlog) {
+    return backlog->entries.size - backlog->rest.size;
+}
+
+#endif

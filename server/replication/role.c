@@ -1,0 +1,95 @@
+/* Loading and saving a server's history. */
+#include "role.h"
+
+#include <sys/random.h>
+
+static bool load(struct role *role) {
+    struct buffer bytes = {0};
+    bool loaded = cache_load_metadata(role->cache, &bytes);
+    if (!loaded || (bytes.size > 0 && !history_decode(buffer_span(&bytes), &role->history)))
+        complain("cannot read this server's role in replication; going on as if it had none");
+    buffer_free(&bytes);
+    return loaded;
+}
+
+static bool save(struct role *role, const struct history *history) {
+    struct buffer bytes = {0};
+    history_encode(history, &bytes);
+    bool saved = !bytes.failed && cache_save_metadata(role->cache, buffer_span(&bytes));
+    buffer_free(&bytes);
+    return saved;
+}
+
+static bool is_same(const struct history *left, const struct history *right) {
+    return left->flags == right->flags && left->count == right->count &&
+           memcmp(left->terms, right->terms, left->count * sizeof *left->terms) == 0 &&
+           strcmp(left->source, right->source) == 0;
+}
+
+static bool begin_term(struct history *history) {
+    uint64_t term;
+    if (getrandom(&term, sizeof term, 0) != sizeof term)
+        return complain("cannot get random bytes");
+    history_begin_term(history, term);
+    return true;
+}
+
+bool role_open(struct role *role, struct cache *cache) {
+    *role = (struct role){.cache = cache, .lock = PTHREAD_MUTEX_INITIALIZER};
+    bool loaded = load(role);
+    role->started_empty = (cache->changes || cache->is_replica) &&
+                          (role->history.flags & HISTORY_PARTIAL || cache_is_empty(cache));
+    if (cache->is_replica)
+        return true;
+    if (role->history.flags & HISTORY_REPLICA)
+        return role_begin_term(role) ||
+               complain("this server was a replica, and cannot save that it is a primary now");
+    if (role->history.count > 0 || !cache->changes)
+        return true;
+    if (!begin_term(&role->history))
+        return false;
+    if (loaded && !save(role, &role->history))
+        complain("cannot save this server's history; its replicas will hold after it restarts");
+    return true;
+}
+
+struct history role_history(struct role *role) {
+    pthread_mutex_lock(&role->lock);
+    struct history history = role->history;
+    pthread_mutex_unlock(&role->lock);
+    return history;
+}
+
+bool role_set_history(struct role *role, const struct history *history) {
+    pthread_mutex_lock(&role->lock);
+    bool saved = is_same(history, &role->history) || save(role, history);
+    if (saved)
+        role->history = *history;
+    if (saved && history->flags & HISTORY_PARTIAL)
+        role->started_empty = true;
+    pthread_mutex_unlock(&role->lock);
+    return saved;
+}
+
+bool role_note_whole_copy(struct role *role) {
+    struct history history = role_history(role);
+    history.flags &= (uint8_t)~HISTORY_PARTIAL;
+    if (!role_set_history(role, &history))
+        return false;
+    role->started_empty = false;
+    return true;
+}
+
+bool role_begin_term(struct role *role) {
+    struct history history = role_history(role);
+    return begin_term(&history) && role_set_history(role, &history);
+}
+
+void role_refresh(struct role *role) {
+    if (!cache_lost_metadata(role->cache))
+        return;
+    pthread_mutex_lock(&role->lock);
+    if (role->history.count > 0)
+        save(role, &role->history);
+    pthread_mutex_unlock(&role->lock);
+}
