@@ -120,17 +120,12 @@ static bool is_whole(struct bytes *log) {
     return memcmp(log->data + log->size, expected, TRAILER) == 0;
 }
 
-struct piece {
-    uint64_t offset;
-    struct bytes old;
-};
-
-static bool take_piece(struct bytes *rest, bool big_endian, struct piece *piece) {
+bool undo_take_piece(struct bytes *rest, bool big_endian, struct undo_piece *piece) {
     size_t size = rest->size < PIECE_HEADER ? 0 : layout_get(rest->data + 8, 4, big_endian);
     if (size == 0 || size > rest->size - PIECE_HEADER)
         return false;
-    *piece =
-        (struct piece){layout_get(rest->data, 8, big_endian), {rest->data + PIECE_HEADER, size}};
+    *piece = (struct undo_piece){layout_get(rest->data, 8, big_endian),
+                                 {rest->data + PIECE_HEADER, size}};
     rest->data += PIECE_HEADER + size;
     rest->size -= PIECE_HEADER + size;
     return true;
@@ -139,9 +134,9 @@ static bool take_piece(struct bytes *rest, bool big_endian, struct piece *piece)
 static bool roll_back(int database, struct bytes log) {
     bool big_endian = is_big_endian(log);
     struct bytes rest = {log.data + START, log.size - START};
-    struct piece *pieces = malloc((log.size / PIECE_HEADER + 1) * sizeof *pieces);
+    struct undo_piece *pieces = malloc((log.size / PIECE_HEADER + 1) * sizeof *pieces);
     size_t count = 0;
-    while (pieces && take_piece(&rest, big_endian, &pieces[count]))
+    while (pieces && undo_take_piece(&rest, big_endian, &pieces[count]))
         count++;
     bool done = pieces != NULL;
     while (done && count-- > 0)

@@ -40,6 +40,14 @@ bool undo_write(struct undo_log *log);
 /* Once this has, the transaction is committed. */
 bool undo_empty(struct undo_log *log);
 
+struct undo_piece {
+    uint64_t offset;
+    struct bytes old;
+};
+
+/* False if *rest does not begin with a whole piece. */
+bool undo_take_piece(struct bytes *rest, bool big_endian, struct undo_piece *piece);
+
 /* Rolls back a transaction that a crash interrupted, if there is one. */
 bool undo_recover(const struct undo_log *log, const pc_host *host, int database,
                   const char header[HEADER_SIZE]);

@@ -21,13 +21,15 @@ static const char *refuse(void *server) {
     return "ERROR";
 }
 
+static struct role role;
+
 static void feed(void *server, struct caller *caller, struct span words, struct buffer *reply) {
     (void)server;
-    primary_feed(&(struct primary){.epoch = 1}, caller, words, reply);
+    primary_feed(&(struct primary){.epoch = 1, .role = &role}, caller, words, reply);
 }
 
 static struct workspace *start(void) {
-    static const struct server_calls calls = {report, NULL, refuse, refuse, feed};
+    static const struct server_calls calls = {report, NULL, refuse, refuse, refuse, feed};
     static char *arguments[] = {"fuzz", "-m8", "-I64k", "-t1", "-R8", "--allow-replicas"};
     static struct command_line line;
     static struct plugin plugin;
@@ -36,7 +38,7 @@ static struct workspace *start(void) {
     static struct service service;
     bool started = options_parse(&line, LENGTH_OF(arguments), arguments) &&
                    plugin_adopt(&plugin, plugcached_engine(), "default") &&
-                   cache_open(&cache, &line.settings, &plugin, &logger);
+                   cache_open(&cache, &line.settings, &plugin, &logger) && role_open(&role, &cache);
     assert(started);
     service = (struct service){&line.settings, &cache, .calls = &calls, .server = &line.settings,
                                .claims.limit = 1 << 20};
