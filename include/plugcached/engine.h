@@ -337,14 +337,14 @@ typedef struct pc_backup_functions {
 
 /* "backpressure", version 1: for an engine that slows writers to the pace of its disk. */
 typedef struct pc_backpressure_functions {
-    /* Whether a write would have to wait now. The server then holds its clients' writes back without
-     * occupying a thread, and asks again every few milliseconds. It is only advice: a write that
-     * comes all the same must wait in the engine. Never waits for a disk. */
+    /* Whether a write would have to wait now. The server then holds its clients' writes back
+     * without occupying a thread, and asks again every few milliseconds. It is only advice: a write
+     * that comes all the same must wait in the engine. Never waits for a disk. */
     bool (*writes_would_wait)(pc_engine *engine);
 } pc_backpressure_functions;
 
-/* "metadata", version 1: a few bytes that the server keeps with a persistent engine's items, such as
- * its role in replication. They are no item: nothing lists, counts, flushes or evicts them. */
+/* "metadata", version 1: a few bytes that the server keeps with a persistent engine's items, such
+ * as its role in replication. They are no item: nothing lists, counts, flushes or evicts them. */
 #define PC_METADATA_MAX 1024
 typedef struct pc_metadata_functions {
     /* Gives the bytes that were last saved, and their number. PC_NOT_FOUND if there are none. */

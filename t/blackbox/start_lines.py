@@ -152,7 +152,8 @@ VALUES = {
 # What memcached takes but leaves out of -h.
 UNLISTED = """slab_sizes slab_reassign slab_automove slab_automove_ratio slab_automove_window
     lru_crawler lru_maintainer no_maxconns_fast no_slab_reassign no_slab_automove no_chunked_items
-    no_inline_ascii_resp drop_privileges no_drop_privileges resp_obj_mem_limit ext_io_depth""".split()
+    no_inline_ascii_resp drop_privileges no_drop_privileges resp_obj_mem_limit
+    ext_io_depth""".split()
 # With the last, memcached fails its clients on loopback.
 DO_NOT_SERVE = ["help", "version", "license", "extended", "napi_ids"]
 REFUSED = ["memory-file", "ext_path"]

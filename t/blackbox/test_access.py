@@ -93,7 +93,8 @@ def test_no_text_command_is_served_before_a_login(guarded):
 
 def test_binary_version_is_served_before_a_login(guarded):
     client = guarded.connect()
-    assert client.binary(0x0B).value.startswith(b"1.6.") and client.binary(0x00, b"a").status == 0x20
+    assert client.binary(0x0B).value.startswith(b"1.6.")
+    assert client.binary(0x00, b"a").status == 0x20
 
 
 def test_no_other_binary_command_is_served_before_a_login(guarded):

@@ -299,7 +299,8 @@ def test_prefixes_are_counted_up_to_a_limit(serve):
     client.values(f"p{number}/" for number in range(5000))
     client.values(["p7/", "user/1"])
     dump = client.lines("stats detail dump")
-    assert len(dump) == 4096 and dump == sorted(dump) and "PREFIX p7 get 2 hit 0 set 0 del 0" in dump
+    assert len(dump) == 4096 and dump == sorted(dump)
+    assert "PREFIX p7 get 2 hit 0 set 0 del 0" in dump
     assert client.ask("stats reset") == "RESET" and client.ask("stats detail off") == "OK"
     client.get("user/1")
     assert client.lines("stats detail dump") == []

@@ -1,4 +1,4 @@
-"""Clients that are busy, slow or paused are served. Only a stalled one that is in the way is not."""
+"""Clients that are busy, slow or paused are served. Only a stalled one in the way is not."""
 import concurrent.futures
 import contextlib
 import os
@@ -8,7 +8,7 @@ import time
 import pytest
 
 from credentials import certificate, trusting
-from harness import Client, free_port, packet, wait_for
+from harness import Client, free_port, wait_for
 
 MIB = 1 << 20
 
@@ -110,7 +110,8 @@ class Download:
     """A client that has asked for the key `large`, and reads when it is told to."""
 
     def __init__(self, server, protocol):
-        self.socket = socket.create_connection(server.http if protocol == "http" else server.address)
+        where = server.http if protocol == "http" else server.address
+        self.socket = socket.create_connection(where)
         self.socket.settimeout(60)
         self.socket.sendall(b"GET /keys/large HTTP/1.0\r\n\r\n" if protocol == "http"
                             else b"get large\r\nquit\r\n")

@@ -38,7 +38,7 @@ def cut_power(server, volume, rng):
 
 @pytest.mark.timeout(100 + CUTS * 30)
 @pytest.mark.parametrize("level", ["crash", "power"])
-def test_the_database_starts_by_itself_and_has_all_that_was_synced(serve, mount, disk_engine, level):
+def test_the_database_starts_and_has_all_that_was_synced(serve, mount, disk_engine, level):
     volume, rng, crowd = mount("ext4", 200 * MIB), random.Random(1), Crowd(1, key_count=2000)
     server = serve("-v", "-I", "64k", "-O", f"path={volume.path}/db,durability={level}", "-m", 1,
                    engine=disk_engine)

@@ -188,7 +188,8 @@ def test_a_value_means_what_it_says(serve, arguments, name, value):
 def test_a_disk_engines_size_may_be_written_in_any_way(serve, disk_engine):
     server = serve("-O max_size=0.5Gi", engine=disk_engine)
     assert server.connect().set("a", "x") == "STORED"
-    assert "max_size" in refusal("-E", disk_engine, "-O", "max_size=0.5KB", cwd=server.folder.parent)
+    assert "max_size" in refusal("-E", disk_engine, "-O", "max_size=0.5KB",
+                                 cwd=server.folder.parent)
 
 
 def test_a_busy_port_is_blamed_on_its_own_flag(serve):

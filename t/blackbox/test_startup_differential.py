@@ -1,6 +1,6 @@
 """Whatever memcached starts with, plugcached starts with, and it means the same.
 
-DIFFERENTIAL_STARTS sets the number of generated starts, and DIFFERENTIAL_FIRST the first one's seed.
+DIFFERENTIAL_STARTS sets the number of generated starts, and DIFFERENTIAL_FIRST the first seed.
 """
 import json
 import os

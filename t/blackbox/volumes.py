@@ -74,7 +74,7 @@ class Volume:
         os.close(folder)
 
     def spoil_sector(self, content):
-        """Makes the page that holds these bytes unreadable. That takes btrfs, with its checksums."""
+        """Makes the page that holds these bytes unreadable. That takes btrfs's checksums."""
         with self.unmounted(), open(self.image, "r+b") as image:
             data = image.read()
             assert (at := data.find(content)) >= 0
