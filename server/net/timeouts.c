@@ -58,7 +58,8 @@ bool timeouts_check(struct connection *connection, struct service *service,
                     struct counters *counters) {
     if (connection->transport.udp)
         return true;
-    switch (connection->wait) {
+    const enum wait wait = connection->wait;
+    switch (wait) {
     case WAIT_READABLE:
     case WAIT_WRITABLE:
         return check_stall(connection, service, counters) &&
@@ -67,8 +68,7 @@ bool timeouts_check(struct connection *connection, struct service *service,
     case WAIT_BACKPRESSURE:
         /* The delay is ours. Only an unfinished request whose client is gone is not worth it. */
         connection->last_request = (uint32_t)cache_now(service->cache);
-        return connection->wait == WAIT_BACKPRESSURE ||
-               !transport_is_broken(&connection->transport);
+        return wait == WAIT_BACKPRESSURE || !transport_is_broken(&connection->transport);
     default:
         return true;
     }

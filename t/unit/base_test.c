@@ -3,7 +3,7 @@
 #include "base/clock.h"
 #include "base/encoding.h"
 #include "base/number.h"
-#include "cache/changes.h"
+#include "replication/backlog.h"
 #include "suites.h"
 
 static void numbers_stop_at_64_bits(void) {
@@ -83,12 +83,37 @@ static void the_replication_log_wraps_and_forgets(void) {
     struct changes *changes = changes_create(16);
     struct buffer entries = {0};
     struct change change = {0};
-    changes_note(changes, span_of("first key"));
-    changes_note(changes, span_of("second"));
+    changes_note(changes, CHANGE_ITEM, span_of("first key"));
+    changes_note(changes, CHANGE_ITEM, span_of("second"));
     CU_ASSERT_FALSE(changes_read(changes, 0, 100, &entries));
-    CU_ASSERT(changes_read(changes, 11, 100, &entries));
+    CU_ASSERT(changes_read(changes, 12, 100, &entries));
     struct span rest = buffer_span(&entries);
     CU_ASSERT(changes_next(&rest, &change) && span_is(change.key, "second") && rest.size == 0);
+    uint64_t end = changes_end(changes);
+    changes_discard(changes);
+    CU_ASSERT_FALSE(changes_read(changes, end, 100, &entries));
+    CU_ASSERT(changes_read(changes, changes_end(changes), 100, &entries));
+    buffer_free(&entries);
+    changes_destroy(changes);
+}
+
+static void a_backlog_has_every_flush_and_each_keys_last_change(void) {
+    struct changes *changes = changes_create(1000);
+    struct buffer entries = {0};
+    struct buffer given = {0};
+    struct backlog backlog;
+    for (const char *key = "ab-ac-ca"; *key; key++)
+        if (*key == '-')
+            changes_note_flush(changes, 0);
+        else
+            changes_note(changes, CHANGE_ITEM, (struct span){key, 1});
+    CU_ASSERT(changes_read(changes, 0, 1000, &entries));
+    CU_ASSERT(backlog_open(&backlog, buffer_span(&entries), 1));
+    for (struct change change; backlog_next(&backlog, &change);)
+        buffer_append_span(&given, change.kind == CHANGE_FLUSH ? span_of("-") : change.key);
+    CU_ASSERT(span_is(buffer_span(&given), "b--ca") && backlog_taken(&backlog) == entries.size);
+    backlog_close(&backlog);
+    buffer_free(&given);
     buffer_free(&entries);
     changes_destroy(changes);
 }
@@ -100,4 +125,5 @@ CU_TestInfo base_tests[] = {TEST(numbers_stop_at_64_bits),
                             TEST(an_address_may_be_ipv6_with_or_without_a_port),
                             TEST(an_exptime_is_relative_up_to_30_days),
                             TEST(the_replication_log_wraps_and_forgets),
+                            TEST(a_backlog_has_every_flush_and_each_keys_last_change),
                             CU_TEST_INFO_NULL};
