@@ -66,6 +66,8 @@ class Writer:
         client.send(b"".join(request for request, _ in plans))
         for key, (request, state) in zip(keys, plans):
             code, *flags = client.line().split()
+            if code == "SERVER_ERROR" and self.disk_is_gone:
+                raise ConnectionError("the server outlived its disk")
             assert code == "HD", (request[:60], code, flags)
             self.history[key].append((self.possible[key][0], time.monotonic()))
             self.possible[key] = [state]
@@ -74,6 +76,7 @@ class Writer:
                 self.note_cas(int(flags[0][1:]), (key, self.acknowledged))
 
     def run(self, address):
+        self.disk_is_gone = False
         try:
             with Client(address) as client:
                 while True:
@@ -111,6 +114,10 @@ class Crowd:
 
     def acknowledged(self):
         return sum(writer.acknowledged for writer in self.writers)
+
+    def expect_errors(self):
+        for writer in self.writers:
+            writer.disk_is_gone = True
 
     def write_until(self, server, crash):
         threads = [

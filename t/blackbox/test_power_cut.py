@@ -49,6 +49,7 @@ def test_the_database_starts_and_has_all_that_was_synced(serve, mount, disk_engi
         def crash():
             times["safe"] = await_sync(server)
             time.sleep(rng.choice([0, 0.1, 1.5]) * rng.random())
+            crowd.expect_errors()
             times["cut"] = cut_power(server, volume, rng)
 
         crowd.write_until(server, crash)
