@@ -21,9 +21,11 @@ def serve_on(serve, volume, engine, *flags):
 
 
 def fill_disk(client, prefix="key", exptime=0):
-    """Returns what was stored before the disk was full."""
+    """Returns what was stored before the disk was full, or None if `exptime` came first."""
     stored = {}
     for batch in itertools.count():
+        if exptime and client.stats()["time"] >= exptime:
+            return None
         items = numbered(100, 2000 + batch % 7 * 100, f"{prefix}{batch}:")
         replies = client.fill(items.items(), exptime)
         if replies != {"STORED"}:
@@ -63,7 +65,9 @@ def test_a_full_disk_recovers_when_its_items_expire(serve, mount, disk_engine):
     client = serve_on(serve, volume, disk_engine).connect()
     for turn in range(2):
         store_surely(client, numbered(2000, 2000, f"{turn}-"))
-        brief = fill_disk(client, exptime=client.stats()["time"] + 4)
+        life = 4
+        while (brief := fill_disk(client, exptime=client.stats()["time"] + life)) is None:
+            life *= 2
         for key in client.lines("lru_crawler mgdump all", "EN"):
             assert key[3:] in brief or client.ask(f"delete {key[3:]}") in ["DELETED", "NOT_FOUND"]
         wait_for(lambda: client.stats()["curr_items"] == 0)
