@@ -1,7 +1,8 @@
 enginedir = $(libdir)/plugcached
 
-AM_CPPFLAGS = -D_GNU_SOURCE -I$(srcdir)/include -I$(srcdir)/server -I$(srcdir)/engines \
-	-I$(srcdir)/tools -DENGINE_FOLDER='"$(enginedir)"' $(LIBEVENT_CFLAGS) $(OPENSSL_CFLAGS) \
+AM_CPPFLAGS = -D_GNU_SOURCE -I$(srcdir)/include -I$(srcdir)/lib -I$(srcdir)/server \
+	-I$(srcdir)/engines -I$(srcdir)/tools -DENGINE_FOLDER='"$(enginedir)"' \
+	$(LIBEVENT_CFLAGS) $(OPENSSL_CFLAGS) \
 	$(XXHASH_CFLAGS) $(TOKYOCABINET_CFLAGS) $(LMDB_CFLAGS) $(CUNIT_CFLAGS) $(LIBMEMCACHED_CFLAGS)
 AM_CFLAGS = -std=c11 -pthread -fPIC -fvisibility=hidden -fno-plt $(LTO) $(WERROR) -Wall -Wextra \
 	-Wshadow -Wconversion -Wno-sign-conversion -Wformat=2 -Wstrict-prototypes -Wmissing-prototypes \
@@ -23,10 +24,11 @@ CLEANFILES =
 dist_man_MANS =
 EXTRA_DIST = autogen.sh dev
 
+include lib/Makefile.inc
 include server/Makefile.inc
 include engines/Makefile.inc
-include tools/check.inc
-include tools/ctl.inc
+include tools/check/Makefile.inc
+include tools/ctl/Makefile.inc
 include t/Makefile.inc
 
 # The options in the manual page are those of plugcached -h.

@@ -3,17 +3,19 @@ AS_ENGINE = $(AM_LDFLAGS) -shared
 
 noinst_LIBRARIES += engines/libdefault.a
 engines_libdefault_a_SOURCES = \
-	engines/common/hash.h engines/common/tally.h engines/default/blob.c engines/default/blob.h \
-	engines/default/calls.h engines/default/change.c engines/default/chunk.h \
-	engines/default/classes.c engines/default/classes.h engines/default/index.c \
-	engines/default/index.h engines/default/items.c engines/default/items.h \
-	engines/default/list.c engines/default/locks.h engines/default/lru.c engines/default/lru.h \
-	engines/default/pages.c engines/default/pages.h engines/default/policy.c \
-	engines/default/policy.h engines/default/read.c engines/default/region.c \
-	engines/default/region.h engines/default/room.c engines/default/room.h \
-	engines/default/slabs.c engines/default/slabs.h engines/default/state.h \
-	engines/default/stats.c engines/default/store.c engines/default/survey.c \
-	engines/default/survey.h engines/default/sweep.c engines/default/sweep.h
+	engines/default/blob.c engines/default/blob.h engines/default/change.c \
+	engines/default/change.h engines/default/chunk.h engines/default/class_counts.h \
+	engines/default/classes.c engines/default/classes.h engines/default/dead_search.c \
+	engines/default/dead_search.h engines/default/engine_state.h engines/default/eviction.c \
+	engines/default/eviction.h engines/default/index.c engines/default/index.h \
+	engines/default/items.c engines/default/items.h engines/default/list.c engines/default/list.h \
+	engines/default/locks.h engines/default/lru.c engines/default/lru.h engines/default/pages.c \
+	engines/default/pages.h engines/default/policy.c engines/default/policy.h \
+	engines/default/read.c engines/default/read.h engines/default/region.c \
+	engines/default/region.h engines/default/sampling.c engines/default/sampling.h \
+	engines/default/shard.h engines/default/slabs.c engines/default/slabs.h \
+	engines/default/stats.c engines/default/stats.h engines/default/store.c \
+	engines/default/store.h engines/default/sweep.c engines/default/sweep.h
 
 engine_PROGRAMS += engines/default.so
 engines_default_so_SOURCES = engines/default/default.c
@@ -27,13 +29,13 @@ engines_libkit_a_SOURCES = \
 	engines/kit/checkpointer.c engines/kit/checkpointer.h engines/kit/database.h \
 	engines/kit/disk.c engines/kit/disk.h engines/kit/disk_options.c engines/kit/disk_options.h \
 	engines/kit/events.c engines/kit/events.h engines/kit/files.c engines/kit/files.h \
-	engines/kit/journal.c engines/kit/journal.h engines/kit/journal_file.c \
-	engines/kit/journal_file.h engines/kit/listing.c engines/kit/listing.h \
-	engines/kit/memtable.c engines/kit/memtable.h engines/kit/reads.c engines/kit/reads.h \
-	engines/kit/record.c engines/kit/record.h engines/kit/reserve.c engines/kit/reserve.h \
-	engines/kit/rwlock.h engines/kit/sigbus.c engines/kit/sigbus.h engines/kit/superblock.c \
-	engines/kit/superblock.h engines/kit/sweep.c engines/kit/sweep.h engines/kit/syncer.c \
-	engines/kit/syncer.h engines/kit/wakeup.c engines/kit/wakeup.h engines/kit/writes.c \
+	engines/kit/hash.h engines/kit/journal.c engines/kit/journal.h engines/kit/journal_file.c \
+	engines/kit/journal_file.h engines/kit/listing.c engines/kit/listing.h engines/kit/memtable.c \
+	engines/kit/memtable.h engines/kit/reads.c engines/kit/reads.h engines/kit/record.c \
+	engines/kit/record.h engines/kit/reserve.c engines/kit/reserve.h engines/kit/rwlock.h \
+	engines/kit/sigbus.c engines/kit/sigbus.h engines/kit/superblock.c engines/kit/superblock.h \
+	engines/kit/sweep.c engines/kit/sweep.h engines/kit/syncer.c engines/kit/syncer.h \
+	engines/kit/tally.h engines/kit/wakeup.c engines/kit/wakeup.h engines/kit/writes.c \
 	engines/kit/writes.h
 
 if HAVE_TOKYOCABINET
@@ -57,9 +59,8 @@ if HAVE_LMDB
 engine_PROGRAMS += engines/lmdb.so
 endif
 engines_lmdb_so_SOURCES = \
-	engines/lmdb/environment.c engines/lmdb/environment.h engines/lmdb/file.c \
-	engines/lmdb/file.h engines/lmdb/keys.h engines/lmdb/lmdb.c engines/lmdb/writer.c \
-	engines/lmdb/writer.h
+	engines/lmdb/environment.c engines/lmdb/environment.h engines/lmdb/file.c engines/lmdb/file.h \
+	engines/lmdb/keys.h engines/lmdb/lmdb.c engines/lmdb/writer.c engines/lmdb/writer.h
 engines_lmdb_so_LDADD = engines/libkit.a $(LMDB_LIBS)
 engines_lmdb_so_LDFLAGS = $(AS_ENGINE)
 

@@ -1,5 +1,8 @@
 /* plugcached: reads the options, loads the engine, and serves. */
-#include "options/options.h"
+#include "base/log.h"
+#include "options/command_line.h"
+#include "options/describe.h"
+#include "options/parse.h"
 #include "server.h"
 
 #include <stdlib.h>
@@ -19,9 +22,9 @@ static bool pass_slab_flags(struct plugin *plugin, const struct settings *settin
     for (size_t i = 0; i < LENGTH_OF(flags); i++) {
         if (!flags[i].value)
             continue;
-        if (!plugin_has_option(plugin, flags[i].option))
+        if (!plugin_has_option(&plugin->options, flags[i].option))
             note_no_effect(settings, span_of(flags[i].flag));
-        else if (!plugin_set_option_as(plugin, flags[i].flag, span_of(flags[i].option),
+        else if (!plugin_set_option_as(&plugin->options, flags[i].flag, span_of(flags[i].option),
                                        span_of(flags[i].value)))
             return false;
     }
@@ -33,7 +36,7 @@ static bool serve(const struct command_line *line, struct plugin *plugin) {
     for (struct span notes = buffer_span(&line->notes); notes.size > 0;)
         note_no_effect(settings, span_cut(&notes, '\n'));
     return pass_slab_flags(plugin, settings) &&
-           plugin_set_options(plugin, buffer_span(&settings->engine_options)) &&
+           plugin_set_options(&plugin->options, buffer_span(&settings->engine_options)) &&
            server_run(settings, plugin);
 }
 
@@ -59,7 +62,7 @@ static bool act(const struct command_line *line) {
         return false;
     bool done = true;
     if (line->action == ACTION_HELP)
-        plugin_print_options(&plugin, stdout);
+        plugin_print_options(&plugin.options, stdout);
     else
         done = serve(line, &plugin);
     plugin_close(&plugin);

@@ -2,7 +2,7 @@
 #ifndef SERVER_PROCESS_H
 #define SERVER_PROCESS_H
 
-#include "base/settings.h"
+#include "options/settings.h"
 
 #include <sys/types.h>
 

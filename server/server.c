@@ -2,13 +2,47 @@
  * connections, takes signals and does the engine's housekeeping. */
 #include "server.h"
 
+#include "cache/maintenance.h"
+#include "http/http.h"
+#include "net/network.h"
 #include "net/port_file.h"
 #include "pid_file.h"
+#include "process.h"
+#include "replication/primary.h"
+#include "replication/replica.h"
+#include "status.h"
 
 #include <errno.h>
 #include <signal.h>
 #include <sys/signalfd.h>
 #include <unistd.h>
+
+struct server {
+    const struct settings *settings;
+    struct logger logger;
+    struct process process;
+    struct tls *tls;
+    struct listeners listeners, http_listeners;
+    struct cache cache;
+    struct service service;
+    struct network network;
+    struct http *http;
+    struct role role;
+    struct primary primary;
+    struct replica *replica; /* NULL unless it was started as one */
+
+    struct event_base *base;
+    int signals;
+    struct event *signal_event, *maintenance_event;
+};
+
+static void report(void *context, const char *group, pc_emit *emit, void *emit_context) {
+    struct server *server = context;
+    const struct status_sources sources = {server->settings, &server->cache,     &server->service,
+                                           &server->network, &server->listeners, server->tls,
+                                           &server->primary, server->replica};
+    status_report(&sources, group, emit, emit_context);
+}
 
 static void stop(void *context) {
     (void)context;
@@ -61,13 +95,13 @@ static void on_signal(evutil_socket_t fd, short events, void *context) {
 }
 
 /* Dead items are freed in short slices, which leave the workers most of a shared core. */
-static void on_upkeep(evutil_socket_t fd, short events, void *context) {
+static void on_maintenance(evutil_socket_t fd, short events, void *context) {
     struct server *server = context;
     (void)fd;
     (void)events;
-    evtimer_add(server->upkeep_event, cache_reclaim(&server->cache)
-                                          ? &(struct timeval){.tv_usec = 2000}
-                                          : &(struct timeval){.tv_sec = 1});
+    evtimer_add(server->maintenance_event, cache_reclaim(&server->cache)
+                                               ? &(struct timeval){.tv_usec = 2000}
+                                               : &(struct timeval){.tv_sec = 1});
 }
 
 /* Signals are blocked before any thread exists, so that only the main loop takes them. */
@@ -86,9 +120,9 @@ static bool create_main_loop(struct server *server) {
     if (server->base) {
         server->signal_event =
             event_new(server->base, server->signals, EV_READ | EV_PERSIST, on_signal, server);
-        server->upkeep_event = evtimer_new(server->base, on_upkeep, server);
+        server->maintenance_event = evtimer_new(server->base, on_maintenance, server);
     }
-    return (server->signal_event && server->upkeep_event &&
+    return (server->signal_event && server->maintenance_event &&
             event_add(server->signal_event, NULL) == 0) ||
            complain("cannot create an event loop: %s", strerror(errno));
 }
@@ -166,7 +200,7 @@ static bool serve(struct server *server) {
         server->network.client_max = process_room_for_clients(settings);
         announce(server);
         if (server->cache.memory.reclaim)
-            on_upkeep(-1, 0, server);
+            on_maintenance(-1, 0, server);
         event_base_dispatch(server->base);
     }
     http_stop(server->http);
@@ -178,8 +212,8 @@ static bool serve(struct server *server) {
 }
 
 static void clean_up(struct server *server) {
-    if (server->upkeep_event)
-        event_free(server->upkeep_event);
+    if (server->maintenance_event)
+        event_free(server->maintenance_event);
     if (server->signal_event)
         event_free(server->signal_event);
     if (server->base)
@@ -197,8 +231,8 @@ static void clean_up(struct server *server) {
 
 bool server_run(const struct settings *settings, const struct plugin *plugin) {
     enum { CLAIMS_SHARE_OF_MEMORY = 16 };
-    static const struct server_calls calls = {status_report, stop,   reload_certificates,
-                                              promote,       resync, feed_replica};
+    static const struct server_calls calls = {report,  stop,   reload_certificates,
+                                              promote, resync, feed_replica};
     struct server server = {
         .settings = settings,
         .logger = {(unsigned)settings->verbosity},
@@ -208,7 +242,7 @@ bool server_run(const struct settings *settings, const struct plugin *plugin) {
                     .calls = &calls,
                     .server = &server,
                     .track_sizes = settings->track_sizes,
-                    .claims.limit = settings->memory_limit / CLAIMS_SHARE_OF_MEMORY,
+                    .preallocated.limit = settings->memory_limit / CLAIMS_SHARE_OF_MEMORY,
                     .reservations = RESERVATION_POOL_INITIALIZER(settings->buffer_limit),
                     .output.limit = settings->buffer_limit}};
     bool served = prepare(&server) && cache_open(&server.cache, settings, plugin, &server.logger);

@@ -1,6 +1,12 @@
-/* The server's statistics and settings, gathered from all of its parts. */
-#include "options/options.h"
-#include "server.h"
+/* `stats` and `stats settings`. */
+#include "status.h"
+
+#include "cache/metadata.h"
+#include "cache/report.h"
+#include "net/network_report.h"
+#include "options/describe.h"
+#include "process.h"
+#include "stats/catalog.h"
 
 #include <sys/resource.h>
 #include <unistd.h>
@@ -28,8 +34,8 @@ static void put_seconds(const struct report *report, const char *name, struct ti
     put_text(report, name, text);
 }
 
-static void report_process(const struct server *server, const struct report *report) {
-    const struct cache *cache = &server->cache;
+static void report_process(const struct status_sources *server, const struct report *report) {
+    const struct cache *cache = server->cache;
     pc_time now = cache_now(cache);
     struct rusage usage = {0};
     getrusage(RUSAGE_SELF, &usage);
@@ -47,15 +53,15 @@ static void report_process(const struct server *server, const struct report *rep
     put(report, "threads", server->settings->threads);
 }
 
-static void report_replication(const struct server *server, const struct report *report) {
-    const struct cache *cache = &server->cache;
+static void report_replication(const struct status_sources *server, const struct report *report) {
+    const struct cache *cache = server->cache;
     put_text(report, "role", cache->is_replica ? "replica" : "primary");
     if (cache->is_replica) {
         replica_report(server->replica, report->emit, report->context);
     } else if (cache->changes) {
-        pc_time asked = server->primary.last_asked;
+        pc_time asked = server->primary->last_asked;
         put(report, "replication_log_position", changes_end(cache->changes));
-        put(report, "replication_batches_sent", server->primary.batches_sent);
+        put(report, "replication_batches_sent", server->primary->batches_sent);
         put(report, "replication_idle_seconds",
             (uint64_t)(cache_now(cache) - (asked ? asked : cache->clock.started)));
     }
@@ -74,65 +80,65 @@ static void emit_for_clients(void *context, const char *name, const char *text, 
     items->report->emit(items->report->context, name, text, number);
 }
 
-static void report_general(struct server *server, const struct report *report) {
+static void report_general(const struct status_sources *server, const struct report *report) {
     struct counter_totals totals;
-    uint64_t clients = server->network.client_count;
+    uint64_t clients = server->network->client_count;
     report_process(server, report);
     put(report, "max_connections", server->settings->max_connections);
     put(report, "curr_connections", clients);
-    put(report, "connection_structures", clients + listeners_count(&server->listeners));
+    put(report, "connection_structures", clients + listeners_count(server->listeners));
     put(report, "reserved_fds", process_reserved_descriptors(server->settings));
-    put(report, "accepting_conns", server->network.accepting);
-    put(report, "read_buf_bytes", server->service.input.used);
-    put(report, "response_obj_bytes", server->service.output.used);
-    put(report, "upload_bytes", server->service.claims.used);
-    counters_sum(&server->cache.counters, &totals);
+    put(report, "accepting_conns", server->network->accepting);
+    put(report, "read_buf_bytes", server->service->input.used);
+    put(report, "response_obj_bytes", server->service->output.used);
+    put(report, "upload_bytes", server->service->preallocated.used);
+    counters_sum(&server->cache->counters, &totals);
     for (enum counter counter = 0; counter < NAMED_COUNTERS; counter++)
-        put(report, counter_name(counter), totals.slots[counter]);
+        put(report, catalog_counter_name(counter), totals.slots[counter]);
     if (server->tls)
         put(report, "time_since_server_cert_refresh", tls_seconds_since_load(server->tls));
-    put(report, "limit_maxbytes", server->cache.memory_limit);
-    cache_report(&server->cache, "", emit_for_clients,
-                 &(struct item_report){report, cache_has_note(&server->cache)});
+    put(report, "limit_maxbytes", server->cache->memory_limit);
+    cache_report(server->cache, "", emit_for_clients,
+                 &(struct item_report){report, cache_has_note(server->cache)});
     report_replication(server, report);
 }
 
 static void report_engine_options(const struct plugin *plugin, const struct report *report) {
     put_text(report, "engine", plugin->info->name);
-    for (size_t i = 0; i < plugin->option_count; i++) {
+    for (size_t i = 0; i < plugin->options.count; i++) {
         char name[128];
-        const char *text = plugin->settings[i].text;
+        const char *text = plugin->options.settings[i].text;
         snprintf(name, sizeof name, "engine_%s", plugin->info->options[i].name);
         put_text(report, name, text ? text : "NULL");
     }
 }
 
-static void report_settings(struct server *server, const struct report *report) {
-    struct cache *cache = &server->cache;
+static void report_settings(const struct status_sources *server, const struct report *report) {
+    struct cache *cache = server->cache;
     const struct settings *settings = server->settings;
     pc_time flush = cache->flushes.last;
     put(report, "maxbytes", cache->memory_limit);
     options_report(settings, report->emit, report->context);
-    put(report, "verbosity", server->logger.verbosity);
+    put(report, "verbosity", server->cache->logger->verbosity);
     put(report, "oldest",
         flush > cache->clock.started ? (uint64_t)(flush - cache->clock.started) : 0);
     put(report, "num_threads_per_udp", 1);
     put_text(report, "stat_key_prefix", (char[]){cache->prefixes.delimiter, '\0'});
     put_switch(report, "detail_enabled", prefixes_enabled(&cache->prefixes));
-    put_switch(report, "track_sizes", server->service.track_sizes);
-    put_switch(report, "auth_enabled_sasl", server->service.accounts != NULL);
-    put_switch(report, "auth_enabled_ascii", server->service.accounts != NULL);
+    put_switch(report, "track_sizes", server->service->track_sizes);
+    put_switch(report, "auth_enabled_sasl", server->service->accounts != NULL);
+    put_switch(report, "auth_enabled_ascii", server->service->accounts != NULL);
     report_engine_options(cache->plugin, report);
     cache_report(cache, "settings", report->emit, report->context);
 }
 
-void status_report(void *subject, const char *group, pc_emit *emit, void *context) {
-    struct server *server = subject;
+void status_report(const struct status_sources *server, const char *group, pc_emit *emit,
+                   void *context) {
     const struct report report = {emit, context};
     if (strcmp(group, "settings") == 0)
         report_settings(server, &report);
     else if (strcmp(group, "conns") == 0)
-        network_report(&server->network, emit, context);
+        network_report(server->network, emit, context);
     else
         report_general(server, &report);
 }

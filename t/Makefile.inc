@@ -12,6 +12,13 @@ t_unit_unit_SOURCES = \
 nodist_t_unit_unit_SOURCES = engines/default/default.c
 t_unit_unit_LDADD = engines/libdefault.a engines/libkit.a $(SERVER_LIBS) $(CUNIT_LIBS)
 
+noinst_PROGRAMS = t/reference
+t_reference_SOURCES = t/reference.c
+t_reference_LDADD = $(SERVER_LIBS)
+
+reference: t/reference$(EXEEXT)
+	t/reference >$(srcdir)/docs/statistics.md
+
 check-local: all check-unit
 	$(srcdir)/t/run-blackbox
 
@@ -31,7 +38,7 @@ t_bench_load_LDADD = -lm
 t_bench_direct_SOURCES = t/bench/direct.c t/bench/load.h t/bench/client.c
 t_bench_direct_LDADD = $(SERVER_LIBS) -lm
 # The server with the default engine linked in, to measure what the plug-in boundary costs.
-t_bench_linked_SOURCES = $(server_plugcached_SOURCES) server/cache/plugin.c engines/default/default.c
+t_bench_linked_SOURCES = $(server_plugcached_SOURCES) lib/plugin/plugin.c engines/default/default.c
 t_bench_linked_CPPFLAGS = $(AM_CPPFLAGS) -DLINKED_ENGINE
 t_bench_linked_LDADD = engines/libdefault.a $(SERVER_LIBS)
 
@@ -43,4 +50,4 @@ bench: bench-programs
 clean-local:
 	rm -rf stage
 
-.PHONY: check-unit bench bench-programs
+.PHONY: reference check-unit bench bench-programs

@@ -1,5 +1,6 @@
 /* The writes that need no new memory. No reader holds a chunk, so it is changed in place. */
-#include "calls.h"
+#include "change.h"
+
 #include "items.h"
 
 enum { COUNTER_DIGITS = 20 };

@@ -1,6 +1,11 @@
 /* The default engine: items in memory, in slab classes. This file starts and stops it. */
-#include "calls.h"
-#include "survey.h"
+#include "change.h"
+#include "eviction.h"
+#include "list.h"
+#include "read.h"
+#include "sampling.h"
+#include "stats.h"
+#include "store.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -61,15 +66,15 @@ static uint64_t reserve_most(pc_engine *engine, const pc_config *config) {
     return limit;
 }
 
-/* memcached starts with any -m, and finds out later. Under a limit on address space, some is held
- * back meanwhile for the stacks and buffers of the server's threads. */
+/* memcached starts with any -m, and finds out later. Under a limit on address space, some is set
+ * aside meanwhile for the stacks and buffers of the server's threads. */
 static pc_status start_memory(pc_engine *engine, const pc_config *config) {
     enum { BYTES_PER_THREAD = 10 << 20 };
     const pc_host *host = engine->host;
-    struct region held_back = {0};
-    region_reserve(&held_back, (config->threads + 1) * (size_t)BYTES_PER_THREAD);
+    struct region set_aside = {0};
+    region_reserve(&set_aside, (config->threads + 1) * (size_t)BYTES_PER_THREAD);
     uint64_t limit = reserve_most(engine, config);
-    region_destroy(&held_back);
+    region_destroy(&set_aside);
     if (limit == 0) {
         host->log(host, PC_LOG_ERROR, "cannot reserve address space for items; raise ulimit -v");
         return PC_NO_MEMORY;

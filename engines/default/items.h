@@ -2,7 +2,7 @@
 #ifndef DEFAULT_ITEMS_H
 #define DEFAULT_ITEMS_H
 
-#include "state.h"
+#include "engine_state.h"
 
 /* A key's place in the index. Its bucket is locked. */
 struct place {

@@ -1,5 +1,6 @@
 /* The listing of keys: a few buckets at a time, upwards, so that a split hides none. */
-#include "calls.h"
+#include "list.h"
+
 #include "items.h"
 
 static void visit_chunk(const pc_engine *engine, const struct chunk *chunk, pc_visit *visit,

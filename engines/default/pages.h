@@ -5,7 +5,7 @@
 #ifndef DEFAULT_PAGES_H
 #define DEFAULT_PAGES_H
 
-#include "common/tally.h"
+#include "kit/tally.h"
 #include "region.h"
 
 #include <pthread.h>

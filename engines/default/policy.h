@@ -1,28 +1,28 @@
 /* The adaptive eviction policy: which items are least worth keeping.
  *
- * An item's staleness is how long it has been idle, divided by the patience that we have with its
- * kind. Time here is the volume stored, not seconds. A kind is how often the item was hit, and
- * roughly how large it is. With equal patience for all, this would be LRU.
+ * An item's staleness is how long it has been idle, times the aging rate of its kind, and the
+ * stalest items are evicted. Time here is the volume stored, not seconds. A kind is how often the
+ * item was hit, and roughly how large it is. With one rate for all, this would be LRU.
  *
- * Patience is learnt. A sample of evicted keys is remembered, and a miss on one of them is a
- * regret. Memory is best used when every kind causes the same regret for each byte evicted, so a
- * kind that causes more gets more patience. A scan causes none, and soon gets little room; data
- * that is written now and read later causes much, and gets more.
+ * The rates adapt. A sample of the evicted keys is remembered as ghost entries, and a miss on one
+ * of those is a ghost hit. Memory is best used when every kind gets the same number of ghost hits
+ * for each byte evicted, so a kind that gets more is made to age more slowly. A scan gets none, and
+ * soon has little room; data that is written now and read later gets many, and has more.
  *
  * An item needs no list pointers for this, and a hit changes only the item. */
 #ifndef DEFAULT_POLICY_H
 #define DEFAULT_POLICY_H
 
 #include "chunk.h"
-#include "common/tally.h"
+#include "kit/tally.h"
 #include "locks.h"
 
 enum { FREQUENCIES = CHUNK_FREQUENCY + 1, SIZE_BANDS = 8, GHOSTS = 4096 };
 
 struct kind {
-    _Atomic float haste; /* 1 / patience */
+    _Atomic float aging_rate;
     tally evicted_bytes;
-    tally regrets;
+    tally ghost_hits;
 };
 
 struct policy {
@@ -32,7 +32,7 @@ struct policy {
     _Alignas(64) struct kind by_frequency[FREQUENCIES];
     struct kind by_size[SIZE_BANDS];
     tally remembered;
-    version_lock lesson_lock;
+    version_lock adaptation_lock;
     _Atomic uint32_t ghosts[GHOSTS]; /* part of a hash, then a size band and a frequency */
 };
 

@@ -2,7 +2,8 @@
  *
  * A small item is copied out without a lock or a reference count, so readers of a hot key write to
  * no shared memory, and no reader ever pins a page. Anything unusual takes the bucket's lock. */
-#include "calls.h"
+#include "read.h"
+
 #include "items.h"
 
 enum { BATCH = 64, CACHE_LINE = 64, PREFETCHED_LINES = 3 };
@@ -68,40 +69,41 @@ static pc_status get_locked(const struct lookup *lookup, pc_item *item, uint64_t
 }
 
 /* What an unlocked search of a bucket came to. */
-enum glance { GLANCE_HIT, GLANCE_MISS, GLANCE_UNSURE };
+enum read_result { READ_HIT, READ_MISS, READ_NEEDS_LOCK };
 
-static enum glance find_unlocked(const struct index *index, struct bucket *first, uint32_t version,
-                                 const pc_item *item, uint64_t hash, struct chunk **found) {
+static enum read_result find_unlocked(const struct index *index, struct bucket *first,
+                                      uint32_t version, const pc_item *item, uint64_t hash,
+                                      struct chunk **found) {
     for (struct bucket *bucket = first; bucket; bucket = index_overflow(index, bucket)) {
         for (unsigned match = bucket_match(bucket, index_tag(hash)); match; match &= match - 1) {
             struct chunk *chunk =
                 slot_chunk(index, (struct slot){bucket, (unsigned)__builtin_ctz(match)});
             /* A position is read in two parts, and could be torn. */
             if (!lock_unchanged(&first->lock, version) || chunk->bits & CHUNK_HAS_BLOB)
-                return GLANCE_UNSURE;
+                return READ_NEEDS_LOCK;
             if (chunk->key_size == item->key_size &&
                 memcmp(chunk->data, item->key, item->key_size) == 0) {
                 *found = chunk;
-                return GLANCE_HIT;
+                return READ_HIT;
             }
         }
         if (!lock_unchanged(&first->lock, version))
-            return GLANCE_UNSURE;
+            return READ_NEEDS_LOCK;
     }
-    return lock_unchanged(&first->lock, version) ? GLANCE_MISS : GLANCE_UNSURE;
+    return lock_unchanged(&first->lock, version) ? READ_MISS : READ_NEEDS_LOCK;
 }
 
-static enum glance get_unlocked(const struct lookup *lookup, pc_item *item, uint64_t hash) {
+static enum read_result get_unlocked(const struct lookup *lookup, pc_item *item, uint64_t hash) {
     const struct shard *shard = shard_of(lookup->engine, hash);
     pc_read *read = lookup->read;
     struct bucket *bucket = index_bucket(&shard->index, hash);
     uint32_t version = lock_observe(&bucket->lock);
     if (bucket != index_bucket(&shard->index, hash))
-        return GLANCE_UNSURE;
+        return READ_NEEDS_LOCK;
     struct chunk *chunk;
-    enum glance glance = find_unlocked(&shard->index, bucket, version, item, hash, &chunk);
-    if (glance != GLANCE_HIT)
-        return glance;
+    enum read_result result = find_unlocked(&shard->index, bucket, version, item, hash, &chunk);
+    if (result != READ_HIT)
+        return result;
 
     chunk_read_header(chunk, &item->header);
     item->header.group = class_of(lookup->engine, chunk);
@@ -110,21 +112,21 @@ static enum glance get_unlocked(const struct lookup *lookup, pc_item *item, uint
     bool wants_value = !(read->flags & PC_NO_VALUE);
     if (pc_expired(&item->header, lookup->now) || item_flushed(shard, item->header.revision) ||
         (wants_value && item->value_size >= read->room_size))
-        return GLANCE_UNSURE;
+        return READ_NEEDS_LOCK;
     if (wants_value)
         memcpy(read->room, chunk_value(chunk), item->value_size);
 
     if (!(read->flags & PC_PEEK) && hit_changes(lookup, chunk)) {
         if (!lock_upgrade(&bucket->lock, version))
-            return GLANCE_UNSURE;
+            return READ_NEEDS_LOCK;
         note_hit(lookup, chunk);
         lock_release(&bucket->lock);
     } else if (!lock_unchanged(&bucket->lock, version)) {
-        return GLANCE_UNSURE;
+        return READ_NEEDS_LOCK;
     }
     if (wants_value)
         use_room(read, item);
-    return GLANCE_HIT;
+    return READ_HIT;
 }
 
 static void prefetch_chunk(const pc_engine *engine, uint64_t hash) {
@@ -165,11 +167,11 @@ static void get_batch(const struct lookup *lookup, pc_item *const items[], size_
     prefetch_batch(engine, items, count, hashes);
     for (size_t i = 0; i < count; i++) {
         unlocked_begin();
-        enum glance glance = get_unlocked(lookup, items[i], hashes[i]);
+        enum read_result result = get_unlocked(lookup, items[i], hashes[i]);
         unlocked_end();
-        items[i]->status = glance == GLANCE_HIT    ? PC_OK
-                           : glance == GLANCE_MISS ? PC_NOT_FOUND
-                                                   : get_locked(lookup, items[i], hashes[i]);
+        items[i]->status = result == READ_HIT    ? PC_OK
+                           : result == READ_MISS ? PC_NOT_FOUND
+                                                 : get_locked(lookup, items[i], hashes[i]);
         if (items[i]->status == PC_NOT_FOUND && !(lookup->read->flags & PC_PEEK))
             policy_note_miss(&engine->policy, hashes[i]);
     }

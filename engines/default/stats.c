@@ -1,7 +1,8 @@
 /* The engine's statistics, under memcached's names. */
-#include "calls.h"
+#include "stats.h"
+
 #include "items.h"
-#include "survey.h"
+#include "sampling.h"
 
 #include <stdio.h>
 
@@ -119,7 +120,7 @@ static void report_items(const struct report *report) {
         if (totals.items == 0)
             continue;
         put_for_class(report, "items:", id, "number", totals.items);
-        put_for_class(report, "items:", id, "age", survey_age(engine, (uint8_t)id, now));
+        put_for_class(report, "items:", id, "age", sampled_age(engine, (uint8_t)id, now));
         put_for_class(report, "items:", id, "mem_requested", totals.bytes);
         put_for_class(report, "items:", id, "evicted_time", totals.evicted_idle);
         for (unsigned event = 0; event < CLASS_EVENTS; event++)

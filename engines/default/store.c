@@ -1,7 +1,8 @@
 /* Storing an item. No reader holds a chunk, so one of the right class is overwritten. */
-#include "calls.h"
+#include "store.h"
+
+#include "eviction.h"
 #include "items.h"
-#include "room.h"
 
 bool default_size_ok(pc_engine *engine, uint32_t key_size, uint32_t value_size) {
     /* A third of the limit may have gone to the index, which does not shrink. */
@@ -31,7 +32,7 @@ static pc_status allocate_blob(pc_engine *engine, const pc_item *item, struct bl
     if (!default_size_ok(engine, item->key_size, item->value_size))
         return PC_TOO_LARGE;
     while (!blobs_try_charge(&engine->blobs, size))
-        if (!pages_discard_spare(&engine->pages) && !room_make(engine))
+        if (!pages_discard_spare(&engine->pages) && !eviction_make_room(engine))
             return out_of_memory(engine->shards, engine->classes.blob_class);
     *blob = blob_create(&engine->blobs, item->key, item->key_size, item->value_size);
     if (!*blob) {
@@ -135,7 +136,7 @@ static pc_status store_draft(pc_engine *engine, struct draft *draft, const pc_wr
             memcpy(blob_value(draft->blob), item->value, item->value_size);
         } else {
             tally_add(&place.shard->counts[draft->class_id].events[EVENT_DIRECT_RECLAIMS], 1);
-            if (!room_make(engine))
+            if (!eviction_make_room(engine))
                 return out_of_memory(place.shard, draft->class_id);
         }
     }
@@ -146,12 +147,12 @@ pc_status default_store(pc_engine *engine, pc_item *item, pc_write *write) {
         return PC_UNSUPPORTED;
     /* The index has grown, or the limit was lowered. */
     if (pages_over_limit(&engine->pages) && !pages_discard_spare(&engine->pages))
-        room_make(engine);
+        eviction_make_room(engine);
     struct draft draft = {.item = item,
                           .blob = item->handle,
                           .fields = fields_for(engine, &item->header),
                           .now = items_now(engine)};
-    room_prefer_dead(engine, draft.now);
+    eviction_prefer_dead(engine, draft.now);
     draft.class_id = class_for_item(engine, item, draft.fields);
     pc_status status = store_draft(engine, &draft, write);
     if (draft.blob && !item->handle)

@@ -1,7 +1,7 @@
 /* Going through a page to free or move its items. */
 #include "sweep.h"
 
-#include "survey.h"
+#include "sampling.h"
 
 enum { SUSPECTS = 32 };
 
@@ -158,7 +158,7 @@ void sweep_stale(pc_engine *engine, pc_time now) {
                           .now = now,
                           .act = evict_if_stale,
                           .dead_event = EVENT_RECLAIMED,
-                          .threshold = survey_threshold(engine)};
+                          .threshold = sampled_threshold(engine)};
     if (view.class_id == engine->classes.blob_class) {
         if (suspect_stalest_blob(&sweep, &view))
             tally_subtract(&engine->hand.steps, 1); /* there may be more here */

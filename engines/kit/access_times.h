@@ -3,7 +3,7 @@
 #ifndef KIT_ACCESS_TIMES_H
 #define KIT_ACCESS_TIMES_H
 
-#include "common/tally.h"
+#include "tally.h"
 
 #include <plugcached/engine.h>
 #include <stdlib.h>

@@ -2,7 +2,7 @@
 #ifndef KIT_BYTES_H
 #define KIT_BYTES_H
 
-#include "common/hash.h"
+#include "hash.h"
 
 #include <stddef.h>
 #include <stdint.h>

@@ -2,7 +2,7 @@
 #ifndef KIT_EVENTS_H
 #define KIT_EVENTS_H
 
-#include "common/tally.h"
+#include "tally.h"
 
 #include <plugcached/engine.h>
 

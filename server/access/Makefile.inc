@@ -1,4 +1,3 @@
 server_libserver_a_SOURCES += \
-	server/access/account_file.c server/access/account_file.h server/access/accounts.c \
-	server/access/accounts.h server/access/cyrus.c server/access/cyrus.h server/access/tls.c \
-	server/access/tls.h
+	server/access/accounts.c server/access/accounts.h server/access/cyrus.c server/access/cyrus.h \
+	server/access/tls.c server/access/tls.h

@@ -1,8 +1,10 @@
 /* The users. Only a digest of each user and password is kept, which also gives every comparison
  * the same length. A user may be listed twice, so that a password can be changed without a gap. */
-#include "account_file.h"
+#include "accounts.h"
+
 #include "base/log.h"
 #include "cyrus.h"
+#include "security/account_file.h"
 
 #include <openssl/crypto.h>
 #include <openssl/evp.h>

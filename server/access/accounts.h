@@ -2,10 +2,7 @@
 #ifndef ACCESS_ACCOUNTS_H
 #define ACCESS_ACCOUNTS_H
 
-#include "base/span.h"
-
-/* Each includes those before it. */
-enum rights { RIGHTS_NONE, RIGHTS_READ, RIGHTS_WRITE, RIGHTS_ADMIN };
+#include "security/account_file.h"
 
 /* How long the answer to a failed login is kept back. */
 enum { LOGIN_PENALTY_MILLISECONDS = 250 };

@@ -1,10 +1,8 @@
-/* TLS contexts: the server's, which can be reloaded, and one for connecting to a server. */
+/* The server's side of TLS: its certificate, which can be reloaded. */
 #ifndef ACCESS_TLS_H
 #define ACCESS_TLS_H
 
-#include "base/settings.h"
-
-#include <openssl/ssl.h>
+#include "security/tls_context.h"
 
 struct tls;
 
@@ -21,11 +19,5 @@ void tls_set_mutual(SSL *ssl, bool mutual);
 
 /* Since the certificate was last loaded. Any thread may call it. */
 uint64_t tls_seconds_since_load(const struct tls *tls);
-
-/* It trusts ca_cert, or else the system's authorities, and shows chain_cert if there is one. */
-SSL_CTX *tls_client_context(const struct tls_settings *settings);
-
-/* Why OpenSSL last failed on this thread. It empties the thread's queue of errors. */
-const char *tls_reason(void);
 
 #endif

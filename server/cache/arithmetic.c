@@ -1,36 +1,37 @@
 /* Counters: incr, decr and the meta arithmetic command. */
+#include "arithmetic.h"
+
 #include "base/number.h"
 #include "steps.h"
 
 /* The engine's own arithmetic, which does the plain case or nothing. */
-static pc_status count_in_engine(struct caller *caller, const struct order *order,
+static pc_status count_in_engine(struct caller *caller, const struct operation *op,
                                  struct result *result) {
     const struct storage *storage = &caller->cache->storage;
-    if (!storage->functions->arithmetic || order->cas != 0 || order->new_cas != 0 ||
-        order->options & ORDER_TOUCH)
+    if (!storage->functions->arithmetic || op->cas != 0 || op->new_cas != 0 ||
+        op->options & OP_TOUCH)
         return PC_UNSUPPORTED;
     pc_write write = write_if_visible();
-    write.flags = order->options & ORDER_DECREMENT ? PC_DECREMENT : 0;
+    write.flags = op->options & OP_DECREMENT ? PC_DECREMENT : 0;
     pc_status status = storage->functions->arithmetic(storage->engine, &result->item, &write,
-                                                      order->delta, &result->count);
+                                                      op->delta, &result->count);
     result->expiry_before = result->item.header.expiry;
     /* memcached takes more for a number than engines must, and creating is our work. */
-    if (status == PC_NOT_NUMBER || (status == PC_NOT_FOUND && order->options & ORDER_CREATE))
+    if (status == PC_NOT_NUMBER || (status == PC_NOT_FOUND && op->options & OP_CREATE))
         return PC_UNSUPPORTED;
     return finish_write(caller, &result->item, &write, status);
 }
 
-static pc_status create(struct caller *caller, const struct order *order,
-                        const struct sighting *seen, struct result *result) {
+static pc_status create(struct caller *caller, const struct operation *op,
+                        const struct lookup *seen, struct result *result) {
     char digits[DECIMAL_MAX];
     pc_item *item = &result->item;
     item->value = digits;
-    item->value_size = (uint32_t)(put_decimal(digits, order->initial) - digits);
-    item->header =
-        (pc_header){.cas = order->new_cas, .expiry = created_expiry(caller->cache, order)};
+    item->value_size = (uint32_t)(put_decimal(digits, op->initial) - digits);
+    item->header = (pc_header){.cas = op->new_cas, .expiry = created_expiry(caller->cache, op)};
     pc_status status = step_store(caller, item, seen->unchanged);
     item->value = NULL;
-    result->count = order->initial;
+    result->count = op->initial;
     result->expiry_before = PC_NEVER;
     result->created = status == PC_OK;
     if (status == PC_OK)
@@ -44,21 +45,21 @@ static bool could_be_counter(const pc_item *item) {
     return item->value_size > 0 && item->value_size < LARGEST;
 }
 
-static pc_status recount(struct caller *caller, const struct order *order, struct sighting *seen,
+static pc_status recount(struct caller *caller, const struct operation *op, struct lookup *seen,
                          struct result *result) {
     const struct cache *cache = caller->cache;
     pc_item *item = &result->item;
     uint64_t count;
     item->header = seen->item.header;
-    item->header.cas = order->new_cas;
+    item->header.cas = op->new_cas;
     result->expiry_before = item->header.expiry;
-    if (order->options & ORDER_TOUCH)
-        item->header.expiry = clock_expiry(&cache->clock, order->exptime);
+    if (op->options & OP_TOUCH)
+        item->header.expiry = clock_expiry(&cache->clock, op->exptime);
     if (!could_be_counter(&seen->item) || !parse_unsigned(item_value(&seen->item), &count))
         return PC_NOT_NUMBER;
-    result->count = !(order->options & ORDER_DECREMENT) ? count + order->delta
-                    : count > order->delta              ? count - order->delta
-                                                        : 0;
+    result->count = !(op->options & OP_DECREMENT) ? count + op->delta
+                    : count > op->delta           ? count - op->delta
+                                                  : 0;
     /* A shorter count keeps the old length, padded with spaces. A longer one is a new item. */
     char digits[DECIMAL_MAX];
     struct buffer padding = {0};
@@ -80,22 +81,22 @@ static pc_status recount(struct caller *caller, const struct order *order, struc
     return finish_write(caller, item, &seen->unchanged, status);
 }
 
-static pc_status look_and_count(struct caller *caller, const struct order *order,
+static pc_status look_and_count(struct caller *caller, const struct operation *op,
                                 struct result *result) {
     for (;;) {
-        struct sighting seen = step_look(caller, order->key, PC_PEEK);
+        struct lookup seen = step_look_up(caller, op->key, PC_PEEK);
         pc_status status = seen.status;
-        if (status == PC_NOT_FOUND && order->options & ORDER_CREATE && !is_held(&seen.item)) {
-            status = create(caller, order, &seen, result);
+        if (status == PC_NOT_FOUND && op->options & OP_CREATE && !is_tombstone(&seen.item)) {
+            status = create(caller, op, &seen, result);
         } else if (status != PC_OK) {
-            note_absent(caller, order->key);
+            note_absent(caller, op->key);
             return status;
-        } else if (order->cas != 0 && could_be_counter(&seen.item) &&
-                   !cas_matches(caller->cache, order, &seen.item)) {
+        } else if (op->cas != 0 && could_be_counter(&seen.item) &&
+                   !cas_matches(caller->cache, op, &seen.item)) {
             cache_release(caller->cache, &seen.item);
             return PC_EXISTS;
         } else {
-            status = recount(caller, order, &seen, result);
+            status = recount(caller, op, &seen, result);
             cache_release(caller->cache, &seen.item);
         }
         if (!lost_race(status))
@@ -103,15 +104,14 @@ static pc_status look_and_count(struct caller *caller, const struct order *order
     }
 }
 
-void cache_arithmetic(struct caller *caller, const struct order *order, struct result *result) {
-    bool decrement = order->options & ORDER_DECREMENT;
-    result->item = item_for(order->key);
-    pc_status status = count_in_engine(caller, order, result);
+void cache_arithmetic(struct caller *caller, const struct operation *op, struct result *result) {
+    bool decrement = op->options & OP_DECREMENT;
+    result->item = item_for(op->key);
+    pc_status status = count_in_engine(caller, op, result);
     if (status == PC_UNSUPPORTED)
-        status = look_and_count(caller, order, result);
-    /* The key is held, so the counter that the client asked for was not created. */
-    bool refused =
-        status == PC_NOT_FOUND && order->options & ORDER_CREATE && order->options & ORDER_META;
+        status = look_and_count(caller, op, result);
+    /* The key has a tombstone, so the counter that the client asked for was not created. */
+    bool refused = status == PC_NOT_FOUND && op->options & OP_CREATE && op->options & OP_META;
     result->outcome = refused ? OUTCOME_NOT_STORED : outcome_of(status);
     hide_cas(caller->cache, &result->item);
     if (status == PC_NOT_FOUND)

@@ -1,5 +1,5 @@
 /* Starting and stopping the cache, and the services that it gives the engine. */
-#include "steps.h"
+#include "cache.h"
 
 #include <stdlib.h>
 
@@ -27,7 +27,7 @@ static bool start_engine(struct cache *cache) {
                               .key_max = (uint32_t)settings->key_max,
                               .value_max = (uint32_t)settings->item_max,
                               .evict = settings->evict,
-                              .settings = cache->plugin->settings};
+                              .settings = cache->plugin->options.settings};
     return cache->storage.functions->initialize(&cache->host, &config, &cache->storage.engine) ==
                PC_OK ||
            complain("engine %s did not start", cache->plugin->info->name);
@@ -50,7 +50,6 @@ bool cache_open(struct cache *cache, const struct settings *settings, const stru
         .memory = memory ? *memory : (pc_memory_functions){0},
         .is_replica = settings->replica_of != NULL,
         .memory_limit = settings->memory_limit,
-        .flushes = {.lock = PTHREAD_MUTEX_INITIALIZER},
         .tickets = TICKETS_INITIALIZER,
         .counters = {.lock = PTHREAD_MUTEX_INITIALIZER}};
     clock_start(&cache->clock);
@@ -67,7 +66,8 @@ bool cache_open(struct cache *cache, const struct settings *settings, const stru
         changes_destroy(cache->changes);
         return false;
     }
-    cache->flushes.last = cache->flushes.pending = (pc_time)cache_statistic(cache, "flush_at");
+    flushes_init(&cache->flushes, &cache->clock, cache->changes,
+                 (pc_time)storage_statistic(&cache->storage, "flush_at"));
     return true;
 }
 
@@ -90,16 +90,4 @@ bool caller_init(struct caller *caller, struct cache *cache) {
 void caller_destroy(struct caller *caller) {
     free(caller->room);
     caller->room = NULL;
-}
-
-struct sighting step_look(struct caller *caller, struct span key, uint32_t flags) {
-    struct sighting seen = {.item = item_for(key)};
-    pc_read read = {.flags = flags, .room = caller->room, .room_size = caller->room_size};
-    seen.status = storage_get(&caller->cache->storage, &seen.item, read);
-    seen.unchanged = write_if_still(seen.status == PC_OK ? &seen.item.header : NULL);
-    if (seen.status == PC_OK && is_held(&seen.item)) {
-        cache_release(caller->cache, &seen.item);
-        seen.status = PC_NOT_FOUND;
-    }
-    return seen;
 }

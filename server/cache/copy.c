@@ -1,5 +1,9 @@
 /* Items exactly as the engine has them, for replication. */
+#include "copy.h"
+
+#include "maintenance.h"
 #include "steps.h"
+#include "store.h"
 
 enum outcome cache_export(struct caller *caller, pc_item *item) {
     pc_read read = {.flags = PC_PEEK, .room = caller->room, .room_size = caller->room_size};
@@ -20,16 +24,15 @@ enum outcome cache_evict(struct caller *caller, struct span key) {
 
 enum outcome cache_import(struct caller *caller, pc_item *item) {
     const struct cache *cache = caller->cache;
-    const struct order order = {.key = item_key(item), .flags = item->header.flags};
+    const struct operation op = {.key = item_key(item), .flags = item->header.flags};
     pc_write write = write_if(PC_ALWAYS);
     pc_status status =
-        item->key_size <= cache->settings->key_max && cache_fits(cache, &order, item->value_size)
+        item->key_size <= cache->settings->key_max && cache_fits(cache, &op, item->value_size)
             ? cache->storage.functions->store(cache->storage.engine, item, &write)
             : PC_TOO_LARGE;
     if (status == PC_OK)
         count_one(caller->counters, COUNT_TOTAL_ITEMS);
-    else if (outcome_of(status) != OUTCOME_IO_ERROR &&
-             cache_evict(caller, order.key) != OUTCOME_DONE)
+    else if (outcome_of(status) != OUTCOME_IO_ERROR && cache_evict(caller, op.key) != OUTCOME_DONE)
         return OUTCOME_IO_ERROR;
     return outcome_of(status);
 }

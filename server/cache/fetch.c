@@ -1,4 +1,6 @@
 /* Reading: get, touch, get-and-touch, and the meta get with its recache token. */
+#include "fetch.h"
+
 #include "steps.h"
 
 void cache_lookup(struct caller *caller, pc_item *const items[], size_t count) {
@@ -9,7 +11,7 @@ void cache_lookup(struct caller *caller, pc_item *const items[], size_t count) {
         pc_item *item = items[i];
         if (status != PC_OK) {
             item->status = status;
-        } else if (item->status == PC_OK && is_held(item)) {
+        } else if (item->status == PC_OK && is_tombstone(item)) {
             cache_release(cache, item);
             item->status = PC_NOT_FOUND;
         }
@@ -23,17 +25,17 @@ void cache_prefetch(const struct cache *cache, pc_item *const items[], size_t co
 }
 
 enum outcome cache_count_lookup(struct caller *caller, const pc_item *item, uint32_t options) {
-    if (options & ORDER_UNCOUNTED)
+    if (options & OP_UNCOUNTED)
         return outcome_of(item->status);
     struct counters *counters = caller->counters;
     bool hit = item->status == PC_OK;
-    bool touched = options & ORDER_TOUCH && (hit || !(options & ORDER_META));
+    bool touched = options & OP_TOUCH && (hit || !(options & OP_META));
     count_one(counters, touched ? COUNT_CMD_TOUCH : COUNT_CMD_GET);
     if (hit)
         count_in_group(counters, touched ? COUNT_TOUCH_HITS : COUNT_GET_HITS, item->header.group);
     else
         count_one(counters, touched ? COUNT_TOUCH_MISSES : COUNT_GET_MISSES);
-    if (prefixes_enabled(&caller->cache->prefixes) && !(options & (ORDER_META | ORDER_NO_VALUE)))
+    if (prefixes_enabled(&caller->cache->prefixes) && !(options & (OP_META | OP_NO_VALUE)))
         prefixes_count(&caller->cache->prefixes, item_key(item), hit ? PREFIX_HIT : PREFIX_MISS);
     return outcome_of(item->status);
 }
@@ -42,55 +44,54 @@ bool cache_awaits_winner(const pc_item *item) {
     return item->status == PC_OK && (item->header.marks & (MARK_STALE | MARK_WON)) == MARK_STALE;
 }
 
-static bool wins(const struct cache *cache, const struct order *order, const pc_item *item,
+static bool wins(const struct cache *cache, const struct operation *op, const pc_item *item,
                  pc_time new_expiry) {
-    if (!(order->options & ORDER_MAY_WIN) || item->header.marks & MARK_WON)
+    if (!(op->options & OP_MAY_WIN) || item->header.marks & MARK_WON)
         return false;
-    pc_time expiry = order->options & ORDER_RECACHE_LAST ? new_expiry : item->header.expiry;
+    pc_time expiry = op->options & OP_RECACHE_LAST ? new_expiry : item->header.expiry;
     return item->header.marks & MARK_STALE ||
-           (order->options & ORDER_RECACHE && expiry != PC_NEVER &&
-            expiry < clock_expiry(&cache->clock, order->recache_exptime));
+           (op->options & OP_RECACHE && expiry != PC_NEVER &&
+            expiry < clock_expiry(&cache->clock, op->recache_exptime));
 }
 
-bool cache_would_win(struct caller *caller, const struct order *order) {
-    pc_item item = item_for(order->key);
+bool cache_would_win(struct caller *caller, const struct operation *op) {
+    pc_item item = item_for(op->key);
     bool won = cache_peek(caller, &item, PC_NO_VALUE) == OUTCOME_DONE &&
-               wins(caller->cache, order, &item, item.header.expiry);
+               wins(caller->cache, op, &item, item.header.expiry);
     cache_release(caller->cache, &item);
     return won;
 }
 
 /* Of the clients that race for the token, the one whose write goes ahead has won. */
-static pc_status update_found(struct caller *caller, const struct order *order,
-                              struct sighting *seen, struct result *result) {
+static pc_status update_found(struct caller *caller, const struct operation *op,
+                              struct lookup *seen, struct result *result) {
     const struct cache *cache = caller->cache;
-    pc_item changed = item_for(order->key);
+    pc_item changed = item_for(op->key);
     changed.header = seen->item.header;
-    if (order->options & ORDER_TOUCH)
-        changed.header.expiry = clock_expiry(&cache->clock, order->exptime);
-    result->won = wins(cache, order, &seen->item, changed.header.expiry);
+    if (op->options & OP_TOUCH)
+        changed.header.expiry = clock_expiry(&cache->clock, op->exptime);
+    result->won = wins(cache, op, &seen->item, changed.header.expiry);
     /* On a disk, even the same expiry is written: the write that set it may not be durable yet. */
-    bool must_write =
-        order->options & ORDER_TOUCH && cache->plugin->info->capabilities & PC_PERSISTENT;
+    bool must_write = op->options & OP_TOUCH && cache->plugin->info->capabilities & PC_PERSISTENT;
     if (result->won)
         changed.header.marks |= MARK_WON;
     else if (changed.header.expiry == seen->item.header.expiry && !must_write)
         return PC_OK;
     pc_write *write = &seen->unchanged;
-    write->flags = PC_SET_EXPIRY | PC_SET_MARKS | (order->options & ORDER_PEEK ? PC_PEEK : 0);
+    write->flags = PC_SET_EXPIRY | PC_SET_MARKS | (op->options & OP_PEEK ? PC_PEEK : 0);
     return finish_change(caller, CHANGE_HEADER, &changed, write,
                          storage_touch(&cache->storage, &changed, write));
 }
 
-static pc_status create_empty(struct caller *caller, const struct order *order,
-                              struct sighting *seen, struct result *result) {
+static pc_status create_empty(struct caller *caller, const struct operation *op,
+                              struct lookup *seen, struct result *result) {
     pc_item *item = &seen->item;
-    *item = item_for(order->key);
+    *item = item_for(op->key);
     item->value = "";
-    item->header = (pc_header){.cas = order->new_cas,
-                               .expiry = created_expiry(caller->cache, order),
+    item->header = (pc_header){.cas = op->new_cas,
+                               .expiry = created_expiry(caller->cache, op),
                                .marks = MARK_WON,
-                               .fetched = !(order->options & ORDER_PEEK)};
+                               .fetched = !(op->options & OP_PEEK)};
     pc_status status = step_store(caller, item, seen->unchanged);
     if (status == PC_OK) {
         count_one(caller->counters, COUNT_TOTAL_ITEMS);
@@ -102,21 +103,21 @@ static pc_status create_empty(struct caller *caller, const struct order *order,
     return status;
 }
 
-void cache_fetch(struct caller *caller, const struct order *order, struct result *result) {
-    uint32_t flags = (order->options & ORDER_PEEK ? PC_PEEK : 0) |
-                     (order->options & ORDER_NO_VALUE ? PC_NO_VALUE : 0);
-    struct sighting seen;
+void cache_fetch(struct caller *caller, const struct operation *op, struct result *result) {
+    uint32_t flags =
+        (op->options & OP_PEEK ? PC_PEEK : 0) | (op->options & OP_NO_VALUE ? PC_NO_VALUE : 0);
+    struct lookup seen;
     pc_status status;
     for (bool again = true; again;) {
-        seen = step_look(caller, order->key, flags);
+        seen = step_look_up(caller, op->key, flags);
         status = seen.status;
         again = false;
         if (status == PC_OK)
-            again = lost_race(status = update_found(caller, order, &seen, result));
-        else if (status == PC_NOT_FOUND && order->options & ORDER_CREATE)
-            again = lost_race(status = create_empty(caller, order, &seen, result));
-        else if (status == PC_NOT_FOUND && order->options & ORDER_TOUCH)
-            note_absent(caller, order->key);
+            again = lost_race(status = update_found(caller, op, &seen, result));
+        else if (status == PC_NOT_FOUND && op->options & OP_CREATE)
+            again = lost_race(status = create_empty(caller, op, &seen, result));
+        else if (status == PC_NOT_FOUND && op->options & OP_TOUCH)
+            note_absent(caller, op->key);
         if (status != PC_OK)
             cache_release(caller->cache, &seen.item);
     }
@@ -124,18 +125,18 @@ void cache_fetch(struct caller *caller, const struct order *order, struct result
     result->item.status = status;
     result->expiry_before = seen.item.header.expiry;
     hide_cas(caller->cache, &result->item);
-    result->outcome = cache_count_lookup(caller, &result->item, order->options);
+    result->outcome = cache_count_lookup(caller, &result->item, op->options);
 }
 
-void cache_claim(struct caller *caller, const struct order *order, struct result *result) {
+void cache_claim(struct caller *caller, const struct operation *op, struct result *result) {
     size_t room_size = caller->room_size;
     caller->room_size = 0;
-    cache_fetch(caller, order, result);
+    cache_fetch(caller, op, result);
     caller->room_size = room_size;
 }
 
 enum outcome cache_peek(struct caller *caller, pc_item *item, uint32_t flags) {
-    struct sighting seen = step_look(caller, item_key(item), PC_PEEK | flags);
+    struct lookup seen = step_look_up(caller, item_key(item), PC_PEEK | flags);
     *item = seen.item;
     hide_cas(caller->cache, item);
     return outcome_of(seen.status);

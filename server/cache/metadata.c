@@ -3,6 +3,8 @@
  * An engine without the "metadata" extension gets a note instead: an item that no command shows,
  * but that a flush or an eviction can take. Release 1.0.0 kept a replica's primary in that note on
  * every engine. */
+#include "metadata.h"
+
 #include "steps.h"
 
 /* No line of the text protocol can name it. */
@@ -19,19 +21,19 @@ static bool is_persistent(const struct cache *cache) {
 }
 
 static void count_note(struct cache *cache, bool present) {
-    cache->note_outlives = present ? cache_flushes_done(cache) + 1 : 0;
+    cache->note_outlives = present ? flushes_done(&cache->flushes) + 1 : 0;
 }
 
 bool cache_has_note(struct cache *cache) {
     uint64_t outlives = cache->note_outlives;
-    return outlives != 0 && outlives > cache_flushes_done(cache);
+    return outlives != 0 && outlives > flushes_done(&cache->flushes);
 }
 
 /* Reading it is a use, which keeps it from being evicted. `to` may be NULL. */
 static pc_status read_note(struct cache *cache, struct buffer *to) {
     pc_item note = item_for(note_key());
     pc_status status = storage_get(&cache->storage, &note, (pc_read){0});
-    if (status == PC_OK && !is_held(&note))
+    if (status == PC_OK && !is_tombstone(&note))
         status = PC_NOT_FOUND;
     if (status == PC_OK && to)
         buffer_append_span(to, item_value(&note));
@@ -45,7 +47,7 @@ static pc_status write_note(struct cache *cache, struct span bytes) {
     pc_write write = write_if(PC_ALWAYS);
     note.value = (char *)bytes.bytes;
     note.value_size = (uint32_t)bytes.size;
-    note.header.marks = MARK_HELD;
+    note.header.marks = MARK_TOMBSTONE;
     pc_status status = cache->storage.functions->store(cache->storage.engine, &note, &write);
     if (status != PC_OK)
         return status;

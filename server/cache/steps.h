@@ -23,16 +23,16 @@ static inline enum outcome outcome_of(pc_status status) {
     }
 }
 
-static inline bool is_held(const pc_item *item) {
-    return item->header.marks & MARK_HELD;
+static inline bool is_tombstone(const pc_item *item) {
+    return item->header.marks & MARK_TOMBSTONE;
 }
 
 /* With -C clients see a CAS of 0, and none matches. */
-static inline bool cas_matches(const struct cache *cache, const struct order *order,
+static inline bool cas_matches(const struct cache *cache, const struct operation *op,
                                const pc_item *item) {
-    if (order->options & ORDER_BY_REVISION)
-        return order->cas == item->header.revision;
-    return order->cas == (cache->settings->cas_enabled ? item->header.cas : 0);
+    if (op->options & OP_BY_REVISION)
+        return op->cas == item->header.revision;
+    return op->cas == (cache->settings->cas_enabled ? item->header.cas : 0);
 }
 
 static inline void hide_cas(const struct cache *cache, pc_item *item) {
@@ -51,7 +51,7 @@ static inline void log_change(struct cache *cache, enum change_kind kind, struct
     if (!cache->changes)
         return;
     if (cache->flushes.pending)
-        cache_flushes_done(cache);
+        flushes_done(&cache->flushes);
     changes_note(cache->changes, kind, key);
 }
 
@@ -83,20 +83,20 @@ static inline pc_status step_remove(struct caller *caller, pc_item *item, pc_wri
                         storage->functions->remove(storage->engine, item, &write));
 }
 
-/* A key as it was when a command looked. A held key is absent to the command, yet a write must
+/* A key as it was when a command looked. A tombstone is absent to the command, yet a write must
  * still expect it. */
-struct sighting {
+struct lookup {
     pc_item item;
-    pc_status status; /* PC_NOT_FOUND if held */
+    pc_status status; /* PC_NOT_FOUND for a tombstone */
     pc_write unchanged;
 };
 
-struct sighting step_look(struct caller *caller, struct span key, uint32_t flags);
+struct lookup step_look_up(struct caller *caller, struct span key, uint32_t flags);
 
-/* A write for a key that is present and not held. */
+/* A write for a key that is present, and no tombstone. */
 static inline pc_write write_if_visible(void) {
     pc_write write = write_if(PC_IF_PRESENT);
-    write.expected.marks = MARK_HELD;
+    write.expected.marks = MARK_TOMBSTONE;
     return write;
 }
 
@@ -105,10 +105,10 @@ static inline void note_absent(struct caller *caller, struct span key) {
     log_change(caller->cache, CHANGE_ITEM, key);
 }
 
-/* The expiry of an item that ORDER_CREATE makes. */
-static inline pc_time created_expiry(const struct cache *cache, const struct order *order) {
+/* The expiry of an item that OP_CREATE makes. */
+static inline pc_time created_expiry(const struct cache *cache, const struct operation *op) {
     return clock_expiry(&cache->clock,
-                        order->options & ORDER_TOUCH_LAST ? order->exptime : order->create_exptime);
+                        op->options & OP_TOUCH_LAST ? op->exptime : op->create_exptime);
 }
 
 #endif

@@ -68,3 +68,31 @@ pc_status storage_touch(const struct storage *storage, pc_item *item, pc_write *
     }
     return status;
 }
+
+pc_status storage_stats(const struct storage *storage, const char *group, pc_emit *emit,
+                        void *context) {
+    return storage->functions->stats
+               ? storage->functions->stats(storage->engine, group, emit, context)
+               : PC_UNSUPPORTED;
+}
+
+struct wanted {
+    const char *name;
+    uint64_t number;
+};
+
+static void keep_if_wanted(void *context, const char *name, const char *text, uint64_t number) {
+    struct wanted *wanted = context;
+    if (!text && strcmp(name, wanted->name) == 0)
+        wanted->number = number;
+}
+
+uint64_t storage_statistic(const struct storage *storage, const char *name) {
+    struct wanted wanted = {.name = name};
+    storage_stats(storage, "", keep_if_wanted, &wanted);
+    return wanted.number;
+}
+
+void storage_reset_stats(const struct storage *storage) {
+    storage_stats(storage, "reset", keep_if_wanted, &(struct wanted){.name = ""});
+}

@@ -3,26 +3,12 @@
 #ifndef CACHE_STORAGE_H
 #define CACHE_STORAGE_H
 
-#include "base/span.h"
-
-#include <plugcached/engine.h>
+#include "plugin/item.h"
 
 struct storage {
     const pc_functions *functions;
     pc_engine *engine;
 };
-
-static inline pc_item item_for(struct span key) {
-    return (pc_item){.size = sizeof(pc_item), .key = key.bytes, .key_size = (uint32_t)key.size};
-}
-
-static inline struct span item_key(const pc_item *item) {
-    return (struct span){item->key, item->key_size};
-}
-
-static inline struct span item_value(const pc_item *item) {
-    return (struct span){item->value ? item->value : "", item->value_size};
-}
 
 static inline pc_write write_if(pc_condition condition) {
     return (pc_write){.size = sizeof(pc_write), .condition = condition};
@@ -57,5 +43,11 @@ pc_status storage_store_joined(const struct storage *storage, pc_item *item, str
                                struct span second, pc_write *write);
 
 pc_status storage_touch(const struct storage *storage, pc_item *item, pc_write *write);
+
+pc_status storage_stats(const struct storage *storage, const char *group, pc_emit *emit,
+                        void *context);
+/* One of the engine's general statistics, or 0. */
+uint64_t storage_statistic(const struct storage *storage, const char *name);
+void storage_reset_stats(const struct storage *storage);
 
 #endif

@@ -1,8 +1,8 @@
-/* One HTTP request and its answer, as this folder's files share them. */
+/* One HTTP request and its headers. */
 #ifndef HTTP_EXCHANGE_H
 #define HTTP_EXCHANGE_H
 
-#include "protocol/service.h"
+#include "session/service.h"
 
 #include <event2/buffer.h>
 #include <event2/http.h>
@@ -58,21 +58,5 @@ static inline void exchange_set_header(const struct exchange *exchange, const ch
                                        const char *value) {
     evhttp_add_header(evhttp_request_get_output_headers(exchange->request), name, value);
 }
-
-/* routes.c. Each request gets exactly one answer. A message never holds the client's own text. */
-void exchange_route(struct exchange *exchange);
-void exchange_answer(const struct exchange *exchange, int status, const char *type,
-                     struct span body);
-void exchange_say(const struct exchange *exchange, int status, const char *message);
-
-/* guard.c: returns whether the request may go on; if not, it has been or will be answered. */
-bool guard_admit(struct exchange *exchange);
-
-/* keys.c: for a path that starts with KEYS_PATH. */
-#define KEYS_PATH "/keys/"
-void keys_serve(const struct exchange *exchange);
-
-/* metrics.c */
-void metrics_write(struct service *service, struct buffer *to);
 
 #endif

@@ -3,9 +3,11 @@
  * A browser keeps another site's script from reading our answers and from sending PUT or DELETE,
  * unless we allow it, which we never do. That leaves a site that points its own name at our
  * address: so a name must be one that we were told is ours. */
+#include "guard.h"
+
+#include "answer.h"
 #include "base/address.h"
 #include "base/encoding.h"
-#include "exchange.h"
 
 #include <arpa/inet.h>
 #include <event2/bufferevent_ssl.h>

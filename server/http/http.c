@@ -3,6 +3,7 @@
 
 #include "downloads.h"
 #include "parking.h"
+#include "routes.h"
 
 #include <event2/bufferevent.h>
 #include <event2/bufferevent_ssl.h>
@@ -23,7 +24,7 @@ struct http {
     struct evhttp *server;
     struct parking *parking;
     struct downloads *downloads;
-    struct event *stopper, *doorkeeper;
+    struct event *stopper, *capacity_check;
     int stop;
     pthread_t thread;
     bool started;
@@ -51,7 +52,7 @@ static void on_request(struct evhttp_request *request, void *context) {
                                       .method = evhttp_request_get_command(request)});
 }
 
-static void set_door(struct evhttp_bound_socket *socket, void *context) {
+static void set_socket_accepting(struct evhttp_bound_socket *socket, void *context) {
     struct evconnlistener *listener = evhttp_bound_socket_get_listener(socket);
     if (((struct http *)context)->is_open)
         evconnlistener_enable(listener);
@@ -59,11 +60,11 @@ static void set_door(struct evhttp_bound_socket *socket, void *context) {
         evconnlistener_disable(listener);
 }
 
-static void set_doors(struct http *http, bool open) {
+static void set_accepting(struct http *http, bool open) {
     http->is_open = open;
-    evhttp_foreach_bound_socket(http->server, set_door, http);
+    evhttp_foreach_bound_socket(http->server, set_socket_accepting, http);
     if (!open)
-        evtimer_add(http->doorkeeper, &(struct timeval){.tv_usec = 50000});
+        evtimer_add(http->capacity_check, &(struct timeval){.tv_usec = 50000});
 }
 
 /* libevent 2.1 neither limits nor counts its HTTP connections, but it counts events, and each
@@ -73,11 +74,11 @@ static bool is_crowded(const struct http *http) {
     return events + parking_count(http->parking) >= EVENTS_MAX;
 }
 
-static void on_doorkeeper(evutil_socket_t fd, short events, void *context) {
+static void on_capacity_check(evutil_socket_t fd, short events, void *context) {
     struct http *http = context;
     (void)fd;
     (void)events;
-    set_doors(http, !is_crowded(http));
+    set_accepting(http, !is_crowded(http));
 }
 
 static size_t headers_max(const struct settings *settings) {
@@ -102,7 +103,7 @@ static void on_input(struct evbuffer *input, const struct evbuffer_cb_info *chan
 static struct bufferevent *on_connection(struct event_base *base, void *context) {
     struct http *http = context;
     if (is_crowded(http))
-        set_doors(http, false);
+        set_accepting(http, false);
     /* If this fails libevent goes on without TLS, which guard_admit then refuses. */
     SSL *ssl = http->tls ? tls_accept(http->tls) : NULL;
     struct bufferevent *stream =
@@ -162,11 +163,11 @@ static bool set_up(struct http *http, const struct listeners *listeners) {
         return false;
     http->server = evhttp_new(http->base);
     http->stopper = event_new(http->base, http->stop, EV_READ, on_stop, http->base);
-    http->doorkeeper = evtimer_new(http->base, on_doorkeeper, http);
+    http->capacity_check = evtimer_new(http->base, on_capacity_check, http);
     http->parking = parking_create(http->base);
     http->downloads =
         downloads_create(http->base, http->service, http->caller.counters, &http->is_open);
-    if (!http->server || !http->stopper || !http->doorkeeper || !http->parking ||
+    if (!http->server || !http->stopper || !http->capacity_check || !http->parking ||
         !http->downloads || event_add(http->stopper, NULL) != 0)
         return false;
     evhttp_set_allowed_methods(http->server, UINT16_MAX); /* so that the refusal is ours */
@@ -208,8 +209,8 @@ void http_stop(struct http *http) {
     downloads_destroy(http->downloads);
     if (http->stopper)
         event_free(http->stopper);
-    if (http->doorkeeper)
-        event_free(http->doorkeeper);
+    if (http->capacity_check)
+        event_free(http->capacity_check);
     if (http->base)
         event_base_free(http->base);
     if (http->stop >= 0)

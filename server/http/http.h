@@ -5,7 +5,7 @@
 
 #include "access/tls.h"
 #include "net/listeners.h"
-#include "protocol/service.h"
+#include "session/service.h"
 
 struct http;
 

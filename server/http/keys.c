@@ -1,6 +1,12 @@
 /* /keys/KEY: items over HTTP. A request that is refused leaves the item as it was. */
+#include "keys.h"
+
+#include "answer.h"
 #include "base/encoding.h"
 #include "base/number.h"
+#include "cache/delete.h"
+#include "cache/fetch.h"
+#include "cache/store.h"
 #include "conditions.h"
 #include "etag.h"
 #include "parking.h"
@@ -49,7 +55,7 @@ static void show_item(const struct exchange *exchange, const pc_item *item, cons
 static void get(const struct exchange *exchange, struct span key) {
     struct result result = {0};
     char etag[ETAG_SIZE];
-    cache_fetch(exchange->caller, &(struct order){.key = key}, &result);
+    cache_fetch(exchange->caller, &(struct operation){.key = key}, &result);
     if (result.outcome != OUTCOME_DONE)
         say_outcome(exchange, result.outcome);
     else if (!etag_make(etag, &result.item))
@@ -61,9 +67,9 @@ static void get(const struct exchange *exchange, struct span key) {
 
 /* Checks the request's conditions against the item as it is, and makes the order depend on the
  * item's staying so. */
-static enum outcome add_conditions(const struct exchange *exchange, struct order *order) {
+static enum outcome add_conditions(const struct exchange *exchange, struct operation *op) {
     char etag[ETAG_SIZE];
-    pc_item item = item_for(order->key);
+    pc_item item = item_for(op->key);
     enum outcome outcome = cache_peek(exchange->caller, &item, 0);
     bool is_present = outcome == OUTCOME_DONE;
     if (is_present && !etag_make(etag, &item))
@@ -76,12 +82,12 @@ static enum outcome add_conditions(const struct exchange *exchange, struct order
     if (conditions_judge(exchange, is_present ? etag : NULL, item.header.cas) != VERDICT_GO_ON)
         return OUTCOME_EXISTS;
     if (!is_present) {
-        order->mode = STORE_ADD;
+        op->mode = STORE_ADD;
     } else if (conditions_ask_only_presence(exchange)) {
-        order->mode = STORE_REPLACE;
+        op->mode = STORE_REPLACE;
     } else {
-        order->options |= ORDER_COMPARE | ORDER_BY_REVISION;
-        order->cas = item.header.revision;
+        op->options |= OP_COMPARE | OP_BY_REVISION;
+        op->cas = item.header.revision;
     }
     return OUTCOME_DONE;
 }
@@ -94,25 +100,25 @@ static bool was_overtaken(enum outcome outcome) {
 /* A PUT's value is in result->item. If another client changes the item between the check and the
  * write, the conditions may well hold still, so they are checked again. Not for ever: a busy key
  * must not keep this thread from the other requests. */
-static void write_item(const struct exchange *exchange, const struct order *request,
+static void write_item(const struct exchange *exchange, const struct operation *request,
                        struct result *result) {
     const pc_item given = result->item;
     bool conditional = conditions_given(exchange);
     enum store_mode tried = STORE_SET;
     for (int attempt = 0; attempt < ATTEMPTS_MAX; attempt++) {
-        struct order order = *request;
-        if (conditional && (result->outcome = add_conditions(exchange, &order)) != OUTCOME_DONE)
+        struct operation op = *request;
+        if (conditional && (result->outcome = add_conditions(exchange, &op)) != OUTCOME_DONE)
             return;
         result->item = given;
         if (exchange->method == EVHTTP_REQ_PUT)
-            cache_store(exchange->caller, &order, result);
+            cache_store(exchange->caller, &op, result);
         else
-            cache_delete(exchange->caller, &order, result);
+            cache_delete(exchange->caller, &op, result);
         if (!conditional || !was_overtaken(result->outcome))
             return;
-        if (tried == STORE_ADD && order.mode == STORE_ADD)
-            break; /* a key that is held after a delete looks absent, and refuses every add */
-        tried = order.mode;
+        if (tried == STORE_ADD && op.mode == STORE_ADD)
+            break; /* a tombstone looks absent, and refuses every add */
+        tried = op.mode;
     }
     result->outcome = OUTCOME_EXISTS;
 }
@@ -147,16 +153,16 @@ static bool read_number(const struct exchange *exchange, const char *name, uint6
                      parse_digits(span_of(text), 10, number) && *number <= UINT32_MAX);
 }
 
-static void store_body(const struct exchange *exchange, const struct order *order) {
+static void store_body(const struct exchange *exchange, const struct operation *op) {
     struct evbuffer *body = evhttp_request_get_input_buffer(exchange->request);
     size_t size = evbuffer_get_length(body);
     char *value = size ? (char *)evbuffer_pullup(body, -1) : "";
-    struct result result = {.item = item_for(order->key)};
+    struct result result = {.item = item_for(op->key)};
     char etag[ETAG_SIZE];
     result.item.value = value;
     result.item.value_size = (uint32_t)size;
-    if (value && cache_fits(exchange->service->cache, order, size)) {
-        write_item(exchange, order, &result);
+    if (value && cache_fits(exchange->service->cache, op, size)) {
+        write_item(exchange, op, &result);
     } else {
         result.outcome = value ? OUTCOME_TOO_LARGE : OUTCOME_NO_MEMORY;
         count_one(exchange->caller->counters,
@@ -176,15 +182,15 @@ static void put(const struct exchange *exchange, struct span key) {
         exchange_say(exchange, 400,
                      "X-Flags and X-TTL each take one whole number below 4294967296");
     else /* The TTL is seconds, even past 30 days. */
-        store_body(exchange, &(struct order){.key = key,
-                                             .options = ORDER_KEEP_OLD,
-                                             .flags = (uint32_t)flags,
-                                             .exptime = ttl ? time(NULL) + (int64_t)ttl : 0});
+        store_body(exchange, &(struct operation){.key = key,
+                                                 .options = OP_KEEP_OLD,
+                                                 .flags = (uint32_t)flags,
+                                                 .exptime = ttl ? time(NULL) + (int64_t)ttl : 0});
 }
 
 static void delete_item(const struct exchange *exchange, struct span key) {
     struct result result = {0};
-    write_item(exchange, &(struct order){.key = key}, &result);
+    write_item(exchange, &(struct operation){.key = key}, &result);
     answer_when_durable(exchange, result.outcome);
 }
 

@@ -1,14 +1,17 @@
 /* /metrics for Prometheus. A statistic that its memcached_exporter knows has the exporter's name;
  * any other number from `stats`, such as an engine's own, is plugcached_ and its name. */
+#include "metrics.h"
+
 #include "base/encoding.h"
 #include "base/number.h"
-#include "exchange.h"
+#include "cache/report.h"
+#include "stats/catalog.h"
 
 #include <inttypes.h>
 
 enum group { GENERAL, SLABS, ITEMS };
 
-struct statistic {
+struct sample {
     enum group group;
     unsigned slab; /* or 0 */
     char name[48];
@@ -98,13 +101,13 @@ static const struct row {
 };
 
 struct snapshot {
-    struct buffer list; /* of struct statistic */
+    struct buffer list; /* of struct sample */
     enum group group;
 };
 
 static void collect(void *context, const char *name, const char *text, uint64_t number) {
     struct snapshot *snapshot = context;
-    struct statistic statistic = {.group = snapshot->group, .is_number = !text};
+    struct sample statistic = {.group = snapshot->group, .is_number = !text};
     struct span rest = span_of(name);
     uint64_t slab;
     if (span_starts_with(rest, "items:"))
@@ -120,8 +123,8 @@ static void collect(void *context, const char *name, const char *text, uint64_t 
 }
 
 // NOLINTBEGIN(bugprone-macro-parentheses)
-#define EACH(name, snapshot)                                                         \
-    for (struct statistic *name = BUFFER_ITEMS(&(snapshot)->list, struct statistic); \
+#define EACH(name, snapshot)                                                   \
+    for (struct sample *name = BUFFER_ITEMS(&(snapshot)->list, struct sample); \
          (char *)(name) < (snapshot)->list.bytes + (snapshot)->list.size; (name)++)
 
 // NOLINTEND(bugprone-macro-parentheses)
@@ -134,7 +137,7 @@ static const char *value_of(const struct snapshot *snapshot, enum group group, u
     return "";
 }
 
-static uint64_t number_of(const struct snapshot *snapshot, const struct statistic *beside,
+static uint64_t number_of(const struct snapshot *snapshot, const struct sample *beside,
                           const char *name) {
     uint64_t number;
     return parse_digits(span_of(value_of(snapshot, beside->group, beside->slab, name)), 10, &number)
@@ -198,7 +201,7 @@ static bool is_metric_name(const char *name) {
 }
 
 /* Prometheus wants times in seconds. */
-static void write_other(const struct statistic *statistic, struct buffer *to) {
+static void write_other(const struct sample *statistic, struct buffer *to) {
     char name[sizeof statistic->name + 8];
     const char *ending = strrchr(statistic->name, '_');
     const char *scale = !ending                      ? ""
@@ -208,7 +211,8 @@ static void write_other(const struct statistic *statistic, struct buffer *to) {
     snprintf(name, sizeof name, "%.*s%s",
              *scale ? (int)(ending - statistic->name) : (int)sizeof name, statistic->name,
              *scale ? "_seconds" : "");
-    describe(to, "plugcached_", name, "untyped", "The statistic of this name.");
+    const char *meaning = catalog_meaning(statistic->name);
+    describe(to, "plugcached_", name, "untyped", meaning ? meaning : "A statistic of the engine.");
     buffer_printf(to, "plugcached_%s %s%s\n", name, statistic->value, scale);
 }
 

@@ -45,7 +45,6 @@ static void count_output(struct connection *connection, struct service *service)
 static void end_session(struct connection *connection, struct service *service) {
     session_destroy(&connection->session, service);
     drop_reply(connection, service);
-    input_free(&connection->input, service);
     count_output(connection, service);
 }
 
@@ -56,11 +55,8 @@ void connection_destroy(struct connection *connection, struct service *service) 
 }
 
 bool connection_spill_upload(struct connection *connection, struct service *service) {
-    const struct upload *upload = connection->session.upload;
-    if (upload && input_insert(&connection->input, service, upload->position,
-                               (struct span){upload->item.value, upload->filled}))
-        session_abandon_upload(&connection->session, service);
-    return !input_failed(&connection->input);
+    upload_spill(&connection->session.upload, &connection->session.input, service);
+    return !input_failed(&connection->session.input);
 }
 
 static enum wait wait_for(ssize_t transfer, const struct workspace *workspace) {
@@ -77,7 +73,7 @@ static enum wait wait_for(ssize_t transfer, const struct workspace *workspace) {
 /* Reads into an upload's room, if one is open, and then into `room`. *fresh counts the latter. */
 static ssize_t receive(struct connection *connection, struct workspace *workspace,
                        struct iovec room, size_t *fresh) {
-    struct iovec window = session_upload_window(&connection->session);
+    struct iovec window = upload_window(&connection->session.upload);
     struct iovec pieces[] = {window, room};
     int count = window.iov_len > 0 ? 2 : 1;
     ssize_t size = transport_read(&connection->transport, pieces + 2 - count, count);
@@ -85,7 +81,7 @@ static ssize_t receive(struct connection *connection, struct workspace *workspac
         return size;
     size_t direct = (size_t)size < window.iov_len ? (size_t)size : window.iov_len;
     if (direct > 0)
-        connection->session.upload->filled += (uint32_t)direct;
+        upload_note_received(&connection->session.upload, direct);
     *fresh = (size_t)size - direct;
     connection->bytes_moved += (uint64_t)size;
     count_many(workspace->caller.counters, COUNT_BYTES_READ, (uint64_t)size);
@@ -97,11 +93,7 @@ void connection_run(struct connection *connection, struct workspace *workspace, 
     struct service *service = workspace->service;
     bool timed = service->settings->http_address != NULL; /* only /metrics shows it */
     int64_t started = timed ? nanoseconds_of(CLOCK_MONOTONIC) : 0;
-    struct span input = input_join(&connection->input, fresh);
-    if (input_failed(&connection->input))
-        return;
-    connection->state = session_run(&connection->session, workspace, &input, reply);
-    input_keep(&connection->input, service, input);
+    connection->state = session_run(&connection->session, workspace, fresh, reply);
     atomic_store_explicit(&connection->last_request, (uint32_t)cache_now(service->cache),
                           memory_order_relaxed);
     if (timed)
@@ -116,7 +108,7 @@ static enum wait send_reply(struct connection *connection, struct workspace *wor
     if (reply->ticket) {
         if (!ticket_settled(&cache->tickets, reply->ticket))
             return WAIT_TICKET;
-        reply_settle(reply, cache);
+        acks_settle(reply, cache);
     }
     if (reply->bytes.failed) {
         count_one(workspace->caller.counters, COUNT_RESPONSE_OOM);
@@ -141,7 +133,7 @@ static enum wait after_reply(struct connection *connection) {
         return transport_has_input(&connection->transport) ? WAIT_TURN : WAIT_READABLE;
     case SESSION_WANTS_ENGINE:
         return WAIT_ENGINE;
-    case SESSION_HELD_BACK:
+    case SESSION_BACKPRESSURE:
         return WAIT_BACKPRESSURE;
     case SESSION_ENDED:
         return WAIT_CLOSE;
@@ -191,7 +183,7 @@ enum wait connection_begin_turn(struct connection *connection, struct workspace 
     }
     if (connection->state != SESSION_WANTS_INPUT)
         return WAIT_SERVING;
-    size_t most = input_make_room(&connection->input, service, connection->session.request_size);
+    size_t most = input_make_room(&connection->session.input, service);
     if (most == 0) {
         count_one(workspace->caller.counters, COUNT_READ_BUF_WAITS);
         return WAIT_RESERVATION;
@@ -204,7 +196,7 @@ enum wait connection_begin_turn(struct connection *connection, struct workspace 
 enum wait connection_end_turn(struct connection *connection, struct workspace *workspace,
                               struct reply *reply) {
     enum wait wait = WAIT_CLOSE;
-    if (input_failed(&connection->input)) {
+    if (input_failed(&connection->session.input)) {
         count_one(workspace->caller.counters, COUNT_MALLOC_FAILS);
         count_one(workspace->caller.counters, COUNT_READ_BUF_OOM);
     } else if (connection->state == SESSION_PENALISED) {

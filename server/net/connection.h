@@ -5,8 +5,7 @@
 #ifndef NET_CONNECTION_H
 #define NET_CONNECTION_H
 
-#include "input.h"
-#include "protocol/session.h"
+#include "session/session.h"
 #include "stall.h"
 #include "transport.h"
 
@@ -29,20 +28,19 @@ struct connection {
     struct session session;
     enum session_state state;
     enum binding binding; /* its listener's, which each session starts with */
-    struct input input;
-    struct reply *reply; /* left over, or NULL */
+    struct reply *reply;  /* left over, or NULL */
     uint64_t output_share;
     uint64_t bytes_moved; /* read and written */
     _Atomic uint32_t last_request;
     _Atomic bool is_replaced; /* another reads its UDP socket now, so it ends with this exchange */
     struct stall stall;
 
-    /* The rest is the worker's. */
-    struct worker *worker;
+    /* The rest is the event loop's. */
+    struct event_loop *loop;
     struct event *event;
     short events; /* what the event is set to watch, or 0 */
     _Atomic enum wait wait;
-    enum wait next_wait; /* while it is in the worker's inbox */
+    enum wait next_wait; /* while it is in the event loop's inbox */
     struct connection *next, *previous;
     struct connection *next_queued;
 };
@@ -66,7 +64,7 @@ enum wait connection_end_turn(struct connection *connection, struct workspace *w
                               struct reply *reply);
 
 static inline bool connection_holds_memory(const struct connection *connection) {
-    return !input_is_empty(&connection->input) || connection->output_share;
+    return !input_is_empty(&connection->session.input) || connection->output_share;
 }
 
 /* Moves a stalled upload from the engine's room to the input, if that has room to spare. False if

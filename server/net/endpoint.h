@@ -8,7 +8,7 @@
 #define NET_ENDPOINT_H
 
 #include "base/address.h"
-#include "base/settings.h"
+#include "options/settings.h"
 
 enum security {
     SECURITY_NONE,

@@ -5,9 +5,9 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-enum { ACCEPTS_PER_TURN = 64, REOPEN_MICROSECONDS = 20000 };
+enum { ACCEPTS_PER_TURN = 64, RESUME_MICROSECONDS = 20000 };
 
-struct door {
+struct acceptor {
     struct network *network;
     const struct listener *listener;
     struct event *event; /* NULL for UDP */
@@ -17,57 +17,58 @@ static bool is_full(const struct network *network) {
     return network->client_count >= network->client_max;
 }
 
-static bool set_doors(struct network *network, bool open) {
+static bool set_accepting(struct network *network, bool open) {
     bool done = true;
     network->accepting = open;
     for (size_t i = 0; i < listeners_count(network->listeners); i++) {
-        struct event *event = network->doors[i].event;
+        struct event *event = network->acceptors[i].event;
         if (event && (open ? event_add(event, NULL) : event_del(event)) != 0)
             done = false;
     }
     return done;
 }
 
-static void reopen_soon(struct network *network) {
-    evtimer_add(network->reopening, &(struct timeval){.tv_usec = REOPEN_MICROSECONDS});
+static void resume_soon(struct network *network) {
+    evtimer_add(network->resume_timer, &(struct timeval){.tv_usec = RESUME_MICROSECONDS});
 }
 
 /* A client that cannot be accepted keeps its listener ready, and we would spin. */
-static void shut_doors(struct network *network, const char *why) {
+static void pause_accepting(struct network *network, const char *why) {
     log_at(network->service->cache->logger, PC_LOG_INFO, "new connections must wait: %s", why);
     count_one(network->counters, COUNT_LISTEN_DISABLED);
-    network->shut_at = nanoseconds_of(CLOCK_MONOTONIC);
-    set_doors(network, false);
-    reopen_soon(network);
+    network->paused_at = nanoseconds_of(CLOCK_MONOTONIC);
+    set_accepting(network, false);
+    resume_soon(network);
 }
 
-static void reopen(evutil_socket_t fd, short events, void *context) {
+static void resume_accepting(evutil_socket_t fd, short events, void *context) {
     struct network *network = context;
     (void)fd;
     (void)events;
-    if (is_full(network) || !set_doors(network, true))
-        reopen_soon(network);
+    if (is_full(network) || !set_accepting(network, true))
+        resume_soon(network);
     else
         count_many(network->counters, COUNT_LISTEN_DISABLED_US,
-                   (uint64_t)(nanoseconds_of(CLOCK_MONOTONIC) - network->shut_at) / 1000);
+                   (uint64_t)(nanoseconds_of(CLOCK_MONOTONIC) - network->paused_at) / 1000);
 }
 
 /* Takes the transport, whether it succeeds or not. */
-static bool deal(const struct door *door, struct transport transport) {
-    struct network *network = door->network;
+static bool hand_to_worker(const struct acceptor *acceptor, struct transport transport) {
+    struct network *network = acceptor->network;
     struct connection *connection = connection_create(transport, network->service);
     if (!connection) {
         transport_close(&transport);
         return false;
     }
-    connection->binding = connection->session.binding = door->listener->binding;
-    worker_adopt(network->workers[network->next_worker++ % network->worker_count], connection);
+    connection->binding = connection->session.binding = acceptor->listener->binding;
+    event_loop_adopt(worker_loop(network->workers[network->next_worker++ % network->worker_count]),
+                     connection);
     return true;
 }
 
-static bool begin_tls(const struct door *door, struct transport *transport) {
-    enum security security = door->listener->security;
-    transport->ssl = tls_accept(door->network->tls);
+static bool begin_tls(const struct acceptor *acceptor, struct transport *transport) {
+    enum security security = acceptor->listener->security;
+    transport->ssl = tls_accept(acceptor->network->tls);
     if (!transport->ssl)
         return false;
     if (security != SECURITY_TLS)
@@ -75,9 +76,9 @@ static bool begin_tls(const struct door *door, struct transport *transport) {
     return SSL_set_fd(transport->ssl, transport->fd);
 }
 
-static void admit(const struct door *door, int fd) {
+static void admit(const struct acceptor *acceptor, int fd) {
     static const char refusal[] = "ERROR Too many open connections\r\n";
-    struct network *network = door->network;
+    struct network *network = acceptor->network;
     struct transport transport = {.fd = fd};
     if (is_full(network)) {
         count_one(network->counters, COUNT_REJECTED_CONNECTIONS);
@@ -85,7 +86,7 @@ static void admit(const struct door *door, int fd) {
         transport_close(&transport);
         return;
     }
-    if (door->listener->security != SECURITY_NONE && !begin_tls(door, &transport)) {
+    if (acceptor->listener->security != SECURITY_NONE && !begin_tls(acceptor, &transport)) {
         count_one(network->counters, COUNT_MALLOC_FAILS);
         transport_close(&transport);
         return;
@@ -93,60 +94,63 @@ static void admit(const struct door *door, int fd) {
     log_at(network->service->cache->logger, PC_LOG_DEBUG, "<%d new client connection", fd);
     count_one(network->counters, COUNT_TOTAL_CONNECTIONS);
     network->client_count++;
-    if (!deal(door, transport)) {
+    if (!hand_to_worker(acceptor, transport)) {
         count_one(network->counters, COUNT_MALLOC_FAILS);
         network->client_count--;
     }
 }
 
 static void accept_clients(evutil_socket_t listening, short events, void *context) {
-    const struct door *door = context;
-    struct network *network = door->network;
+    const struct acceptor *acceptor = context;
+    struct network *network = acceptor->network;
     (void)events;
     for (int i = 0; i < ACCEPTS_PER_TURN && network->accepting; i++) {
         if (is_full(network) && !network->service->settings->maxconns_fast) {
-            shut_doors(network, "-c is reached");
+            pause_accepting(network, "-c is reached");
             return;
         }
         int fd = accept4(listening, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
         if (fd >= 0)
-            admit(door, fd);
+            admit(acceptor, fd);
         else if (errno == EMFILE || errno == ENFILE || errno == ENOBUFS || errno == ENOMEM)
-            shut_doors(network, strerror(errno));
+            pause_accepting(network, strerror(errno));
         else
             return;
     }
 }
 
-static bool open_door(struct network *network, struct event_base *base, size_t number) {
-    struct door *door = &network->doors[number];
-    *door = (struct door){network, .listener = listener_at(network->listeners, number)};
-    if (door->listener->is_datagram) {
+static bool start_acceptor(struct network *network, struct event_base *base, size_t number) {
+    struct acceptor *acceptor = &network->acceptors[number];
+    *acceptor = (struct acceptor){network, .listener = listener_at(network->listeners, number)};
+    if (acceptor->listener->is_datagram) {
         struct udp *udp = udp_create(2 * network->service->settings->item_max + READ_SIZE);
-        return udp && deal(door, (struct transport){.fd = door->listener->fd, .udp = udp});
+        return udp && hand_to_worker(acceptor,
+                                     (struct transport){.fd = acceptor->listener->fd, .udp = udp});
     }
-    door->event = event_new(base, door->listener->fd, EV_READ | EV_PERSIST, accept_clients, door);
-    return door->event != NULL;
+    acceptor->event =
+        event_new(base, acceptor->listener->fd, EV_READ | EV_PERSIST, accept_clients, acceptor);
+    return acceptor->event != NULL;
 }
 
 static void notify_workers(void *context) {
     struct network *network = context;
     for (unsigned i = 0; i < network->worker_count; i++)
-        worker_notify(network->workers[i]);
+        event_loop_notify(worker_loop(network->workers[i]));
 }
 
 bool network_start(struct network *network, struct event_base *base, struct service *service,
                    const struct listeners *listeners, struct tls *tls) {
     uint64_t threads = service->settings->threads;
-    *network = (struct network){.service = service,
-                                .listeners = listeners,
-                                .tls = tls,
-                                .client_max = service->settings->max_connections,
-                                .counters = counters_add(&service->cache->counters),
-                                .workers = calloc(threads, sizeof(struct worker *)),
-                                .doors = calloc(listeners_count(listeners), sizeof(struct door)),
-                                .reopening = evtimer_new(base, reopen, network)};
-    if (!network->counters || !network->workers || !network->doors || !network->reopening)
+    *network =
+        (struct network){.service = service,
+                         .listeners = listeners,
+                         .tls = tls,
+                         .client_max = service->settings->max_connections,
+                         .counters = counters_add(&service->cache->counters),
+                         .workers = calloc(threads, sizeof(struct worker *)),
+                         .acceptors = calloc(listeners_count(listeners), sizeof(struct acceptor)),
+                         .resume_timer = evtimer_new(base, resume_accepting, network)};
+    if (!network->counters || !network->workers || !network->acceptors || !network->resume_timer)
         return complain("out of memory");
     while (network->worker_count < threads) {
         struct worker *worker = worker_start(service, &network->client_count);
@@ -158,9 +162,9 @@ bool network_start(struct network *network, struct event_base *base, struct serv
     tickets_watch(&service->cache->tickets, notify_workers, network);
     reservation_pool_watch(&service->reservations, notify_workers, network);
     for (size_t i = 0; i < listeners_count(listeners); i++)
-        if (!open_door(network, base, i))
+        if (!start_acceptor(network, base, i))
             return complain("out of memory");
-    return set_doors(network, true) || complain("cannot watch the listening sockets");
+    return set_accepting(network, true) || complain("cannot watch the listening sockets");
 }
 
 void network_stop(struct network *network) {
@@ -172,12 +176,12 @@ void network_stop(struct network *network) {
         worker_stop(network->workers[i]);
     for (unsigned i = 0; i < network->worker_count; i++)
         worker_destroy(network->workers[i]);
-    for (size_t i = 0; network->doors && i < listeners_count(network->listeners); i++)
-        if (network->doors[i].event)
-            event_free(network->doors[i].event);
-    if (network->reopening)
-        event_free(network->reopening);
-    free(network->doors);
+    for (size_t i = 0; network->acceptors && i < listeners_count(network->listeners); i++)
+        if (network->acceptors[i].event)
+            event_free(network->acceptors[i].event);
+    if (network->resume_timer)
+        event_free(network->resume_timer);
+    free(network->acceptors);
     free(network->workers);
     network->service = NULL;
 }

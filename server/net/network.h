@@ -1,4 +1,4 @@
-/* The network side as a whole: accepts connections on the main loop and deals them to workers. */
+/* The network side as a whole: accepts connections on the main loop and hands them to workers. */
 #ifndef NET_NETWORK_H
 #define NET_NETWORK_H
 
@@ -14,9 +14,9 @@ struct network {
     struct counters *counters;
     struct worker **workers;
     unsigned worker_count, next_worker;
-    struct door *doors; /* one for each listener */
-    struct event *reopening;
-    int64_t shut_at;
+    struct acceptor *acceptors; /* one for each listener */
+    struct event *resume_timer;
+    int64_t paused_at;
     uint64_t client_max; /* -c; the server lowers it if descriptors are short */
     _Atomic bool accepting;
     _Atomic uint64_t client_count;
@@ -26,8 +26,5 @@ struct network {
 bool network_start(struct network *network, struct event_base *base, struct service *service,
                    const struct listeners *listeners, struct tls *tls);
 void network_stop(struct network *network);
-
-/* network_report.c: `stats conns`. Any thread may call it. */
-void network_report(struct network *network, pc_emit *emit, void *context);
 
 #endif

@@ -1,5 +1,5 @@
 /* `stats conns`: each listener and connection, in memcached's terms. */
-#include "network.h"
+#include "network_report.h"
 
 #include <stdio.h>
 
@@ -79,5 +79,5 @@ void network_report(struct network *network, pc_emit *emit, void *context) {
             (uint64_t)(report.now - cache->clock.started));
     }
     for (unsigned i = 0; i < network->worker_count; i++)
-        worker_visit(network->workers[i], report_connection, &report);
+        event_loop_visit(worker_loop(network->workers[i]), report_connection, &report);
 }

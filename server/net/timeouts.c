@@ -8,7 +8,7 @@
 enum { OUTPUT_WORTH_CLOSING = 4096 };
 
 static bool holds_needed_input(const struct connection *connection, const struct service *service) {
-    return input_has_reservation(&connection->input) &&
+    return input_has_reservation(&connection->session.input) &&
            reservation_pool_has_waiters(&service->reservations);
 }
 
@@ -30,7 +30,7 @@ static bool check_stall(struct connection *connection, struct service *service,
     if (connection->stall.seconds == 0)
         return true;
     if (holds_needed_input(connection, service))
-        input_trim(&connection->input, service);
+        input_trim(&connection->session.input, service);
     if (!connection_spill_upload(connection, service))
         return false;
     if (connection->stall.seconds <

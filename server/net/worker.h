@@ -1,8 +1,9 @@
-/* A worker: one libevent loop and the connections that it serves. */
+/* A worker: an event loop, and the pool of threads that take turns to run it. There is one for each
+ * of -t. */
 #ifndef NET_WORKER_H
 #define NET_WORKER_H
 
-#include "connection.h"
+#include "event_loop.h"
 
 struct worker;
 
@@ -12,13 +13,6 @@ struct worker *worker_start(struct service *service, _Atomic uint64_t *client_co
 void worker_stop(struct worker *worker);
 void worker_destroy(struct worker *worker);
 
-/* Any thread may call these. */
-void worker_adopt(struct worker *worker, struct connection *connection);
-/* A ticket was settled, or a reservation granted. */
-void worker_notify(struct worker *worker);
-
-/* The visit may read only the connection's transport and its atomic fields. */
-typedef void connection_visit(void *context, const struct connection *connection);
-void worker_visit(struct worker *worker, connection_visit *visit, void *context);
+struct event_loop *worker_loop(const struct worker *worker);
 
 #endif

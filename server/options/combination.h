@@ -2,7 +2,7 @@
 #ifndef OPTIONS_COMBINATION_H
 #define OPTIONS_COMBINATION_H
 
-#include "base/settings.h"
+#include "settings.h"
 
 /* The options whose default depends on others, and whether the user gave them. */
 struct given {

@@ -1,4 +1,6 @@
 /* The table of options, as -h and `stats settings` show it. */
+#include "describe.h"
+
 #include "table.h"
 
 #include <inttypes.h>

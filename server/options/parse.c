@@ -1,4 +1,6 @@
 /* From the uses of options to the settings. A name after -o must be exact. */
+#include "parse.h"
+
 #include "arguments.h"
 #include "base/log.h"
 #include "base/number.h"

@@ -1,8 +1,8 @@
-/* The form of the table of options. */
+/* The form of the table of options. The parser, -h and `stats settings` all read that table. */
 #ifndef OPTIONS_TABLE_H
 #define OPTIONS_TABLE_H
 
-#include "options.h"
+#include "command_line.h"
 
 enum option_kind {
     OPTION_ON,      /* bool */

@@ -1,11 +1,9 @@
 server_libserver_a_SOURCES += \
-	server/protocol/arguments.c server/protocol/arguments.h \
-	server/protocol/tuning.c server/protocol/tuning.h \
-	server/protocol/batch.c server/protocol/binary.h server/protocol/binary_format.c \
-	server/protocol/binary_parse.c server/protocol/commands.c server/protocol/control.c \
-	server/protocol/dump.c server/protocol/format.c server/protocol/format.h \
-	server/protocol/login.c server/protocol/meta_format.c server/protocol/meta_parse.c \
-	server/protocol/reply.c server/protocol/reply.h server/protocol/request.h \
-	server/protocol/service.h server/protocol/session.c server/protocol/session.h \
-	server/protocol/stats.c server/protocol/text_format.c server/protocol/text_parse.c \
-	server/protocol/turn.h server/protocol/upload.c
+	server/protocol/arguments.c server/protocol/arguments.h server/protocol/format.c \
+	server/protocol/format.h server/protocol/reply.c server/protocol/reply.h \
+	server/protocol/request.h server/protocol/binary/format.c server/protocol/binary/format.h \
+	server/protocol/binary/opcodes.c server/protocol/binary/opcodes.h \
+	server/protocol/binary/parse.c server/protocol/binary/parse.h server/protocol/meta/format.c \
+	server/protocol/meta/format.h server/protocol/meta/parse.c server/protocol/meta/parse.h \
+	server/protocol/text/format.c server/protocol/text/format.h server/protocol/text/parse.c \
+	server/protocol/text/parse.h

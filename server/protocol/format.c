@@ -1,6 +1,10 @@
 /* What the three protocols' replies have in common. */
 #include "format.h"
 
+#include "protocol/binary/format.h"
+#include "protocol/meta/format.h"
+#include "protocol/text/format.h"
+
 static const struct {
     const char *line;
     enum binary_status status;

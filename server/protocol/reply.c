@@ -1,20 +1,10 @@
 /* The replies that a connection has yet to send. */
 #include "reply.h"
 
-#include "format.h"
-
 /* A value that goes before byte number `position`. */
 struct attachment {
     size_t position;
     pc_item item;
-};
-
-struct promise {
-    size_t start, end;
-    pc_ticket ticket;
-    enum protocol protocol;
-    uint8_t opcode;
-    uint32_t opaque;
 };
 
 static struct attachment *attachment_at(const struct reply *reply, size_t number) {
@@ -34,20 +24,7 @@ void reply_attach(struct reply *reply, pc_item *item) {
     item->handle = NULL;
 }
 
-void reply_promise(struct reply *reply, size_t start, pc_ticket ticket,
-                   const struct request *request) {
-    struct promise promise = {start,           reply->bytes.size, ticket, request->protocol,
-                              request->opcode, request->opaque};
-    if (request->quiet && request->protocol == PROTOCOL_TEXT)
-        return; /* noreply: nothing is acknowledged, and not even an error is wanted */
-    buffer_append(&reply->promises, &promise, sizeof promise);
-    reply->bytes.failed |= reply->promises.failed;
-    if (ticket > reply->ticket)
-        reply->ticket = ticket;
-}
-
-/* Appends bytes `start` to `end` of one reply to another, with the values among them. */
-static void move_range(struct reply *to, struct reply *from, size_t start, size_t end) {
+void reply_move_range(struct reply *to, struct reply *from, size_t start, size_t end) {
     struct attachment *attachment;
     for (size_t number = 0; (attachment = attachment_at(from, number)); number++) {
         if (attachment->position <= start || attachment->position > end)
@@ -58,34 +35,6 @@ static void move_range(struct reply *to, struct reply *from, size_t start, size_
     }
     if (end > start)
         buffer_append(&to->bytes, from->bytes.bytes + start, end - start);
-}
-
-static void break_promises(struct reply *reply, const struct cache *cache) {
-    struct reply mended = {.bytes.failed = reply->bytes.failed};
-    size_t done = 0;
-    for (size_t i = 0; i < BUFFER_COUNT(&reply->promises, struct promise); i++) {
-        const struct promise *promise = BUFFER_ITEMS(&reply->promises, struct promise) + i;
-        if (!ticket_failed(&cache->tickets, promise->ticket))
-            continue;
-        move_range(&mended, reply, done, promise->start);
-        format_error(&mended,
-                     &(struct request){.protocol = promise->protocol,
-                                       .opcode = promise->opcode,
-                                       .opaque = promise->opaque},
-                     OUTCOME_IO_ERROR);
-        done = promise->end;
-    }
-    move_range(&mended, reply, done, reply->bytes.size);
-    reply_free(reply, cache);
-    *reply = mended;
-}
-
-void reply_settle(struct reply *reply, const struct cache *cache) {
-    if (reply->promises.size > 0 &&
-        ticket_failed(&cache->tickets, BUFFER_ITEMS(&reply->promises, struct promise)->ticket))
-        break_promises(reply, cache);
-    reply->promises.size = 0;
-    reply->ticket = 0;
 }
 
 int reply_gather(const struct reply *reply, struct iovec *pieces, int capacity) {
@@ -145,12 +94,12 @@ void reply_clear(struct reply *reply, const struct cache *cache) {
         cache_release(cache, &next->item);
     *reply = (struct reply){.bytes = emptied(reply->bytes),
                             .attachments = emptied(reply->attachments),
-                            .promises = emptied(reply->promises)};
+                            .acks = emptied(reply->acks)};
 }
 
 void reply_free(struct reply *reply, const struct cache *cache) {
     reply_clear(reply, cache);
     buffer_free(&reply->bytes);
     buffer_free(&reply->attachments);
-    buffer_free(&reply->promises);
+    buffer_free(&reply->acks);
 }

@@ -11,16 +11,16 @@
 
 enum {
     REPLY_ENOUGH = 128 << 10, /* no further request is started until this much has been sent */
-    REPLY_COPY_MAX = 4096,    /* copying a smaller value costs less than holding it */
+    REPLY_COPY_MAX = 4096,    /* copying a smaller value costs less than pinning it */
 };
 
 /* If memory ran out, bytes.failed is set, and the stream is beyond repair. */
 struct reply {
     struct buffer bytes;
     struct buffer attachments;
-    struct buffer promises;
-    size_t attached;  /* bytes in the attachments */
-    pc_ticket ticket; /* nothing may be sent before this is settled */
+    struct buffer acks; /* this and the ticket belong to session/acks.c */
+    size_t attached;    /* bytes in the attachments */
+    pc_ticket ticket;   /* nothing may be sent before this is settled */
 
     size_t bytes_sent;
     size_t next_attachment;
@@ -51,18 +51,14 @@ static inline void reply_value(struct reply *reply, pc_item *item) {
         buffer_append(&reply->bytes, item->value, item->value_size);
 }
 
-/* The bytes from `start` on answer a write that is durable only once `ticket` is settled. */
-void reply_promise(struct reply *reply, size_t start, pc_ticket ticket,
-                   const struct request *request);
-
-/* Call once the reply's ticket is settled. Promises that were not kept become errors. */
-void reply_settle(struct reply *reply, const struct cache *cache);
-
 /* Describes what is to be sent next, in at most `capacity` pieces. Returns how many. */
 int reply_gather(const struct reply *reply, struct iovec *pieces, int capacity);
 
 /* Notes that `size` more bytes were sent. Once all have been, the reply is empty again. */
 void reply_advance(struct reply *reply, size_t size, const struct cache *cache);
+
+/* Appends bytes `start` to `end` of one reply to another, with the values among them. */
+void reply_move_range(struct reply *to, struct reply *from, size_t start, size_t end);
 
 /* Moves a reply that is only a few plain bytes into an empty one. Returns whether it was such. */
 bool reply_move_if_brief(struct reply *to, struct reply *from);

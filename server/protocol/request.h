@@ -4,7 +4,7 @@
 #define PROTOCOL_REQUEST_H
 
 #include "base/number.h"
-#include "cache/order.h"
+#include "cache/operation.h"
 
 enum protocol { PROTOCOL_TEXT, PROTOCOL_META, PROTOCOL_BINARY };
 
@@ -27,7 +27,7 @@ enum command {
 };
 
 struct request {
-    struct order order;
+    struct operation op;
     enum command command;
     enum protocol protocol;
     bool quiet;
@@ -55,15 +55,20 @@ struct parser {
     char *decoded_key; /* room for key_max bytes, where a base64 key is put */
 };
 
-/* Each returns false if more bytes are needed. `searched` bytes are known to hold no line end. */
-bool text_parse(const struct parser *parser, struct span input, size_t searched,
-                struct request *request);
-bool binary_parse(const struct parser *parser, struct span input, struct request *request);
-
-/* For text_parse. `name` is two letters, the first an m; `rest` is the line after it. Returns false
- * if that is no meta command. */
-bool meta_parse(const struct parser *parser, struct span name, struct span rest,
-                struct request *request);
+static inline bool request_changes_items(const struct request *request) {
+    switch (request->command) {
+    case COMMAND_GET_KEYS:
+    case COMMAND_FETCH:
+        return request->op.options & (OP_TOUCH | OP_CREATE);
+    case COMMAND_STORE:
+    case COMMAND_DELETE:
+    case COMMAND_ARITHMETIC:
+    case COMMAND_FLUSH:
+        return true;
+    default:
+        return false;
+    }
+}
 
 #define BAD_FORMAT "CLIENT_ERROR bad command line format"
 

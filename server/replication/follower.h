@@ -1,12 +1,23 @@
-/* A replica's state, as replica.c, follow.c and apply.c share it. */
+/* Following a primary.
+ *
+ *   phase     what the replica does                          link     and then
+ *   GREETING  asks the guard; notes the end of the log       held     PRUNING
+ *   PRUNING   asks about each key that it has itself         copying  COPYING
+ *   COPYING   asks about each key that the primary has       copying  TAILING
+ *   TAILING   reads the log                                  up       TAILING
+ *
+ *   it goes back to  when
+ *   GREETING         its position is gone from the log, as after the primary's restart; on `resync`
+ *   COPYING          it has run a flush that the primary put off; its engine has failed to store
+ *
+ * A phase that a broken link cuts short starts again on the next one. Every phase after the first
+ * reads the log as it goes, so as not to fall off it. Every answer is a key's state at a later time
+ * than the answer before, so the order in which they are applied is always right. */
 #ifndef REPLICATION_FOLLOWER_H
 #define REPLICATION_FOLLOWER_H
 
+#include "applier.h"
 #include "client/link.h"
-#include "replica.h"
-#include "stream.h"
-
-#include <poll.h>
 
 /* As `stats` shows it. */
 enum link_state {
@@ -16,70 +27,43 @@ enum link_state {
     LINK_HELD, /* following this primary could lose the only copy of our items */
 };
 
-/* In the order in which a replica goes through them; see follow.c. */
+/* In the order in which a replica goes through them. */
 enum phase { PHASE_GREETING, PHASE_PRUNING, PHASE_COPYING, PHASE_TAILING };
 
-struct replica {
-    const struct settings *settings;
-    struct cache *cache;
-    struct role *role;
-    struct buffer account_text;
-    struct link_options options;
-    int cancel; /* an eventfd, readable once the thread has to end */
-    pthread_t thread;
-    bool started;
-    pthread_mutex_t applying; /* held for each change, so that none follows a promotion */
-
-    /* The thread's. */
-    struct caller caller;
+/* Only follower.c changes it. Other threads may read the atomic fields. */
+struct follower {
+    const char *primary; /* where it is */
+    int cancel;          /* a descriptor that is readable once the thread has to end */
+    struct applier applier;
     struct link link;
     enum phase phase; /* the next one to run */
     uint64_t position;
-    bool primary_is_unnamed; /* it has no history, as in release 1.0.0 */
-    bool was_held;           /* on this connection */
-    bool account_is_stale;   /* the file could not be read again */
-    pc_time asked_at;        /* when the last request was sent */
-    pc_time flush_at; /* of a flush that is scheduled here, and not known to have run there */
-    uint64_t items_unwritten; /* that our engine failed to store since the last copy began */
-    int64_t copy_again_at;    /* for those, in monotonic milliseconds; or 0 */
+    bool was_held;                  /* on this connection */
+    pc_time asked_at;               /* when the last request was sent */
+    uint64_t unwritten_before_copy; /* the applier's count when the last copy began */
+    int64_t copy_again_at;          /* for any since, in monotonic milliseconds; or 0 */
     int copy_delay;
 
     _Atomic enum link_state state;
     _Atomic uint64_t epoch;        /* of the primary that we last greeted */
     _Atomic uint64_t resync_epoch; /* of a primary that the operator says to follow, or 0 */
-    _Atomic uint64_t lag_bytes, full_copies, items_refused;
+    _Atomic uint64_t lag_bytes, full_copies;
     _Atomic int64_t caught_up_at; /* in monotonic milliseconds */
 };
 
-static inline void replica_go_back(struct replica *replica, enum phase phase) {
-    if (phase < replica->phase)
-        replica->phase = phase;
-}
+/* False if memory ran out. Destroy it either way. */
+bool follower_init(struct follower *follower, struct role *role, const char *primary, int cancel);
+void follower_destroy(struct follower *follower);
 
-/* Takes `applying`, unless the server has been promoted; then the link fails. */
-static inline bool replica_lock(struct replica *replica) {
-    pthread_mutex_lock(&replica->applying);
-    if (replica->cache->is_replica)
-        return true;
-    pthread_mutex_unlock(&replica->applying);
-    return link_fail(&replica->link, "this server has been promoted");
-}
-
-static inline void replica_unlock(struct replica *replica) {
-    pthread_mutex_unlock(&replica->applying);
-}
+/* Connects, and follows until the link fails; `link.error` then says why. Returns whether the link
+ * was up before that. */
+bool follower_run(struct follower *follower, const struct link_options *options);
 
 /* False once the thread has to end. */
-static inline bool replica_sleep(const struct replica *replica, int milliseconds) {
-    return poll(&(struct pollfd){replica->cancel, POLLIN, 0}, 1, milliseconds) <= 0;
-}
+bool follower_sleep(const struct follower *follower, int milliseconds);
 
-/* follow.c: follows the primary over an open link, until that fails. */
-void follow(struct replica *replica);
-
-/* apply.c. Adds a MESSAGE_KEY to `wanted`, if given, for each new header whose value we lack. */
-bool replica_apply(struct replica *replica, struct span messages, struct buffer *wanted);
-/* In `delay` seconds from the last request, or at once. The caller holds `applying`. */
-bool replica_flush(struct replica *replica, uint64_t delay);
+/* Overrules the guard, for the primary that is there now. False if the link is down. Any thread may
+ * call it. */
+bool follower_resync(struct follower *follower);
 
 #endif

@@ -5,6 +5,8 @@
 #include "backlog.h"
 #include "base/encoding.h"
 #include "base/number.h"
+#include "cache/copy.h"
+#include "cache/maintenance.h"
 #include "stream.h"
 
 #include <inttypes.h>
@@ -131,9 +133,9 @@ static const char *hello(const struct primary *primary, struct feed *feed) {
     if (cache->flushes.last > cache_now(cache))
         summary.time = seconds_until(feed, cache->flushes.last);
     summary.flags = (cache_is_empty(cache) ? SUMMARY_EMPTY : 0) |
-                    (cache_flushes_done(cache) > 0  ? SUMMARY_FLUSHED
-                     : primary->role->started_empty ? SUMMARY_STARTED_EMPTY
-                                                    : 0);
+                    (flushes_done(&cache->flushes) > 0 ? SUMMARY_FLUSHED
+                     : primary->role->started_empty    ? SUMMARY_STARTED_EMPTY
+                                                       : 0);
     message_put(&feed->messages, &summary);
     feed->messages.failed |= encoded.failed;
     buffer_free(&encoded);
@@ -149,7 +151,7 @@ static const char *gather(const struct primary *primary, struct feed *feed, stru
         return "SERVER_ERROR this server is a replica itself; promote it, or follow its primary";
     if (!parse_digits(span_next_word(&words), 10, &version) || version != STREAM_VERSION)
         return "CLIENT_ERROR unknown version of the replication stream";
-    cache_flushes_done(cache);
+    flushes_done(&cache->flushes);
     role_refresh(primary->role);
     feed->end = changes_end(cache->changes);
     struct span verb = span_next_word(&words);

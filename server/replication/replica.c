@@ -1,14 +1,26 @@
 /* A replica's life: its thread connects, follows, and connects again. */
-#include "access/account_file.h"
-#include "access/tls.h"
+#include "replica.h"
+
 #include "base/address.h"
 #include "follower.h"
+#include "security/account_file.h"
 
 #include <stdlib.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
 
 enum { TIMEOUT_MILLISECONDS = 10000, FIRST_RETRY = 50, LONGEST_RETRY = 1000 };
+
+struct replica {
+    const struct settings *settings;
+    struct buffer account_text;
+    bool account_is_stale; /* the file could not be read again */
+    struct link_options options;
+    int cancel; /* an eventfd, readable once the thread has to end */
+    pthread_t thread;
+    bool started;
+    struct follower follower;
+};
 
 /* For each connection, so that a renewed certificate is used. A bad one is passed over. */
 static void reload_certificates(struct replica *replica) {
@@ -51,26 +63,22 @@ static bool read_account(struct replica *replica) {
 
 static void *run(void *context) {
     struct replica *replica = context;
-    const char *primary = replica->settings->replica_of;
-    char last_error[sizeof replica->link.error] = "";
+    struct follower *follower = &replica->follower;
+    const char *error = follower->link.error;
+    char last_error[sizeof follower->link.error] = "";
     int delay = FIRST_RETRY;
     do {
         reload_certificates(replica);
         read_account(replica);
-        replica->was_held = false;
-        if (link_open(&replica->link, primary, &replica->options))
-            follow(replica);
-        if (replica->state == LINK_UP) {
+        if (follower_run(follower, &replica->options)) {
             delay = FIRST_RETRY;
             *last_error = '\0';
         }
-        replica->state = replica->was_held ? LINK_HELD : LINK_DOWN;
-        if (strcmp(last_error, replica->link.error) != 0 && replica_sleep(replica, 0))
-            complain("cannot follow %s, and will keep trying: %s", primary, replica->link.error);
-        memcpy(last_error, replica->link.error, sizeof last_error);
-        link_close(&replica->link);
+        if (strcmp(last_error, error) != 0 && follower_sleep(follower, 0))
+            complain("cannot follow %s, and will keep trying: %s", follower->primary, error);
+        memcpy(last_error, error, sizeof last_error);
         delay = delay < LONGEST_RETRY / 2 ? 2 * delay : LONGEST_RETRY;
-    } while (replica_sleep(replica, delay));
+    } while (follower_sleep(follower, delay));
     return NULL;
 }
 
@@ -84,9 +92,7 @@ struct replica *replica_create(const struct settings *settings) {
     *replica = (struct replica){
         .settings = settings,
         .options = {.timeout_milliseconds = TIMEOUT_MILLISECONDS, .cancel = &replica->cancel},
-        .cancel = eventfd(0, EFD_CLOEXEC),
-        .applying = PTHREAD_MUTEX_INITIALIZER,
-        .caught_up_at = monotonic_milliseconds()};
+        .cancel = eventfd(0, EFD_CLOEXEC)};
     if ((replica->cancel >= 0 || complain("out of descriptors")) &&
         (strchr(settings->replica_of, '/') ||
          address_parse(span_of(settings->replica_of), 1, &address) ||
@@ -100,9 +106,7 @@ struct replica *replica_create(const struct settings *settings) {
 }
 
 bool replica_start(struct replica *replica, struct role *role) {
-    replica->role = role;
-    replica->cache = role->cache;
-    if (!caller_init(&replica->caller, role->cache))
+    if (!follower_init(&replica->follower, role, replica->settings->replica_of, replica->cancel))
         return complain("out of memory");
     replica->started = pthread_create(&replica->thread, NULL, run, replica) == 0;
     return replica->started || complain("cannot start the replica's thread");
@@ -120,32 +124,29 @@ void replica_free(struct replica *replica) {
         return;
     if (replica->cancel >= 0)
         close(replica->cancel);
-    caller_destroy(&replica->caller);
+    follower_destroy(&replica->follower);
     SSL_CTX_free(replica->options.tls);
     buffer_free(&replica->account_text);
     free(replica);
 }
 
 const char *replica_promote(struct replica *replica) {
-    const char *error = NULL;
-    pthread_mutex_lock(&replica->applying);
-    if (replica->cache->is_replica && !role_begin_term(replica->role)) {
-        error = "SERVER_ERROR cannot save the new role, so this is still a replica";
-    } else if (replica->cache->is_replica) {
-        replica->cache->is_replica = false;
+    struct applier *applier = &replica->follower.applier;
+    if (!applier_lock(applier))
+        return NULL;
+    bool promoted = role_begin_term(applier->role);
+    if (promoted) {
+        applier->role->cache->is_replica = false;
         eventfd_write(replica->cancel, 1);
         complain("promoted: this server is a primary now; remove --replica-of before it restarts");
     }
-    pthread_mutex_unlock(&replica->applying);
-    return error;
+    applier_unlock(applier);
+    return promoted ? NULL : "SERVER_ERROR cannot save the new role, so this is still a replica";
 }
 
-/* It holds for the primary that the operator sees now, and not for one that has restarted since. */
 const char *replica_resync(struct replica *replica) {
-    uint64_t epoch = replica->epoch;
-    if (replica->state == LINK_DOWN)
+    if (!follower_resync(&replica->follower))
         return "SERVER_ERROR the link to the primary is down";
-    replica->resync_epoch = epoch;
     complain("resync: taking the primary's items in place of this server's");
     return NULL;
 }
@@ -153,11 +154,12 @@ const char *replica_resync(struct replica *replica) {
 void replica_report(struct replica *replica, pc_emit *emit, void *context) {
     static const char *const names[] = {
         [LINK_DOWN] = "down", [LINK_COPYING] = "copying", [LINK_UP] = "up", [LINK_HELD] = "held"};
-    enum link_state state = replica->state;
-    int64_t caught_up_at = replica->caught_up_at;
+    const struct follower *follower = &replica->follower;
+    enum link_state state = follower->state;
+    int64_t caught_up_at = follower->caught_up_at;
     emit(context, "replication_link", names[state], 0);
-    emit(context, "replication_lag_bytes", NULL, replica->lag_bytes);
+    emit(context, "replication_lag_bytes", NULL, follower->lag_bytes);
     emit(context, "replication_lag_ms", NULL, (uint64_t)(monotonic_milliseconds() - caught_up_at));
-    emit(context, "replication_full_copies", NULL, replica->full_copies);
-    emit(context, "replication_items_refused", NULL, replica->items_refused);
+    emit(context, "replication_full_copies", NULL, follower->full_copies);
+    emit(context, "replication_items_refused", NULL, follower->applier.items_refused);
 }

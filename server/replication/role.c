@@ -1,6 +1,9 @@
 /* Loading and saving a server's history. */
 #include "role.h"
 
+#include "cache/copy.h"
+#include "cache/metadata.h"
+
 #include <sys/random.h>
 
 static bool load(struct role *role) {
@@ -49,7 +52,7 @@ bool role_open(struct role *role, struct cache *cache) {
     if (!begin_term(&role->history))
         return false;
     if (loaded && !save(role, &role->history))
-        complain("cannot save this server's history; its replicas will hold after it restarts");
+        complain("cannot save this server's history; its replicas will be held after it restarts");
     return true;
 }
 

@@ -9,7 +9,8 @@
  * of 0 is uniform. */
 #include "cache/cache.h"
 #include "load.h"
-#include "options/options.h"
+#include "options/command_line.h"
+#include "options/parse.h"
 
 #include <stdlib.h>
 

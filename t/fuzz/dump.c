@@ -1,6 +1,6 @@
 /* Fuzzes the parser of dumps. A fuzzer cannot guess checksums, so each input is also made into an
  * item of a sound dump, which must be read back, and refused once it is cut or changed. */
-#include "ctl/dump_format.h"
+#include "ctl/transfer/dump_format.h"
 #include "fuzz.h"
 
 #include <stdlib.h>

@@ -1,8 +1,11 @@
 /* A whole session on the default engine, with its input cut into pieces. It is built once for each
  * protocol; FIRST is the request that each input starts with. */
-#include "protocol/session.h"
+#include "session/session.h"
+#include "cache/flush.h"
 #include "fuzz.h"
-#include "options/options.h"
+#include "options/command_line.h"
+#include "options/describe.h"
+#include "options/parse.h"
 #include "replication/primary.h"
 
 #include <stdlib.h>
@@ -41,7 +44,7 @@ static struct workspace *start(void) {
                    cache_open(&cache, &line.settings, &plugin, &logger) && role_open(&role, &cache);
     assert(started);
     service = (struct service){&line.settings, &cache, .calls = &calls, .server = &line.settings,
-                               .claims.limit = 1 << 20};
+                               .preallocated.limit = 1 << 20};
     return workspace_create(&service);
 }
 
@@ -53,21 +56,26 @@ static void send_all(struct reply *reply, const struct cache *cache) {
     }
 }
 
-static bool run(struct session *session, struct workspace *workspace, struct buffer *input) {
+static bool run(struct session *session, struct workspace *workspace, struct span piece) {
+    struct iovec window = upload_window(&session->upload);
+    size_t direct = piece.size < window.iov_len ? piece.size : window.iov_len;
+    if (direct > 0) {
+        memcpy(window.iov_base, piece.bytes, direct);
+        upload_note_received(&session->upload, direct);
+        piece = span_after(piece, direct);
+    }
+    /* A copy of the exact size, so that reading past its end is caught. */
+    char *copy = memcpy(malloc(piece.size + !piece.size), piece.bytes, piece.size);
+    struct span fresh = {copy, piece.size};
     struct reply reply = {0};
     enum session_state state;
+    assert(session_guess_key(session, workspace, fresh).size <= workspace->parser.key_max);
     do {
-        /* A copy of the exact size, so that reading past its end is caught. */
-        char *copy =
-            memcpy(malloc(input->size + !input->size), buffer_span(input).bytes, input->size);
-        struct span rest = {copy, input->size};
-        assert(session_guess_key(session, workspace, rest).size <= workspace->parser.key_max);
-        state = session_run(session, workspace, &rest, &reply);
-        input->size = 0;
-        buffer_append_span(input, rest);
-        free(copy);
+        state = session_run(session, workspace, fresh, &reply);
+        fresh.size = 0;
         send_all(&reply, workspace->service->cache);
     } while (state == SESSION_PAUSED);
+    free(copy);
     reply_free(&reply, workspace->service->cache);
     return state != SESSION_ENDED;
 }
@@ -77,21 +85,16 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     workspace = workspace ? workspace : start();
     struct service *service = workspace->service;
     struct session session;
-    struct buffer input = {0};
     size_t piece = size > 0 && data[size - 1] % 2 ? data[size - 1] / 2 + 1U : size;
     session_init(&session, service, 0);
-    buffer_append(&input, FIRST, sizeof FIRST - 1);
-    for (size_t at = 0; run(&session, workspace, &input) && at < size; at += piece) {
-        if (session.upload) {
-            buffer_insert(&input, session.upload->position,
-                          (struct span){session.upload->item.value, session.upload->filled});
-            session_abandon_upload(&session, service);
-        }
-        buffer_append(&input, data + at, size - at < piece ? size - at : piece);
+    struct span next = span_of(FIRST);
+    for (size_t at = 0; run(&session, workspace, next) && at < size; at += piece) {
+        next = (struct span){(const char *)data + at, size - at < piece ? size - at : piece};
+        if (data[at] % 2)
+            upload_spill(&session.upload, &session.input, service);
     }
     session_destroy(&session, service);
-    buffer_free(&input);
-    assert(service->claims.used == 0);
+    assert(service->preallocated.used == 0);
     service->cache->logger->verbosity = 0;
     cache_flush_at(&workspace->caller, 1);
     return 0;

@@ -1,5 +1,7 @@
 /* The three parsers. */
-#include "protocol/binary.h"
+#include "protocol/binary/opcodes.h"
+#include "protocol/binary/parse.h"
+#include "protocol/text/parse.h"
 #include "suites.h"
 
 static char decoded_key[250];
@@ -14,8 +16,8 @@ static struct request parse(const char *line) {
 static void a_store_gives_all_its_fields(void) {
     struct request request = parse("cas key 7 -1 5 99 noreply\r\nvalue\r\n");
     CU_ASSERT(request.command == COMMAND_STORE && request.quiet && request.size == 27);
-    CU_ASSERT(span_is(request.order.key, "key") && request.order.flags == 7);
-    CU_ASSERT(request.order.exptime == -1 && request.order.cas == 99);
+    CU_ASSERT(span_is(request.op.key, "key") && request.op.flags == 7);
+    CU_ASSERT(request.op.exptime == -1 && request.op.cas == 99);
     CU_ASSERT(request.value_size == 5 && request.body_size == 7);
 }
 
@@ -42,35 +44,35 @@ static void a_refused_store_still_knows_its_length(void) {
 }
 
 static void a_delete_may_hold_its_key(void) {
-    CU_ASSERT_EQUAL(parse("delete key 30 noreply\r\n").order.exptime, 30);
+    CU_ASSERT_EQUAL(parse("delete key 30 noreply\r\n").op.exptime, 30);
     CU_ASSERT_FALSE(parse("delete noreply\r\n").quiet);
     CU_ASSERT_EQUAL(parse("delete key soon\r\n").command, COMMAND_REFUSED);
 }
 
 static void meta_flags_become_an_order(void) {
     struct request request = parse("ms AGE= 2 b MA N30 E5 C4 q\r\n");
-    CU_ASSERT(span_equals(request.order.key, (struct span){"\0a", 2}) && request.quiet);
-    CU_ASSERT(request.order.mode == STORE_APPEND && request.order.create_exptime == 30);
-    CU_ASSERT(request.order.new_cas == 5 && request.order.cas == 4);
-    CU_ASSERT(parse("mg k T1 R2\r\n").order.options & ORDER_RECACHE_LAST);
-    CU_ASSERT_FALSE(parse("mg k R2 T1\r\n").order.options & ORDER_RECACHE_LAST);
+    CU_ASSERT(span_equals(request.op.key, (struct span){"\0a", 2}) && request.quiet);
+    CU_ASSERT(request.op.mode == STORE_APPEND && request.op.create_exptime == 30);
+    CU_ASSERT(request.op.new_cas == 5 && request.op.cas == 4);
+    CU_ASSERT(parse("mg k T1 R2\r\n").op.options & OP_RECACHE_LAST);
+    CU_ASSERT_FALSE(parse("mg k R2 T1\r\n").op.options & OP_RECACHE_LAST);
     CU_ASSERT_STRING_EQUAL(parse("mg k v v\r\n").error, "CLIENT_ERROR duplicate flag");
 }
 
 static void numbers_out_of_range_are_refused(void) {
     struct request request = parse("set key 4294967295 4294967295 5\r\n");
-    CU_ASSERT(request.order.flags == UINT32_MAX && request.order.exptime == UINT32_MAX);
+    CU_ASSERT(request.op.flags == UINT32_MAX && request.op.exptime == UINT32_MAX);
     request = parse("set key 4294967296 0 5\r\n");
     CU_ASSERT(request.command == COMMAND_REFUSED && request.body_size == 7);
-    CU_ASSERT_EQUAL(parse("touch key -2147483648\r\n").order.exptime, INT32_MIN);
+    CU_ASSERT_EQUAL(parse("touch key -2147483648\r\n").op.exptime, INT32_MIN);
     CU_ASSERT_EQUAL(parse("touch key -2147483649\r\n").command, COMMAND_REFUSED);
     CU_ASSERT_EQUAL(parse("incr key -18446744073709551615\r\n").command, COMMAND_REFUSED);
 }
 
 static void only_a_get_can_be_uncounted(void) {
-    CU_ASSERT(parse("mg key v Luncounted\r\n").order.options & ORDER_UNCOUNTED);
-    CU_ASSERT_FALSE(parse("mg key v Luncount\r\n").order.options & ORDER_UNCOUNTED);
-    CU_ASSERT_FALSE(parse("md key Luncounted\r\n").order.options & ORDER_UNCOUNTED);
+    CU_ASSERT(parse("mg key v Luncounted\r\n").op.options & OP_UNCOUNTED);
+    CU_ASSERT_FALSE(parse("mg key v Luncount\r\n").op.options & OP_UNCOUNTED);
+    CU_ASSERT_FALSE(parse("md key Luncounted\r\n").op.options & OP_UNCOUNTED);
 }
 
 static void a_packet_needs_its_extras_and_key_but_not_its_value(void) {
@@ -79,7 +81,7 @@ static void a_packet_needs_its_extras_and_key_but_not_its_value(void) {
     CU_ASSERT_FALSE(binary_parse(&parser, (struct span){packet, 32}, &request));
     CU_ASSERT(binary_parse(&parser, (struct span){packet, 33}, &request));
     CU_ASSERT(request.command == COMMAND_STORE && request.quiet && request.value_size == 5);
-    CU_ASSERT(request.order.cas == 9 && request.order.flags == 7 && request.order.exptime == 60);
+    CU_ASSERT(request.op.cas == 9 && request.op.flags == 7 && request.op.exptime == 60);
     packet[11] = 3;
     CU_ASSERT(binary_parse(&parser, (struct span){packet, 33}, &request) && request.closes);
 }

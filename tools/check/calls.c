@@ -2,7 +2,7 @@
 #include "calls.h"
 
 #include "base/number.h"
-#include "cache/storage.h"
+#include "plugin/item.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -168,11 +168,12 @@ void call_release(struct trial *trial, struct lookup *lookup) {
 }
 
 bool call_size_ok(struct trial *trial, size_t key_size, size_t value_size) {
-    const struct storage storage = {trial->subject->functions, trial->subject->engine};
-    if (!storage.functions->size_ok)
+    const struct subject *subject = trial->subject;
+    if (!subject->functions->size_ok)
         return true;
     trace_begin(trial, "size_ok(%zu, %zu)", key_size, value_size);
-    bool fits = storage_size_ok(&storage, (uint32_t)key_size, (uint32_t)value_size);
+    bool fits =
+        subject->functions->size_ok(subject->engine, (uint32_t)key_size, (uint32_t)value_size);
     trace_end(trial, " = %s", fits ? "true" : "false");
     return fits;
 }

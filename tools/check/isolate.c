@@ -2,6 +2,8 @@
 #include "isolate.h"
 
 #include "base/clock.h"
+#include "engine_trial.h"
+#include "wire.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -2,7 +2,7 @@
 #ifndef CHECK_ISOLATE_H
 #define CHECK_ISOLATE_H
 
-#include "rules.h"
+#include "rule.h"
 
 #include <sys/types.h>
 

@@ -1,7 +1,7 @@
 /* The model's keys, and what a get must return for them. */
 #include "model.h"
 
-#include "cache/storage.h"
+#include "plugin/item.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -105,7 +105,7 @@ static void compare_item(struct trial *trial, struct known *key, const pc_item *
     }
 }
 
-void hold(struct trial *trial, struct known *const keys[], size_t count, struct lookup *lookup) {
+void pin(struct trial *trial, struct known *const keys[], size_t count, struct lookup *lookup) {
     lookup->count = count;
     for (size_t i = 0; i < count; i++)
         lookup->keys[i] = keys[i]->key;
@@ -116,7 +116,7 @@ void hold(struct trial *trial, struct known *const keys[], size_t count, struct 
 
 void verify_with(struct trial *trial, struct known *key, uint32_t flags) {
     struct lookup lookup = {.flags = flags, .room_size = pick(trial, 2) ? USUAL_ROOM : 0};
-    hold(trial, &key, 1, &lookup);
+    pin(trial, &key, 1, &lookup);
     call_release(trial, &lookup);
 }
 

@@ -26,22 +26,14 @@ static inline struct known *key_named(struct trial *trial, const char *name) {
 /* NULL if the key is present. */
 const char *why_absent(const struct trial *trial, const struct known *key);
 
-/* Makes a change. PC_UNSUPPORTED from an optional function must have changed nothing. */
-pc_status apply(struct trial *trial, struct known *key, struct change change);
-#define APPLY(trial, key, ...) apply(trial, key, (struct change){.verb = __VA_ARGS__})
-
-/* Stores `size` random bytes as the change's value. */
-pc_status put_with(struct trial *trial, struct known *key, size_t size, struct change change);
-pc_status put(struct trial *trial, struct known *key, size_t size);
-
 /* These two need the other threads to be still. */
 void flush_at(struct trial *trial, pc_time when);
 void advance_clock(struct trial *trial, pc_time seconds);
 
 /* Gets keys as lookup->flags and room_size ask, and compares them. The caller releases them. */
-void hold(struct trial *trial, struct known *const keys[], size_t count, struct lookup *lookup);
+void pin(struct trial *trial, struct known *const keys[], size_t count, struct lookup *lookup);
 void verify_with(struct trial *trial, struct known *key, uint32_t flags);
-/* These are no use of the items. */
+/* These do not count as accesses. */
 void verify(struct trial *trial, struct known *key);
 void verify_all(struct trial *trial);
 

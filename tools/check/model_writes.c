@@ -1,5 +1,5 @@
 /* What each write must return, and what it does to the model. */
-#include "model.h"
+#include "model_writes.h"
 
 #include "base/number.h"
 

@@ -7,6 +7,10 @@
 #include <CUnit/CUnit.h>
 #include <inttypes.h>
 
+extern const struct rule item_rules[], time_rules[], optional_rules[], memory_rules[],
+    limit_rules[], listing_rules[], thread_rules[], leak_rules[], durability_rules[];
+extern const struct rule text_rules[], meta_rules[], binary_rules[];
+
 static const struct suite {
     const char *name;
     const struct rule *rules;

@@ -3,7 +3,7 @@
 #ifndef CHECK_SUBJECT_H
 #define CHECK_SUBJECT_H
 
-#include "cache/plugin.h"
+#include "plugin/plugin.h"
 #include "trial.h"
 
 #include <pthread.h>

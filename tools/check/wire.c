@@ -3,7 +3,6 @@
 
 #include "base/encoding.h"
 #include "base/number.h"
-#include "rules.h"
 
 #include <ctype.h>
 #include <errno.h>

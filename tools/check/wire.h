@@ -3,7 +3,7 @@
 #define CHECK_WIRE_H
 
 #include "client/link.h"
-#include "trial.h"
+#include "rule.h"
 
 enum { WIRE_KEY_MAX = 250, WIRE_SHOWN = 150 };
 
@@ -18,5 +18,8 @@ void wire_key(const struct trial *trial, char letter, struct buffer *to);
 
 /* Fails the trial with the link's error unless `received`. */
 void wire_expect(struct trial *trial, bool received);
+
+/* Connects, runs the rule and cleans up. */
+void try_server(struct trial *trial, const struct rule *rule);
 
 #endif

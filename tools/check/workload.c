@@ -95,7 +95,7 @@ static void read_randomly(struct trial *trial, const struct workload *workload) 
     lookup.room_size = pick(trial, 1U << pick(trial, 14));
     for (size_t i = 0; i < count; i++)
         keys[i] = workload->keys[pick(trial, WORKLOAD_KEYS)];
-    hold(trial, keys, count, &lookup);
+    pin(trial, keys, count, &lookup);
     call_release(trial, &lookup);
 }
 

@@ -2,7 +2,7 @@
 #ifndef CHECK_WORKLOAD_H
 #define CHECK_WORKLOAD_H
 
-#include "model.h"
+#include "model_writes.h"
 
 /* Tries a change under every condition, met and unmet, on an absent and on a present key. Returns
  * how often it succeeded. */

@@ -1,10 +1,21 @@
 /* plugcachectl: the table of commands, and the way from a command line to one of them. */
-#include "access.h"
 #include "base/address.h"
 #include "base/log.h"
-#include "nagios.h"
-#include "options.h"
-#include "scheme.h"
+#include "ctl/admin/admin.h"
+#include "ctl/common/access.h"
+#include "ctl/common/options.h"
+#include "ctl/keys/keys.h"
+#include "ctl/monitoring/nagios.h"
+#include "ctl/monitoring/slabs.h"
+#include "ctl/monitoring/stats.h"
+#include "ctl/monitoring/top.h"
+#include "ctl/pool/move.h"
+#include "ctl/pool/plan.h"
+#include "ctl/pool/scheme.h"
+#include "ctl/pool/stats.h"
+#include "ctl/transfer/copy.h"
+#include "ctl/transfer/dump.h"
+#include "ctl/transfer/restore.h"
 
 #include <limits.h>
 #include <poll.h>

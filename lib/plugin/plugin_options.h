@@ -1,0 +1,27 @@
+/* The values of an engine's options. */
+#ifndef PLUGIN_PLUGIN_OPTIONS_H
+#define PLUGIN_PLUGIN_OPTIONS_H
+
+#include "base/buffer.h"
+#include <stdio.h>
+
+struct plugin_options {
+    const pc_info *info;
+    size_t count;
+    pc_setting *settings; /* one for each option, the fallbacks at first; owns each text */
+};
+
+/* These say why when they fail. Call plugin_options_free either way. */
+bool plugin_options_init(struct plugin_options *options, const pc_info *info);
+void plugin_options_free(struct plugin_options *options);
+
+bool plugin_has_option(const struct plugin_options *options, const char *name);
+bool plugin_set_option(struct plugin_options *options, struct span name, struct span value);
+/* The same, for a flag of its own that stands for the option. */
+bool plugin_set_option_as(struct plugin_options *options, const char *flag, struct span name,
+                          struct span value);
+/* "name=value,name=value" */
+bool plugin_set_options(struct plugin_options *options, struct span list);
+void plugin_print_options(const struct plugin_options *options, FILE *to);
+
+#endif

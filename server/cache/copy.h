@@ -1,0 +1,14 @@
+/* Items exactly as the engine has them, tombstones too, for replication. Nothing is counted as a
+ * command, and nothing is logged for replicas. */
+#ifndef CACHE_COPY_H
+#define CACHE_COPY_H
+
+#include "cache.h"
+
+enum outcome cache_export(struct caller *caller, pc_item *item);
+/* If the item does not fit, the key is left absent. If the disk fails, the old item stays. */
+enum outcome cache_import(struct caller *caller, pc_item *item);
+enum outcome cache_evict(struct caller *caller, struct span key);
+bool cache_is_empty(struct cache *cache);
+
+#endif

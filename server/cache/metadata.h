@@ -1,0 +1,16 @@
+/* A few bytes of the server's own. Only a persistent engine keeps them. */
+#ifndef CACHE_METADATA_H
+#define CACHE_METADATA_H
+
+#include "cache.h"
+
+/* Appends nothing if none were saved. */
+bool cache_load_metadata(struct cache *cache, struct buffer *bytes);
+/* Returns once they are durable. */
+bool cache_save_metadata(struct cache *cache, struct span bytes);
+/* Some engines keep them as an item, the note, which must be saved again when it is lost. */
+bool cache_lost_metadata(struct cache *cache);
+bool cache_has_note(struct cache *cache);
+bool cache_is_note(struct span key);
+
+#endif

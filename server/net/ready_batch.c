@@ -1,0 +1,89 @@
+/* Serving several ready connections together. */
+#include "ready_batch.h"
+
+#include "cache/fetch.h"
+
+#include <stdlib.h>
+
+struct ready_batch {
+    struct workspace *workspace;
+    struct reply reply;
+    struct reply
+        brief[READY_BATCH_MAX]; /* these wait for the others; a longer one is sent at once */
+    char input[2 * READ_SIZE];
+};
+
+struct ready_batch *ready_batch_create(struct service *service) {
+    struct ready_batch *batch = calloc(1, sizeof *batch);
+    if (batch && (batch->workspace = workspace_create(service)))
+        return batch;
+    free(batch);
+    return NULL;
+}
+
+void ready_batch_destroy(struct ready_batch *batch) {
+    if (!batch)
+        return;
+    const struct cache *cache = batch->workspace->service->cache;
+    reply_free(&batch->reply, cache);
+    for (size_t i = 0; i < READY_BATCH_MAX; i++)
+        reply_free(&batch->brief[i], cache);
+    workspace_destroy(batch->workspace);
+    free(batch);
+}
+
+/* Returns how many of the connections there was room to read for. */
+static size_t begin_turns(struct ready_batch *batch, struct ready ready[], size_t count) {
+    size_t begun = 0;
+    for (size_t used = 0; begun < count && used + READ_SIZE <= sizeof batch->input; begun++) {
+        struct ready *each = &ready[begun];
+        each->wait = connection_begin_turn(each->connection, batch->workspace, batch->input + used,
+                                           &each->fresh);
+        used += each->fresh.size;
+    }
+    return begun;
+}
+
+static void prefetch_first_keys(struct ready_batch *batch, const struct ready ready[],
+                                size_t count) {
+    const struct cache *cache = batch->workspace->service->cache;
+    pc_item items[READY_BATCH_MAX];
+    pc_item *found[READY_BATCH_MAX];
+    size_t keys = 0;
+    for (size_t i = 0; i < count; i++) {
+        struct span key =
+            session_guess_key(&ready[i].connection->session, batch->workspace, ready[i].fresh);
+        if (key.size > 0) {
+            items[keys] = item_for(key);
+            found[keys] = &items[keys];
+            keys++;
+        }
+    }
+    cache_prefetch(cache, found, keys);
+}
+
+static void finish_turns(struct ready_batch *batch, struct ready ready[], size_t count) {
+    for (size_t i = 0; i < count; i++) {
+        struct ready *each = &ready[i];
+        if (each->wait != WAIT_SERVING)
+            continue;
+        connection_run(each->connection, batch->workspace, each->fresh, &batch->reply);
+        if (count == 1 || !reply_move_if_brief(&batch->brief[i], &batch->reply))
+            each->wait = connection_end_turn(each->connection, batch->workspace, &batch->reply);
+    }
+    for (size_t i = 0; i < count; i++)
+        if (ready[i].wait == WAIT_SERVING)
+            ready[i].wait =
+                connection_end_turn(ready[i].connection, batch->workspace, &batch->brief[i]);
+}
+
+void ready_batch_serve(struct ready_batch *batch, struct ready ready[], size_t count,
+                       bool may_block) {
+    batch->workspace->may_block = may_block;
+    for (size_t done = 0, begun; done < count; done += begun) {
+        begun = begin_turns(batch, ready + done, count - done);
+        if (begun > 1 && batch->workspace->service->cache->prefetch)
+            prefetch_first_keys(batch, ready + done, begun);
+        finish_turns(batch, ready + done, begun);
+    }
+}

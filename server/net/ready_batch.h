@@ -1,0 +1,32 @@
+/* Serving several ready connections together: all of their reads, then all of their requests, then
+ * all of their writes.
+ *
+ * Clients that send one request at a time then get what a pipeline gets: the engine waits for their
+ * items' memory at once, and our own code runs without system calls in between to cool its caches.
+ *
+ * The work is done in the batch's buffers, and never touches the event loop. */
+#ifndef NET_READY_BATCH_H
+#define NET_READY_BATCH_H
+
+#include "connection.h"
+
+enum { READY_BATCH_MAX = 16 };
+
+struct ready {
+    struct connection *connection;
+    enum wait wait;    /* what it needs next; WAIT_SERVING until its turn is over */
+    struct span fresh; /* what was read */
+};
+
+/* Each thread has its own. */
+struct ready_batch;
+
+struct ready_batch *ready_batch_create(struct service *service);
+void ready_batch_destroy(struct ready_batch *batch);
+
+/* Gives each connection one turn, and sets its `wait`. Without `may_block`, the engine
+ * is not called for items. */
+void ready_batch_serve(struct ready_batch *batch, struct ready ready[], size_t count,
+                       bool may_block);
+
+#endif

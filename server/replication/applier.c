@@ -1,0 +1,136 @@
+/* Applying a primary's messages to a replica's cache. */
+#include "applier.h"
+
+#include "cache/copy.h"
+#include "cache/flush.h"
+#include "cache/metadata.h"
+
+static const char *const cannot_write = "our own engine cannot write";
+
+bool applier_init(struct applier *applier, struct role *role) {
+    *applier = (struct applier){.role = role, .lock = PTHREAD_MUTEX_INITIALIZER};
+    return caller_init(&applier->caller, role->cache);
+}
+
+void applier_destroy(struct applier *applier) {
+    caller_destroy(&applier->caller);
+}
+
+bool applier_lock(struct applier *applier) {
+    pthread_mutex_lock(&applier->lock);
+    bool is_replica = applier->caller.cache->is_replica;
+    if (!is_replica)
+        pthread_mutex_unlock(&applier->lock);
+    return is_replica;
+}
+
+void applier_unlock(struct applier *applier) {
+    pthread_mutex_unlock(&applier->lock);
+}
+
+static void need_recheck(struct applier *applier, enum recheck recheck) {
+    if (recheck > applier->recheck)
+        applier->recheck = recheck;
+}
+
+enum recheck applier_take_recheck(struct applier *applier) {
+    enum recheck recheck = applier->recheck;
+    applier->recheck = RECHECK_NONE;
+    return recheck;
+}
+
+static pc_time time_after(pc_time start, uint64_t seconds) {
+    pc_time when = start + (pc_time)seconds;
+    return when < UINT32_MAX ? when : UINT32_MAX;
+}
+
+/* A flush that is yet to come is scheduled here too, in case the primary dies first. It must not
+ * run late, or it would drop what was stored after it. A primary says so when it has run, unless it
+ * has no history: then the flush is run a second early, and every key is checked afterwards. */
+static bool flush(struct applier *applier, uint64_t delay, pc_time asked_at) {
+    pc_time now = cache_now(applier->caller.cache);
+    pc_time when = time_after(asked_at, delay - (delay && applier->primary_is_unnamed));
+    if (cache_flush_at(&applier->caller, when > now ? when : now) != OUTCOME_DONE)
+        return false;
+    /* The flush that this one puts off may have run on one side only. */
+    if (applier->primary_is_unnamed && delay && applier->flush_at)
+        need_recheck(applier, RECHECK_ALL_KEYS);
+    else if (delay ? applier->flush_at && applier->flush_at <= cache_now(applier->caller.cache)
+                   : applier->primary_is_unnamed)
+        need_recheck(applier, RECHECK_THEIR_KEYS);
+    applier->flush_at = delay ? when : 0;
+    return true;
+}
+
+/* An item that the disk does not take keeps its old value, and is copied again later. */
+static void import(struct applier *applier, const struct message *message, struct span value) {
+    pc_item item = item_for(message->key);
+    item.value = (char *)value.bytes;
+    item.value_size = (uint32_t)value.size;
+    item.header = (pc_header){
+        .cas = message->cas,
+        .expiry =
+            message->time ? time_after(cache_now(applier->caller.cache), message->time) : PC_NEVER,
+        .flags = message->flags,
+        .marks = message->marks};
+    enum outcome outcome = cache_import(&applier->caller, &item);
+    if (outcome == OUTCOME_IO_ERROR)
+        applier->items_unwritten++;
+    else if (outcome != OUTCOME_DONE && applier->items_refused++ == 0)
+        complain("an item of the primary does not fit here, and is left out; give both servers the "
+                 "same -I, -m and -o key_max");
+}
+
+static void apply_header(struct applier *applier, const struct message *message,
+                         struct buffer *wanted) {
+    pc_item own = item_for(message->key);
+    char digest[DIGEST_SIZE];
+    if (cache_export(&applier->caller, &own) == OUTCOME_DONE &&
+        digest_make(digest, item_value(&own)) &&
+        span_equals(message->value, (struct span){digest, sizeof digest}))
+        import(applier, message, item_value(&own));
+    else if (wanted)
+        message_put_key(wanted, &own);
+    cache_release(applier->caller.cache, &own);
+}
+
+static bool apply_one(struct applier *applier, const struct message *message, pc_time asked_at,
+                      struct buffer *wanted) {
+    if (cache_is_note(message->key))
+        return true;
+    switch (message->kind) {
+    case MESSAGE_ITEM:
+        import(applier, message, message->value);
+        return true;
+    case MESSAGE_NEW_HEADER:
+        apply_header(applier, message, wanted);
+        return true;
+    case MESSAGE_ABSENT:
+        return cache_evict(&applier->caller, message->key) == OUTCOME_DONE;
+    case MESSAGE_FLUSH:
+        return flush(applier, message->time, asked_at);
+    default:
+        return true;
+    }
+}
+
+const char *applier_apply(struct applier *applier, struct span messages, pc_time asked_at,
+                          struct buffer *wanted) {
+    bool written = true;
+    for (struct message message; written && message_take(&messages, &message);)
+        written = apply_one(applier, &message, asked_at, wanted);
+    role_refresh(applier->role);
+    return !written ? cannot_write : messages.size > 0 ? "it sent a malformed message" : NULL;
+}
+
+/* A flush cannot be called off, only put off. */
+const char *applier_start(struct applier *applier, const struct message *summary,
+                          bool primary_is_unnamed, pc_time asked_at) {
+    const struct cache *cache = applier->caller.cache;
+    applier->primary_is_unnamed = primary_is_unnamed;
+    applier->flush_at = 0;
+    if (summary->time == 0 && cache->flushes.last <= cache_now(cache))
+        return NULL;
+    return flush(applier, summary->time ? summary->time : UINT32_MAX, asked_at) ? NULL
+                                                                                : cannot_write;
+}

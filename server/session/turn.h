@@ -1,0 +1,61 @@
+/* A turn: the serving of what one client has sent so far, until it is all served or others must get
+ * a chance. Each part of a session gets the turn, and keeps its own state apart. */
+#ifndef SESSION_TURN_H
+#define SESSION_TURN_H
+
+#include "acks.h"
+#include "input.h"
+
+enum session_state {
+    SESSION_WANTS_INPUT,
+    SESSION_PAUSED,       /* it has more to do, once the reply is sent and others had a turn */
+    SESSION_WANTS_ENGINE, /* the next request needs the engine, which this thread may not call */
+    SESSION_BACKPRESSURE, /* the next request is a write, and the engine would make it wait */
+    SESSION_PENALISED,    /* a login failed: wait a while before sending the reply */
+    SESSION_ENDED,        /* send the reply, then close */
+};
+
+struct turn {
+    struct service *service;
+    struct caller *caller;
+    const struct parser *parser;
+    struct input *input;
+    struct reply *reply;
+    struct dump **dump; /* the session's, for a command that starts one */
+    enum rights rights; /* RIGHTS_NONE before a login that is needed */
+    int id;             /* the connection's, in the log */
+    uint64_t allowance; /* requests that may yet be started */
+    bool over;
+    enum session_state state;
+};
+
+static inline void turn_end(struct turn *turn, enum session_state state) {
+    turn->over = true;
+    turn->state = state;
+}
+
+/* Ends the turn in the middle of a request, which the next turn starts again. */
+static inline void turn_postpone(struct turn *turn, enum session_state state) {
+    turn->allowance++;
+    turn_end(turn, state);
+}
+
+static inline bool turn_is_full(const struct turn *turn) {
+    return reply_size(turn->reply) >= REPLY_ENOUGH;
+}
+
+/* OUTCOME_DONE if the client has these rights; else the outcome that refuses it. */
+static inline enum outcome turn_permits(const struct turn *turn, enum rights needed) {
+    if (turn->rights < needed)
+        return turn->rights == RIGHTS_NONE ? OUTCOME_UNAUTHENTICATED : OUTCOME_DENIED;
+    return OUTCOME_DONE;
+}
+
+/* Call after formatting the answer to a write, which began at byte `start` of the reply. */
+static inline void turn_defer_ack(struct turn *turn, size_t start, const struct request *request) {
+    if (turn->caller->ticket)
+        acks_defer(turn->reply, start, turn->caller->ticket, request);
+    turn->caller->ticket = 0;
+}
+
+#endif

@@ -1,0 +1,52 @@
+/* The commands that send one word and expect OK. */
+#include "admin.h"
+
+#include "ctl/common/statistics.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+enum { DAY_MILLISECONDS = 24 * 60 * 60 * 1000 };
+
+static int send_word(const struct invocation *call, const char *word, bool may_take_long) {
+    struct peer peer;
+    struct span reply;
+    peer_open(&peer, first_server(call), &call->access);
+    if (may_take_long && !call->text[WITH_TIMEOUT])
+        peer.link.options.timeout_milliseconds = DAY_MILLISECONDS;
+    if (peer_ask(&peer, word, &reply) && !span_is(reply, "OK"))
+        peer_refused(&peer, reply);
+    return status_of(peer_close(&peer));
+}
+
+int run_promote(const struct invocation *call) {
+    return send_word(call, "promote", false);
+}
+
+static void describe_resync(struct peer *peer, const struct statistics *statistics) {
+    uint64_t items = statistics_number(statistics, "curr_items");
+    if (!span_is(statistics_text(statistics, "role"), "replica"))
+        link_fail(&peer->link, "it is not a replica");
+    else if (span_is(statistics_text(statistics, "replication_link"), "down"))
+        link_fail(&peer->link, "its link to the primary is down");
+    else
+        printf("would check %" PRIu64 " item%s against the primary, and delete or overwrite any "
+               "that differ\n",
+               items, items == 1 ? "" : "s");
+}
+
+int run_resync(const struct invocation *call) {
+    struct peer peer;
+    struct statistics statistics = {0};
+    if (!call->text[WITH_DRY_RUN])
+        return send_word(call, "resync", false);
+    peer_open(&peer, first_server(call), &call->access);
+    if (statistics_fetch(&peer, "", &statistics))
+        describe_resync(&peer, &statistics);
+    statistics_free(&statistics);
+    return status_of(peer_close(&peer));
+}
+
+int run_backup(const struct invocation *call) {
+    return send_word(call, "backup", true);
+}

@@ -1,0 +1,26 @@
+/* An item on its way from one place to another. */
+#ifndef CTL_COMMON_ITEM_H
+#define CTL_COMMON_ITEM_H
+
+#include "base/span.h"
+
+#include <stdint.h>
+
+enum { ITEM_KEY_MAX = UINT16_MAX, ITEM_VALUE_MAX = 1 << 30 };
+
+struct item {
+    struct span key, value;
+    uint32_t flags;
+    int64_t expiry; /* Unix time by this machine's clock, or 0 for never */
+    uint64_t cas;   /* on the server that it comes from; it is not passed on */
+};
+
+/* The exptime that makes a server keep an item for `seconds`. Beyond 30 days the protocol takes
+ * only a Unix time, in 31 bits. */
+static inline int64_t exptime_for(int64_t seconds, int64_t now) {
+    if (seconds <= 30 * 24 * 60 * 60)
+        return seconds;
+    return seconds < INT32_MAX - now ? now + seconds : INT32_MAX;
+}
+
+#endif

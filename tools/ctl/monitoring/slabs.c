@@ -1,0 +1,101 @@
+/* The slabs command. */
+#include "slabs.h"
+
+#include "base/log.h"
+#include "ctl/common/decimal.h"
+#include "ctl/common/listing.h"
+#include "ctl/common/statistics.h"
+#include "sizes.h"
+
+#include <inttypes.h>
+
+/* What a listing counts beside an item's key, value and flags. */
+enum { MEMCACHED_HEADER = 51, MEMCACHED_CAS = 8 };
+
+static uint64_t field(const struct statistics *statistics, const char *prefix, unsigned id,
+                      const char *name) {
+    char whole[64];
+    snprintf(whole, sizeof whole, "%s%u:%s", prefix, id, name);
+    return statistics_number(statistics, whole);
+}
+
+static void print_classes(const struct statistics *slabs, const struct statistics *items) {
+    uint64_t all_taken = 0;
+    uint64_t all_waste = 0;
+    printf("%5s %10s %9s %8s %11s %4s %12s %6s\n", "class", "chunk_size", "age", "pages", "items",
+           "full", "waste", "waste%");
+    for (unsigned id = 1; id <= PC_GROUP_MAX; id++) {
+        uint64_t size = field(slabs, "", id, "chunk_size");
+        uint64_t taken = size * field(slabs, "", id, "used_chunks");
+        uint64_t needed = field(items, "items:", id, "mem_requested");
+        /* memcached counts the pieces of a large item under the largest class. */
+        uint64_t waste = needed > 0 && taken > needed ? taken - needed : 0;
+        if (size == 0)
+            continue;
+        printf("%5u %10" PRIu64 " %9" PRIu64 " %8" PRIu64 " %11" PRIu64 " %4s %12" PRIu64
+               " %6.1f\n",
+               id, size, field(items, "items:", id, "age"), field(slabs, "", id, "total_pages"),
+               field(items, "items:", id, "number"),
+               field(slabs, "", id, "free_chunks") == 0 ? "yes" : "no", waste,
+               percent((double)waste, (double)taken));
+        all_taken += taken;
+        all_waste += waste;
+    }
+    printf("\nNow %" PRIu64 " bytes of used chunks are wasted (%.1f%%).\n", all_waste,
+           percent((double)all_waste, (double)all_taken));
+}
+
+struct survey {
+    struct size_histogram histogram;
+    uint64_t listed_header;
+};
+
+static bool count_item(void *context, const struct listed *item) {
+    struct survey *survey = context;
+    if (item->size > survey->listed_header)
+        histogram_add(&survey->histogram, chunk_size_for(0, item->size - survey->listed_header,
+                                                         item->expires ? CHUNK_HAS_EXPIRY : 0));
+    return true;
+}
+
+static bool suggest_sizes(struct peer *peer, const struct statistics *settings) {
+    bool has_cas = !span_is(statistics_text(settings, "cas_enabled"), "no");
+    struct survey survey = {.listed_header = MEMCACHED_HEADER + (has_cas ? MEMCACHED_CAS : 0)};
+    struct size_choice choice;
+    if (!list_keys(peer, span_of(""), count_item, &survey))
+        return false;
+    unsigned shards = shard_count_for(statistics_number(settings, "maxbytes"),
+                                      statistics_number(settings, "num_threads"));
+    if (!sizes_choose(&survey.histogram, shards, &choice))
+        return complain("out of memory");
+    if (choice.count == 0) {
+        puts("There are no items of up to 8 KiB to choose sizes for.");
+        return true;
+    }
+    printf("Counting partly used pages too, plugcached's default engine would waste least with\n"
+           "these sizes, which leave %" PRIu64 " bytes of used chunks empty (%.1f%%):\n-O sizes=",
+           choice.waste,
+           percent((double)choice.waste, (double)(choice.waste + survey.histogram.bytes)));
+    for (unsigned i = 0; i < choice.count; i++)
+        printf("%" PRIu32 "%c", choice.sizes[i], i + 1 < choice.count ? ':' : '\n');
+    return true;
+}
+
+int run_slabs(const struct invocation *call) {
+    struct statistics slabs = {0};
+    struct statistics items = {0};
+    struct statistics settings = {0};
+    struct peer peer;
+    bool done = peer_open(&peer, first_server(call), &call->access) &&
+                statistics_fetch(&peer, "slabs", &slabs) &&
+                statistics_fetch(&peer, "items", &items) &&
+                statistics_fetch(&peer, "settings", &settings);
+    if (done) {
+        print_classes(&slabs, &items);
+        done = fflush(stdout) == 0 && suggest_sizes(&peer, &settings);
+    }
+    statistics_free(&slabs);
+    statistics_free(&items);
+    statistics_free(&settings);
+    return status_of(peer_close(&peer) && done);
+}
