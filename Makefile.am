@@ -43,7 +43,7 @@ man/plugcached.1: $(srcdir)/man/plugcached.1.in $(srcdir)/man/options.sed \
 dist_doc_DATA = README.md docs/architecture.md docs/compatibility.md docs/durability.md \
 	docs/engines.md docs/file-formats.md docs/http.md docs/limits.md docs/operating.md \
 	docs/performance.md docs/performance.svg docs/replication.md docs/security.md docs/testing.md \
-	docs/plugcachectl.md docs/pools.md docs/writing-an-engine.md
+	docs/plugcachectl.md docs/pools.md docs/statistics.md docs/writing-an-engine.md
 
 samplesdir = $(docdir)/examples
 dist_samples_DATA = contrib/haproxy.cfg contrib/plugcached.conf contrib/plugcached.service \

@@ -1,5 +1,5 @@
 #!/usr/bin/python3
-"""Records the samples of a release, which t/blackbox/test_released.py holds later builds to.
+"""Records the samples of a release, which test_released.py holds later builds to.
 
     t/released/record.py PREFIX
 
@@ -25,7 +25,7 @@ if len(sys.argv) != 2:
     sys.exit(__doc__)
 os.environ["PLUGCACHED_PREFIX"] = os.environ["PLUGCACHED_BUILD"] = os.path.abspath(sys.argv[1])
 sys.dont_write_bytecode = True
-sys.path.insert(0, str(HERE.parent / "blackbox"))
+sys.path.insert(0, str(HERE.parent / "blackbox/support"))
 
 import faults  # noqa: E402
 import stream_1  # noqa: E402
@@ -220,7 +220,7 @@ def record_surveys(folder: pathlib.Path) -> None:
     surveyed = (folder / "flags.txt").read_text()
     usage = run(SERVER, "-h").stdout
     for name in re.findall(r"^ {2,8}(?:-\w, )?(--[\w-]+|-\w|[a-z_]+)", usage, re.M):
-        assert name in surveyed, f"add {name} to t/blackbox/survey.py"
+        assert name in surveyed, f"add {name} to t/blackbox/support/survey.py"
 
 
 def main() -> None:

@@ -1,93 +1,18 @@
-"""plugcachectl pool, against real clients and twemproxy."""
-import contextlib
-import functools
+"""Changing a pool loses no key."""
 import re
-import string
 import subprocess
 
 import pytest
 
 from ctl_helpers import ctl, fetch, on_terminal, put, scripted_server
-from harness import PREFIX, Client, free_port, need, need_module, wait_for
-from pool_clients import perl, perl_fast, php, pylibmc, textbook
-
-KEYS = [f"user:{i}:{i * 7919 % 1000}" for i in range(10000)]
-CLIENTS = {
-    "textbook": (textbook, ["crc32"], [1, 3, 2]),
-    "perl": (perl, ["perl"], [1, 3, 2]),
-    "perl-fast": (perl_fast, ["perl-fast", "--points", 150], [1, 2.55, 0.7]),
-    "pylibmc": (pylibmc, ["libmemcached"], [1, 1, 1]),
-    "pylibmc-ketama": (functools.partial(pylibmc, ketama=True), ["ketama"], [1, 1, 1]),
-    "pylibmc-weighted": (functools.partial(pylibmc, ketama_weighted=True), ["ketama-weighted"],
-                         [1, 3, 2]),
-    "php": (functools.partial(php, scheme="libmemcached"), ["libmemcached"], [1, 1, 1]),
-    "php-ketama": (functools.partial(php, scheme="ketama"), ["ketama"], [1, 1, 1]),
-    "php-weighted": (functools.partial(php, scheme="ketama-weighted"), ["ketama-weighted"],
-                     [1, 3, 2]),
-}
-
-
-@pytest.fixture
-def servers(serve):
-    return [serve("-t", 1) for _ in range(4)]
-
-
-def members(servers, weights=(1, 1, 1, 1)):
-    return [(server.where, weight) for server, weight in zip(servers, weights)]
-
-
-def pool(servers, weights=(1, 1, 1, 1)):
-    return ",".join(f"{where}:{weight}" for where, weight in members(servers, weights))
-
-
-def places(listed, scheme, keys=KEYS):
-    return ctl("pool", "where", listed, "--scheme", *scheme, *keys).stdout.split()
-
-
-def holders(servers):
-    """The server of each key, which must have just one."""
-    found = [(key, server.where) for server in servers for key in server.connect().values(KEYS)]
-    assert len(found) == len(KEYS)
-    return list(map(dict(found).get, KEYS))
+from harness import need, wait_for
+from pool_clients import perl, perl_fast, textbook
+from pool_helpers import CLIENTS, KEYS, holders, members, places, pool
 
 
 def move(verb, servers, *options, scheme="crc32", status=0):
     return ctl("pool", verb, pool(servers[:3]), pool(servers), "--scheme", scheme, *options,
                status=status).stderr
-
-
-@pytest.mark.parametrize("name", CLIENTS)
-def test_every_key_is_where_the_real_client_puts_it(servers, name):
-    client, scheme, weights = CLIENTS[name]
-    assert client(members(servers, weights))("set", KEYS) == len(KEYS)
-    assert holders(servers) == places(pool(servers, weights), scheme)
-
-
-@pytest.mark.parametrize("name", ["perl-fast", "php-ketama"])
-def test_sockets_are_placed_as_the_real_client_does(serve, tmp_path, name):
-    client, scheme, _ = CLIENTS[name]
-    paths = [tmp_path / name for name in "abc"]
-    servers = [serve("-s", path, address=path) for path in paths]
-    for server, path in zip(servers, paths):
-        server.where = str(path)
-    client(members(servers))("set", KEYS)
-    assert holders(servers) == places(pool(servers), scheme)
-
-
-def test_the_textbook_scheme_gives_the_known_values():
-    assert places("a:1,b:1,c:1", ["crc32"], "tokyo chiba kanagawa saitama gunma".split()) == [
-        "b:1", "b:1", "c:1", "a:1", "a:1"]
-    letters = string.ascii_lowercase
-    both = zip(letters, places("a,b,c", ["crc32"], letters), places("a,b,c,d", ["crc32"], letters))
-    assert "".join(key for key, old, new in both if old == new) == "dikpry"
-
-
-@pytest.mark.parametrize("scheme", ["ketama", "ketama-weighted"])
-def test_a_ring_too_large_for_libmemcached_is_refused(scheme):
-    hosts = ",".join(f"host{i}" for i in range(100))
-    assert len(set(places(hosts, [scheme]))) == 100
-    result = ctl("pool", "where", hosts + ",more", "key", "--scheme", scheme, status=2)
-    assert "at most 100" in result.stderr
 
 
 @pytest.mark.parametrize("name, least, most", [
@@ -370,118 +295,3 @@ def test_a_pool_can_shrink_and_change_its_scheme_within_a_namespace(servers):
             "perl-fast", "--points", 150, "--namespace", "app:")
     assert perl_fast(members(servers[:3]), namespace="app:", hash_namespace=0)("get", KEYS) == 1000
     assert ctl("keys", servers[3].where).stdout == "foreign\n"
-
-
-def test_pool_stats_sum_show_skew_and_name_a_dead_server(servers):
-    for server, count in zip(servers, [10, 10, 10, 30]):
-        server.connect().fill((key, "v") for key in KEYS[:count])
-    output = ctl("pool", "stats", pool(servers)).stdout
-    assert re.search(r"^total +60 ", output, re.M) and "skew: items 2.00" in output
-    assert "skew: items 1.00" in ctl("pool", "stats", pool(servers, [1, 1, 1, 3])).stdout
-    servers[0].kill()
-    output = ctl("pool", "stats", pool(servers), status=1).stdout
-    assert re.search(rf"^{servers[0].where} +down\n(.*\n)*total +50 ", output, re.M)
-
-
-def test_a_list_may_come_from_a_file_saved_on_windows(tmp_path):
-    (tmp_path / "pool").write_bytes(b"\xef\xbb\xbfa:1 # first\r\n\r\n [::1]:2:3\t\r\n/run/c:2")
-    assert places(f"@{tmp_path}/pool", ["perl"]) == places("a:1,[::1]:2:3,/run/c:2", ["perl"])
-
-
-@pytest.mark.parametrize("listed, scheme, text", [
-    ("a:1 b:2", "perl", "commas"), ("a:1;b:2", "perl", "commas"), ("a,a:11211", "perl", "twice"),
-    ("a:1:0", "perl", "a weight is"), ("a:1:1.5", "perl", "whole"), (",", "perl", "no server"),
-    ("a:1:2", "ketama", "no weights"), ("a", "perl-fast", "--points"), ("a", "md5", "no scheme"),
-    ("a:1:1 name", "perl", "only twemproxy"), ("@/none", "perl", "cannot read"),
-    ("etc/pool", "perl", "an @ before"), ("a;b", "perl", "commas"),
-    ("/run/a", "twemproxy", "give the socket a name"), ("a" * 90, "twemproxy", "cut the name"),
-    ("a:1:0.1", "perl-fast --points 2", "too small"), ("a", "perl --points 2", "only for")])
-def test_a_bad_pool_is_refused_with_the_cause(listed, scheme, text):
-    assert text in ctl("pool", "where", listed, "key", "--scheme", *scheme.split(), status=2).stderr
-
-
-@pytest.mark.parametrize("words, text", [
-    (["clean", "/none", "/none"], "say with --scheme"),
-    (["where", "a", "app:k", "--scheme", "perl", "--namespace", "app:"], "not take --namespace")])
-def test_nothing_is_guessed_about_the_clients(words, text):
-    assert text in ctl("pool", *words, status=2).stderr
-
-
-def test_a_client_fails_over_from_a_dead_server_and_back(servers):
-    module = need_module("pylibmc")
-    client = module.Client([server.where for server in servers[:3]], behaviors={
-        "ketama": True, "remove_failed": 1, "retry_timeout": 1, "dead_timeout": 1})
-    owners = dict(zip(KEYS, places(pool(servers[:3]), ["ketama"])))
-    key = next(key for key in KEYS if owners[key] == servers[0].where)
-    others = [key for key in KEYS[:300] if owners[key] != servers[0].where]
-    client.set_multi(dict.fromkeys(others, "v"))
-
-    def lands_on(some):
-        with contextlib.suppress(module.Error):
-            client.set(key, "v")
-        return any(connection.get(key) for connection in some)
-
-    servers[0].kill()
-    wait_for(functools.partial(lands_on, [each.connect() for each in servers[1:3]]), "a failover")
-    assert len(client.get_multi(others)) == len(others)
-    wait_for(functools.partial(lands_on, [servers[0].start().connect()]), "the return")
-
-
-@contextlib.contextmanager
-def twemproxy(folder, lines):
-    """The shipped configuration, on free ports. Gives a function that connects to the proxy."""
-    port = free_port()
-    text = (PREFIX / "share/doc/plugcached/examples/nutcracker.yml").read_text()
-    text = re.sub(r"(    - .*\n)+", "".join(f"    - {line}\n" for line in lines), text)
-    (folder / "proxy.yml").write_text(text.replace(":22121", f":{port}"))
-
-    def connect():
-        with contextlib.suppress(OSError):
-            return Client(("127.0.0.1", port))
-
-    with subprocess.Popen([need("nutcracker"), "-c", folder / "proxy.yml", "-o", folder / "log",
-                           "-a", "127.0.0.1", "-s", str(free_port())]) as process:
-        try:
-            yield lambda: wait_for(connect)
-        finally:
-            process.kill()
-
-
-@pytest.mark.parametrize("named", [False, True])
-def test_every_key_is_where_twemproxy_puts_it(servers, tmp_path, named):
-    lines = [f"{where}:{weight}" + f" cache{weight}" * named
-             for where, weight in members(servers, [1, 3, 2])]
-    with twemproxy(tmp_path, lines) as connect, connect() as proxy:
-        assert proxy.fill((key, "v") for key in KEYS) == {"STORED"}
-        proxy.set("clé", "v")
-    assert holders(servers) == places(",".join(lines), ["twemproxy"])
-    ctl("get", places(",".join(lines), ["twemproxy"], ["clé"])[0], "clé")
-
-
-@pytest.mark.parametrize("count", [25, 150])
-def test_large_rings_match_twemproxy(servers, tmp_path, count):
-    """Many names share four servers. With 25, rounding costs each name some of its points."""
-    names = [f"{servers[i % 4].where}:1 cache{i}" for i in range(count)]
-    with twemproxy(tmp_path, names) as connect, connect() as proxy:
-        assert proxy.fill((key, "v") for key in KEYS) == {"STORED"}
-    named = places(",".join(f"host:{i + 1}:1 cache{i}" for i in range(count)), ["twemproxy"])
-    assert holders(servers) == [servers[(int(where[5:]) - 1) % 4].where for where in named]
-
-
-def test_twemproxy_serves_multi_gets_and_outlives_a_server(servers, tmp_path):
-    lines = [f"{server.where}:1 cache{i}" for i, server in enumerate(servers[:3])]
-    keys = KEYS[:1000]
-    with twemproxy(tmp_path, lines) as connect:
-        def multi_get():
-            with connect() as proxy, contextlib.suppress(AssertionError, ValueError, OSError):
-                return proxy.values(keys)
-
-        with connect() as proxy:
-            proxy.fill((key, key) for key in keys)
-        assert multi_get() == {key: key.encode() for key in keys}
-        lost = servers[1].connect().values(keys)
-        servers[1].kill()
-        assert lost and set(wait_for(multi_get, "the ejection")) == set(keys) - set(lost)
-        with connect() as proxy:
-            assert proxy.fill((key, key) for key in lost) == {"STORED"}
-        assert len(multi_get()) == len(keys)

@@ -1,7 +1,7 @@
 """What the tests of the disk engines share."""
 import os
 
-from harness import AS_ROOT, SERVER, free_port, run, wait_for
+from harness import refusal, wait_for
 
 FILES = {"tokyocabinet": "plugcached.tch", "lmdb": "plugcached.mdb"}
 FAILED = "SERVER_ERROR storage failed: disk full or I/O error"
@@ -30,7 +30,6 @@ def refused(server, *flags):
         }
 
     before = files()
-    done = run(SERVER, *AS_ROOT, "-p", free_port(), "-l", "127.0.0.1", "-E", server.engine, *flags,
-               cwd=server.folder, timeout=60)
-    assert done.returncode == 1 and files() == before, done.stderr
-    return done.stderr
+    said = refusal("-l", "127.0.0.1", "-E", server.engine, *flags, cwd=server.folder, timeout=60)
+    assert files() == before, said
+    return said

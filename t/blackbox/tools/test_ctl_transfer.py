@@ -88,17 +88,17 @@ def test_the_format_is_the_documented_one(small_dump):
 def test_every_cut_and_every_changed_byte_is_noticed(serve, small_dump):
     target = serve()
 
-    def refusal(dump):
+    def restore_error(dump):
         return ctl("restore", "-", target.where, input=dump, text=False, status=1).stderr
 
     for at, byte in enumerate(small_dump):
-        assert b"truncated" in refusal(small_dump[:at])
-        refusal(small_dump[:at] + bytes([byte ^ 1]) + small_dump[at + 1:])
+        assert b"truncated" in restore_error(small_dump[:at])
+        restore_error(small_dump[:at] + bytes([byte ^ 1]) + small_dump[at + 1:])
     assert ctl("keys", target.where).stdout == "k\n"
     assert fetch(target.connect(), "k") == (b"hi", 5, -1)
-    assert b"follows its end" in refusal(small_dump * 2)
-    assert b"zcat" in refusal(gzip.compress(small_dump))
-    assert b"another version" in refusal(b"PLUGDUMP\0\0\0\2")
+    assert b"follows its end" in restore_error(small_dump * 2)
+    assert b"zcat" in restore_error(gzip.compress(small_dump))
+    assert b"another version" in restore_error(b"PLUGDUMP\0\0\0\2")
 
 
 def test_time_passes_in_a_dump(serve):

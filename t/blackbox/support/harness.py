@@ -2,6 +2,7 @@
 
 PLUGCACHED_PREFIX names the installation under test; PLUGCACHED_BUILD its build tree.
 """
+import collections
 import contextlib
 import importlib
 import os
@@ -12,11 +13,12 @@ import signal
 import socket
 import struct
 import subprocess
+import tempfile
 import time
 
 import pytest
 
-SOURCE = pathlib.Path(__file__).resolve().parents[2]
+SOURCE = pathlib.Path(__file__).resolve().parents[3]
 PREFIX = pathlib.Path(os.environ["PLUGCACHED_PREFIX"])
 BUILD = pathlib.Path(os.environ["PLUGCACHED_BUILD"])
 SERVER = PREFIX / "bin/plugcached"
@@ -70,16 +72,30 @@ def wait_for(condition, what=None, timeout=PATIENCE):
     return value
 
 
+RECENT_PORTS = collections.deque(maxlen=200)  # given out, and perhaps not bound yet
+
+
 def free_port():
     """From below the range of outgoing connections, and from a part of it that is this worker's."""
     worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:])
     while True:
         port = 12000 + worker % 16 * 1250 + random.SystemRandom().randrange(1250)
+        if port in RECENT_PORTS:
+            continue
+        RECENT_PORTS.append(port)
         with socket.socket() as tcp, socket.socket(type=socket.SOCK_DGRAM) as udp:
             with contextlib.suppress(OSError):
                 tcp.bind(("127.0.0.1", port))
                 udp.bind(("127.0.0.1", port))
                 return port
+
+
+def refusal(*flags, **options):
+    """What the server says when it refuses to start with these flags."""
+    with tempfile.TemporaryDirectory() as folder:
+        done = run(SERVER, *AS_ROOT, "-p", free_port(), *flags, **{"cwd": folder, **options})
+    assert done.returncode == 1, done.stderr
+    return done.stderr
 
 
 def as_bytes(data):

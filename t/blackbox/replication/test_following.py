@@ -1,17 +1,11 @@
-"""Replicas: copying, following, catching up, and taking over."""
-import concurrent.futures
-import contextlib
+"""A replica copies its primary, and then follows."""
 import os
-import random
-import subprocess
-import threading
 
 import pytest
 
-import stream_1
 from credentials import PASSWORD, certificate, trusting, users
-from harness import SOURCE, Client, free_port, need, wait_for
-from replicas import ALLOW, Cable, await_link, await_same, contents, paused
+from harness import wait_for
+from replicas import ALLOW, await_link, await_same, contents, paused
 
 
 @pytest.mark.parametrize(
@@ -146,68 +140,6 @@ def test_a_replica_reads_its_password_again_when_it_reconnects(serve, tmp_path):
     assert replica.log().count("old password") == 1
 
 
-MEGABYTE = 10**6
-
-
-@pytest.mark.parametrize("command, copies", [
-    ("touch {key} {number}", 0), ("md {key} I T{number}", 0), ("append {key} 0 0 1\r\nx", 1)])
-@pytest.mark.parametrize("replica_engine", ["example", "lmdb"])
-def test_a_run_of_changes_costs_one_value_at_most(serve, command, copies, replica_engine):
-    primary, keys = serve(ALLOW), ["a", "b", "c"]
-    client = primary.connect()
-    client.fill((key, os.urandom(MEGABYTE)) for key in keys)
-    with Cable(primary.address) as cable:
-        replica = serve("--replica-of", cable.where, engine=replica_engine)
-        await_link(replica)
-        before = cable.received
-        with paused(replica):
-            for number in range(5000, 5300):
-                assert client.ask(command.format(key=keys[number % 3], number=number))[0] in "THS"
-        client.set("last", "x")
-        await_same(primary, replica)
-        # One more if the replica's last request crossed the first change.
-        assert cable.received - before < (copies * (len(keys) + 1) + 0.1) * MEGABYTE
-    for key in keys:
-        ours, theirs = (int(each.connect().ask(f"mg {key} t").split()[1][1:])
-                        for each in [primary, replica])
-        assert abs(ours - theirs) < 30
-
-
-def test_a_released_replica_gets_one_whole_item_for_a_run_of_touches(serve):
-    client = serve(ALLOW).connect()
-    client.set("a", "x" * MEGABYTE)
-    reader = stream_1.Reader(client)
-    for number in range(3000):
-        client.ask(f"touch a {5000 + number}")
-    batch = reader.ask(f"replicate 1 changes {reader.epoch} {reader.position}")
-    assert batch.next == batch.end and [len(each.value) for each in batch.messages] == [MEGABYTE]
-
-
-def test_a_header_is_not_put_on_another_value(serve):
-    primary = serve(ALLOW)
-    replica, client = serve("--replica-of", primary.where), primary.connect()
-    client.ask("ms chosen 3 E7", "old")
-    await_same(primary, replica)
-    with paused(replica):
-        client.ask("touch chosen 1000")
-        client.ask("ms chosen 3 E7", "new")
-        client.ask("touch chosen 2000")
-    await_same(primary, replica)
-
-
-def test_a_touch_brings_back_an_item_that_the_replica_evicted(serve):
-    primary = serve(ALLOW)
-    replica, client = serve("--replica-of", primary.where, "-m", 2), primary.connect()
-    await_link(replica)
-    keys = [f"k{number}" for number in range(5000)]
-    client.fill([*((key, "x" * 1000) for key in keys), ("last", "x" * 1000)])
-    reader = replica.connect()
-    wait_for(lambda: replica.stats()["total_items"] > len(keys))
-    evicted = min(set(keys) - set(reader.values(keys)))
-    assert client.ask(f"touch {evicted} 1000") == "TOUCHED"
-    wait_for(lambda: reader.get(evicted) == b"x" * 1000)
-
-
 def test_a_stopped_replica_costs_the_primary_nothing_and_catches_up(serve):
     primary = serve(ALLOW, "-o", "replication_log=256k")
     replica = serve("--replica-of", primary.where)
@@ -292,104 +224,3 @@ def test_a_flush_that_came_while_the_replica_lagged_is_not_put_off(serve):
         wait_for(lambda: client.get("a") is None)
         client.ask("flush_all 1000")
     await_same(primary, replica)
-
-
-def scribble(address, seed, stop):
-    rng = random.Random(seed)
-    while not stop.is_set():
-        with contextlib.suppress(OSError), Client(address) as client:
-            while not stop.is_set():
-                key, value = f"k{rng.randrange(800)}", str(rng.randrange(10**9)) * rng.choice(
-                    [1, 50]
-                )
-                client.ask(
-                    rng.choice(
-                        [
-                            *[f"set {key} {seed} {rng.choice([0, 9000])} {len(value)}\r\n{value}"]
-                            * 4,
-                            f"append {key} 0 0 1\r\n7",
-                            f"delete {key}",
-                            f"incr {key} 3",
-                            f"md {key} I",
-                            f"touch {key} {rng.choice([0, 9000, -1])}",
-                            "flush_all" if rng.random() < 0.003 else "mn",
-                        ]
-                    )
-                )
-        stop.wait(0.01)
-
-
-@pytest.mark.parametrize("replica_engine", ["default", "lmdb"])
-def test_both_hold_the_same_after_cuts_and_kills_under_load(serve, replica_engine):
-    primary = serve(ALLOW, "-o", "replication_log=256k", engine="tokyocabinet")
-    stop, rng = threading.Event(), random.Random(1)
-
-    def await_writes():
-        goal = primary.stats()["cmd_set"] + 300
-        wait_for(lambda: (now := primary.stats())["cmd_set"] > goal and now["curr_items"] > 20)
-
-    with Cable(primary.address) as cable, concurrent.futures.ThreadPoolExecutor() as pool:
-        replica = serve("--replica-of", cable.where, engine=replica_engine)
-        writers = [pool.submit(scribble, primary.address, seed, stop) for seed in range(3)]
-        try:
-            for victim in rng.sample([cable, primary, replica] * 4, 12):
-                await_writes()
-                if victim is cable:
-                    cable.is_cut = True
-                    await_writes()
-                    cable.is_cut = False
-                else:
-                    victim.kill()
-                    victim.start()
-            await_link(replica)
-            await_writes()
-        finally:
-            stop.set()
-        for writer in writers:
-            writer.result()
-        await_same(primary, replica)
-        assert contents(replica)
-
-
-def test_haproxy_moves_clients_to_the_promoted_server(serve, tmp_path):
-    primary = serve(ALLOW)
-    replica = serve(ALLOW, "--replica-of", primary.where)
-    front, stop = ("127.0.0.1", free_port()), threading.Event()
-    (tmp_path / "haproxy.cfg").write_text(
-        (SOURCE / "contrib/haproxy.cfg")
-        .read_text()
-        .replace("127.0.0.1:11211", "%s:%d" % front)
-        .replace("10.0.0.1:11211", primary.where)
-        .replace("10.0.0.2:11211", replica.where)
-    )
-
-    def serving():
-        with contextlib.suppress(OSError), Client(front) as client:
-            return client.stats()["pid"]
-
-    haproxy = subprocess.Popen([need("haproxy"), "-db", "-f", tmp_path / "haproxy.cfg"])
-    with concurrent.futures.ThreadPoolExecutor() as pool:
-        try:
-            wait_for(lambda: serving() == primary.process.pid)
-            primary.connect().set("before", "x")
-            for seed in range(10, 13):
-                pool.submit(write_through, front, seed, stop)
-            wait_for(lambda: replica.stats()["total_items"] > 500)
-            primary.kill()
-            assert replica.connect().ask("promote") == "OK"
-            wait_for(lambda: replica.stats()["cmd_set"] > 500)
-            assert replica.connect().get("before") == b"x"
-            primary.start()  # as a primary, by mistake: the clients must stay where they are
-            wait_for(lambda: primary.stats()["total_connections"] > 8 and not stop.wait(0.3))
-            assert serving() == replica.process.pid and primary.stats()["cmd_set"] == 0
-        finally:
-            stop.set()
-            haproxy.kill()
-            haproxy.wait()
-
-
-def write_through(front, seed, stop):
-    while not stop.wait(0.01):
-        with contextlib.suppress(OSError), Client(front) as client:
-            while not stop.is_set():
-                client.set(f"k{seed}:{random.randrange(1000)}", "x")

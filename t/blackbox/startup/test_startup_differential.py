@@ -4,16 +4,15 @@ DIFFERENTIAL_STARTS sets the number of generated starts, and DIFFERENTIAL_FIRST 
 """
 import json
 import os
-import pathlib
 import sys
 import tempfile
 
 import pytest
 
-from harness import SERVER, lacks, need, run
+from harness import SERVER, SOURCE, lacks, need, run
 from start_lines import ADDRESSES, DEPLOYMENTS, generate, options_in
 
-PROBE = pathlib.Path(__file__).with_name("startup_probe.py")
+PROBE = SOURCE / "t/blackbox/support/startup_probe.py"
 STARTS = int(os.environ.get("DIFFERENTIAL_STARTS", 40))
 SEED = int(os.environ.get("DIFFERENTIAL_FIRST", 0))
 
@@ -92,6 +91,6 @@ if (switch := pathlib.Path("/proc/sys/net/ipv6/conf/lo/disable_ipv6")).exists():
 subprocess.run(["{SERVER}", "-u", "root", "-d", "-l", "lo:5000,127.0.0.2,::1"], check=True)
 print(startup_probe.listeners())
 """
-    done = run(*confined, sys.executable, "-c", script, cwd=pathlib.Path(__file__).parent)
+    done = run(*confined, sys.executable, "-c", script, cwd=PROBE.parent)
     assert done.stdout == "[('tcp', '127.0.0.1', 5000), ('tcp', '127.0.0.2', 11211)]\n", done.stderr
     assert "warning: -l and -p: cannot listen on ::1" in done.stderr
