@@ -62,6 +62,7 @@ static void report_replication(const struct status_sources *server, const struct
         pc_time asked = server->primary->last_asked;
         put(report, "replication_log_position", changes_end(cache->changes));
         put(report, "replication_batches_sent", server->primary->batches_sent);
+        put(report, "replication_read_errors", server->primary->read_errors);
         put(report, "replication_idle_seconds",
             (uint64_t)(cache_now(cache) - (asked ? asked : cache->clock.started)));
     }

@@ -31,6 +31,10 @@ static bool write_backup(const char *path, const struct checkpoint *checkpoint) 
     const pc_host *host = database->host;
     struct path partial = path_with(path, ".new");
     struct superblock superblock = checkpoint->superblock;
+    superblock.generation = 0;
+    /* Whenever it is restored, it must have what the database has now. */
+    if (superblock.summary.flush_at > host->now(host))
+        superblock.summary.flush_at = 0;
     int fd = file_create_database(partial.text);
     bool written = fd >= 0 && superblock_draw_id(&superblock) &&
                    database->type->copy(database->backend, partial.text, fd, &superblock) &&

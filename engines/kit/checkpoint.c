@@ -227,10 +227,22 @@ static bool is_worth_waiting(struct checkpoint *checkpoint, int error) {
     return monotonic_time() - checkpoint->deferred_since < 60 * SECOND;
 }
 
+/* A backup has generation 0. If it is restored twice, the journals of the first time must not pass
+ * for those of the second, so two generations are left out. */
+static void leave_first_generations(struct checkpoint *checkpoint) {
+    struct journal *journal = &checkpoint->database->journal;
+    if (checkpoint->superblock.generation > 0 || checkpoint->superblock.summary.items == 0)
+        return;
+    for (int i = 0; i < 2 && move_closed_generation(checkpoint, false) == CHECKPOINT_DONE; i++)
+        journal_rotate(journal);
+    move_closed_generation(checkpoint, false);
+}
+
 void checkpoint_init(struct checkpoint *checkpoint, struct database *database,
                      const struct superblock *superblock) {
     *checkpoint = (struct checkpoint){.database = database, .superblock = *superblock};
     plan(checkpoint);
+    leave_first_generations(checkpoint);
 }
 
 bool checkpoint_run(struct checkpoint *checkpoint) {

@@ -12,6 +12,8 @@
 #include <malloc.h>
 #include <string.h>
 
+enum { ID_SIZE = 8 };
+
 struct pc_engine {
     struct disk_options options;
     struct backend_setup setup;
@@ -20,6 +22,7 @@ struct pc_engine {
     struct backup backup;
     struct checkpointer checkpointer;
     struct syncer syncer;
+    uint64_t id; /* the database's */
 };
 
 /* The memtable is filled by whichever threads write. With a heap for each, as malloc would have it,
@@ -64,6 +67,7 @@ static pc_status start(pc_engine *engine, const pc_config *config) {
         status = open_database(engine, config, &superblock);
     if (status != PC_OK)
         return status;
+    engine->id = superblock.id;
     sweep_init(&engine->sweep, database, config->evict);
     backup_init(&engine->backup, &engine->options.backup_path);
     if (!checkpointer_start(&engine->checkpointer, &superblock, &engine->sweep, &engine->backup) ||
@@ -87,8 +91,8 @@ pc_status disk_initialize(const struct backend_type *type, const pc_host *host,
     return status;
 }
 
-/* A clean stop leaves the one file. The journals go while it is still locked, or they might be
- * the next server's by then. */
+/* After a clean stop no journals are left. They go while the database is still locked, or they
+ * might be the next server's by then. */
 void disk_destroy(pc_engine *engine) {
     struct database *database = &engine->database;
     syncer_stop(&engine->syncer);
@@ -180,20 +184,29 @@ static bool writes_would_wait(pc_engine *engine) {
     return atomic_load_explicit(&engine->database.journal.writers_must_wait, memory_order_relaxed);
 }
 
+/* The record starts with the database's id. A backup has another, and so does not inherit it. */
 static pc_status load_metadata(pc_engine *engine, char bytes[PC_METADATA_MAX], uint32_t *size) {
     pc_item item = {.key = METADATA_KEY.data};
     pc_read read = {.flags = PC_PEEK};
     reads_get(&engine->database, (pc_item *[]){&item}, 1, &read);
-    if (item.status == PC_OK) {
-        *size = (uint32_t)smaller(item.value_size, PC_METADATA_MAX);
-        memcpy(bytes, item.value, *size);
-        disk_release(engine, &item);
+    if (item.status != PC_OK)
+        return item.status;
+    bool is_ours = item.value_size >= ID_SIZE && get_number(item.value, ID_SIZE) == engine->id;
+    if (is_ours) {
+        *size = (uint32_t)smaller(item.value_size - ID_SIZE, PC_METADATA_MAX);
+        memcpy(bytes, item.value + ID_SIZE, *size);
     }
-    return item.status;
+    disk_release(engine, &item);
+    return is_ours ? PC_OK : PC_NOT_FOUND;
 }
 
 static pc_status save_metadata(pc_engine *engine, const char *bytes, uint32_t size) {
-    pc_status status = writes_store_metadata(&engine->database, (struct bytes){bytes, size});
+    char value[ID_SIZE + PC_METADATA_MAX];
+    if (size > PC_METADATA_MAX)
+        return PC_TOO_LARGE;
+    memcpy(put_number(value, engine->id, ID_SIZE), bytes, size);
+    pc_status status =
+        writes_store_metadata(&engine->database, (struct bytes){value, ID_SIZE + size});
     return status == PC_OK && !journal_sync(&engine->database.journal) ? PC_IO_ERROR : status;
 }
 

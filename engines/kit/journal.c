@@ -97,7 +97,7 @@ void journal_close(struct journal *journal, bool remove) {
         journal_sync(journal);
     journal_file_close(&journal->files[0], remove);
     journal_file_close(&journal->files[1], remove);
-    reserve_close(&journal->reserve, remove);
+    reserve_close(&journal->reserve);
 }
 
 /* Stores and removals are bounded apart, so that stores which the backend cannot take never keep
@@ -140,9 +140,10 @@ enum append_result journal_append(struct journal *journal, struct entry *entry,
     if (!is_within_bounds(journal, stores) ||
         (stores && (journal->reserve_is_lent || !reserve_cover(&journal->reserve, pending))))
         return APPEND_NEEDS_ROOM;
+    uint64_t floor = entry->key_size > 0 ? RESERVE_FLOOR : 0;
     uint64_t kept = stores ? pending + reserve_working_space(&journal->reserve)
-                    : checkpoint_would_help(journal) ? pending + 2 * journal->reserve.budget
-                                                     : 0;
+                    : checkpoint_would_help(journal) ? floor + pending + 2 * journal->reserve.budget
+                                                     : floor;
     uint64_t before = open_file(journal)->end;
     if (!append_with_reserve(journal, entry, summary, kept)) {
         if (is_out_of_room(errno))
@@ -275,7 +276,7 @@ void journal_rotate(struct journal *journal) {
 
 bool journal_carry(struct journal *journal, struct entry *entry) {
     pthread_mutex_lock(&journal->lock);
-    bool carried = append_with_reserve(journal, entry, &journal->summary, 0);
+    bool carried = append_with_reserve(journal, entry, &journal->summary, RESERVE_FLOOR);
     journal_unlock(journal);
     return carried;
 }
@@ -295,7 +296,7 @@ bool journal_drop_closed(struct journal *journal) {
 void journal_lend_reserve(struct journal *journal) {
     pthread_mutex_lock(&journal->lock);
     journal->reserve_is_lent = true;
-    reserve_spend(&journal->reserve, journal->reserve.size, 0);
+    reserve_spend(&journal->reserve, journal->reserve.size, RESERVE_FLOOR);
     journal_unlock(journal);
 }
 

@@ -11,6 +11,7 @@
 #define KIT_JOURNAL_H
 
 #include "journal_file.h"
+#include "record.h"
 #include "reserve.h"
 #include "wakeup.h"
 
@@ -81,7 +82,8 @@ static inline struct moment journal_moment(const struct journal *journal) {
 }
 
 static inline bool is_dead(const pc_header *header, struct moment moment) {
-    return header->revision <= moment.flushed || pc_expired(header, moment.now);
+    return header->revision <= moment.flushed ||
+           (pc_expired(header, moment.now) && header->revision != METADATA_REVISION);
 }
 
 /* ---- For writers ---- */
@@ -121,7 +123,8 @@ void journal_rotate(struct journal *journal);
 bool journal_carry(struct journal *journal, struct entry *entry);
 bool journal_drop_closed(struct journal *journal);
 
-/* Frees the whole reserve for the backend's use. No store is accepted until it is restored. */
+/* Frees all the reserve but its floor, for the backend's use. No store is accepted until it is
+ * restored. */
 void journal_lend_reserve(struct journal *journal);
 /* Returns whether the reserve is whole. */
 bool journal_restore_reserve(struct journal *journal);

@@ -92,6 +92,8 @@ static void found_in_backend(void *context, size_t number, struct bytes key, str
     struct bytes value;
     if (reads_decode(lookup->database, key, record, &item->header, &value))
         item->status = serve(lookup, item, lookup->hashes[lookup->first + number], value, NULL);
+    else if (lookup->read->flags & PC_STRICT)
+        item->status = PC_IO_ERROR;
 }
 
 static bool ask_backend(struct lookup *lookup, size_t first, size_t count) {
@@ -114,7 +116,7 @@ static void look_in_backend(struct lookup *lookup) {
 
 pc_status reads_get(struct database *database, pc_item *const items[], size_t count,
                     pc_read *read) {
-    if (read->flags & ~(PC_PEEK | PC_NO_VALUE))
+    if (read->flags & ~(PC_PEEK | PC_NO_VALUE | PC_STRICT))
         return PC_UNSUPPORTED;
     struct lookup lookup; /* its arrays need no zeroing */
     lookup.database = database;

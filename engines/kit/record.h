@@ -13,6 +13,8 @@ enum { RECORD_HEADER_MAX = 34 };
  * flush reaches it. */
 #define METADATA_KEY ((struct bytes){"", 0})
 #define METADATA_REVISION UINT64_MAX
+/* Release 1.0.0 would take the record for an item, unless it has expired. */
+#define METADATA_EXPIRY 1
 
 /* The size of the record that record_encode makes of a header whose cas is 0 unless chosen. */
 size_t record_size(const pc_header *header, size_t value_size);

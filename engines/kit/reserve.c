@@ -6,7 +6,7 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-enum { STEP = 32 << 10, SMALLEST_BUDGET = 128 << 10 };
+enum { BLOCK = 4096, STEP = 32 << 10, SMALLEST_BUDGET = 128 << 10 };
 
 static struct path path_of(const char *database) {
     return path_with(database, ".reserve");
@@ -31,12 +31,9 @@ void reserve_init(struct reserve *reserve, const char *database, uint64_t budget
     open_file(reserve);
 }
 
-void reserve_close(struct reserve *reserve, bool remove) {
-    if (reserve->fd < 0)
-        return;
-    if (remove)
-        unlink(reserve->path.text);
-    close(reserve->fd);
+void reserve_close(struct reserve *reserve) {
+    if (reserve->fd >= 0)
+        close(reserve->fd);
 }
 
 bool reserve_discard(const char *database) {
@@ -51,15 +48,22 @@ void reserve_plan(struct reserve *reserve, uint64_t database_size) {
     reserve->allowance = whole_steps(smaller(reserve->allowance_max, volume.size / 32)) + 2 * STEP;
 }
 
-static bool resize(struct reserve *reserve, uint64_t size) {
-    if (size == reserve->size)
-        return true;
+static bool set_size(struct reserve *reserve, uint64_t size) {
     bool done = size < reserve->size
                     ? ftruncate(reserve->fd, (off_t)size) == 0
                     : reserve->fd >= 0 && file_allocate(reserve->fd, reserve->size, size);
     if (done)
         reserve->size = size;
     return done;
+}
+
+static bool resize(struct reserve *reserve, uint64_t size) {
+    if (size == reserve->size)
+        return true;
+    /* btrfs frees only the whole of an allocation, so the floor must be one of its own. */
+    if (reserve->size < RESERVE_FLOOR && size > RESERVE_FLOOR && !set_size(reserve, RESERVE_FLOOR))
+        return false;
+    return set_size(reserve, size);
 }
 
 bool reserve_restore(struct reserve *reserve, uint64_t pending) {
@@ -80,5 +84,6 @@ bool reserve_cover(struct reserve *reserve, uint64_t pending) {
 
 bool reserve_spend(struct reserve *reserve, uint64_t wanted, uint64_t kept) {
     uint64_t spare = reserve->size - smaller(reserve->size, whole_steps(kept));
-    return spare > 0 && resize(reserve, reserve->size - smaller(spare, whole_steps(wanted)));
+    uint64_t part = reserve->size > RESERVE_FLOOR ? whole_steps(wanted) : BLOCK;
+    return spare > 0 && resize(reserve, reserve->size - smaller(spare, part));
 }

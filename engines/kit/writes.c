@@ -241,7 +241,8 @@ struct moment writes_settle_flush(struct database *database, bool may_wait) {
 
 pc_status writes_store_metadata(struct database *database, struct bytes value) {
     pc_write write = {0};
-    struct update update = update_of(database, METADATA_KEY, &(pc_header){0}, value, &write);
+    struct update update =
+        update_of(database, METADATA_KEY, &(pc_header){.expiry = METADATA_EXPIRY}, value, &write);
     if (update.entry)
         record_finish(entry_record_room(update.entry), update.entry->record_size, METADATA_KEY,
                       METADATA_REVISION);

@@ -88,6 +88,7 @@ typedef struct pc_item {
 #define PC_SET_EXPIRY 0x04u /* take the expiry from the item's header */
 #define PC_SET_MARKS 0x08u  /* take the marks from the item's header */
 #define PC_DECREMENT 0x10u  /* subtract */
+#define PC_STRICT 0x20u /* a damaged item is PC_IO_ERROR, and not a miss */
 
 typedef struct pc_read {
     uint32_t size;
@@ -282,7 +283,8 @@ typedef struct pc_functions {
      *
      * An engine may forget a use when it restarts or is short of room; last_use and fetched are
      * then as they were stored. A get may see a write whose ticket is not yet settled.
-     * Returns PC_OK unless a flag is unknown. Takes PC_PEEK and PC_NO_VALUE. */
+     * Returns PC_OK unless a flag is unknown. Takes PC_PEEK and PC_NO_VALUE. An engine that serves a
+     * damaged item as a miss should take PC_STRICT too, or replicas will drop their good copies. */
     pc_status (*get)(pc_engine *engine, pc_item *const items[], size_t count, pc_read *read);
 
     /* Removes the item's key if the write's condition holds. An absent key is PC_NOT_FOUND under
@@ -324,7 +326,8 @@ typedef struct pc_list_functions {
      * come from a client: any number must be safe, though what is then visited is up to the engine.
      *
      * A key that is present throughout is visited at least once. A visit gets the key, value_size
-     * and header, is no use of the item, and does not call the engine. */
+     * and header, is no use of the item, and does not call the engine. A step that returns
+     * PC_IO_ERROR may move the cursor past the place that it cannot read. */
     pc_status (*step)(pc_engine *engine, uint64_t *cursor, pc_visit *visit, void *context);
 } pc_list_functions;
 

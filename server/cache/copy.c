@@ -6,10 +6,17 @@
 #include "store.h"
 
 enum outcome cache_export(struct caller *caller, pc_item *item) {
+    const struct cache *cache = caller->cache;
     pc_read read = {.flags = PC_PEEK, .room = caller->room, .room_size = caller->room_size};
-    if (item->key_size > caller->cache->settings->key_max)
-        return OUTCOME_NOT_FOUND;
-    return outcome_of(storage_get(&caller->cache->storage, item, read));
+    pc_status status = PC_UNSUPPORTED;
+    if (item->key_size > cache->settings->key_max)
+        return OUTCOME_TOO_LARGE;
+    if (cache->plugin->info->capabilities & PC_PERSISTENT) {
+        pc_read strict = read;
+        strict.flags |= PC_STRICT;
+        status = storage_get(&cache->storage, item, strict);
+    }
+    return outcome_of(status == PC_UNSUPPORTED ? storage_get(&cache->storage, item, read) : status);
 }
 
 enum outcome cache_evict(struct caller *caller, struct span key) {

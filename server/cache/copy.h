@@ -5,6 +5,7 @@
 
 #include "cache.h"
 
+/* OUTCOME_NOT_FOUND only if the key is known to be absent. */
 enum outcome cache_export(struct caller *caller, pc_item *item);
 /* If the item does not fit, the key is left absent. If the disk fails, the old item stays. */
 enum outcome cache_import(struct caller *caller, pc_item *item);

@@ -20,9 +20,11 @@ static void visit_unless_tombstone(void *context, const pc_item *item) {
 enum outcome cache_list(struct cache *cache, uint64_t *cursor, bool with_tombstones,
                         pc_visit *visit, void *context) {
     struct filter filter = {cache, visit, context};
-    return outcome_of(cache->list->step(cache->storage.engine, cursor,
-                                        with_tombstones ? visit : visit_unless_tombstone,
-                                        with_tombstones ? context : &filter));
+    uint64_t before = *cursor;
+    enum outcome outcome = outcome_of(cache->list->step(
+        cache->storage.engine, cursor, with_tombstones ? visit : visit_unless_tombstone,
+        with_tombstones ? context : &filter));
+    return outcome == OUTCOME_IO_ERROR && *cursor != before ? OUTCOME_PASSED_OVER : outcome;
 }
 
 pc_status cache_set_limit(struct cache *cache, uint64_t bytes) {

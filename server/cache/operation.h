@@ -57,6 +57,7 @@ enum outcome {
     OUTCOME_NOT_FOUND,
     OUTCOME_EXISTS, /* the CAS differs */
     OUTCOME_NOT_STORED,
+    OUTCOME_PASSED_OVER, /* a listing has left out a place that cannot be read, and may go on */
     /* From here on, errors. */
     OUTCOME_NOT_NUMBER,
     OUTCOME_TOO_LARGE,

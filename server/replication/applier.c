@@ -117,8 +117,11 @@ static bool apply_one(struct applier *applier, const struct message *message, pc
 const char *applier_apply(struct applier *applier, struct span messages, pc_time asked_at,
                           struct buffer *wanted) {
     bool written = true;
+    uint64_t refused = applier->items_refused;
     for (struct message message; written && message_take(&messages, &message);)
         written = apply_one(applier, &message, asked_at, wanted);
+    if (applier->items_refused > refused)
+        written = role_note_copy(applier->role, false) && written;
     role_refresh(applier->role);
     return !written ? cannot_write : messages.size > 0 ? "it sent a malformed message" : NULL;
 }

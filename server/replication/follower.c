@@ -125,10 +125,11 @@ static bool read_log(struct follower *follower) {
 }
 
 static bool list_own_keys(struct follower *follower, uint64_t *cursor, struct buffer *keys) {
-    do
-        if (cache_list(cache_of(follower), cursor, true, message_put_key, keys) != OUTCOME_DONE)
+    do {
+        enum outcome outcome = cache_list(cache_of(follower), cursor, true, message_put_key, keys);
+        if (outcome != OUTCOME_DONE && outcome != OUTCOME_PASSED_OVER)
             return link_fail(&follower->link, "our own engine cannot list its keys");
-    while (*cursor != 0 && keys->size < FETCH_BYTES);
+    } while (*cursor != 0 && keys->size < FETCH_BYTES);
     return true;
 }
 
@@ -154,8 +155,10 @@ static void check_keys(struct follower *follower) {
     bool going;
     if (!follower->copy_delay)
         follower->state = LINK_COPYING;
-    if (is_copying)
+    if (is_copying) {
         follower->unwritten_before_copy = follower->applier.items_unwritten;
+        follower->refused_before_copy = follower->applier.items_refused;
+    }
     do {
         keys.size = 0;
         going = (is_copying ? list_their_keys : list_own_keys)(follower, &cursor, &keys) &&
@@ -179,7 +182,8 @@ static const char *adopt(struct follower *follower, struct history *theirs,
     uint64_t forced = atomic_exchange(&follower->resync_epoch, 0);
     bool is_forced = forced != 0 && forced == follower->epoch;
     snprintf(theirs->source, sizeof theirs->source, "%s", follower->primary);
-    const char *objection = is_empty || is_forced ? NULL : guard_objection(&ours, theirs, summary);
+    const char *objection =
+        is_empty || is_forced ? NULL : guard_objection(&ours, theirs, summary, follower->epoch);
     follower->was_held = objection != NULL;
     if (objection)
         return objection;
@@ -229,9 +233,14 @@ static void plan_another_copy(struct follower *follower) {
     }
 }
 
+static bool lacks_items(const struct follower *follower) {
+    return follower->applier.items_refused > follower->refused_before_copy;
+}
+
 static void note_link_up(struct follower *follower) {
     if (lock(follower) &&
-        unlock(follower, role_note_whole_copy(follower->applier.role) ? NULL : cannot_save))
+        unlock(follower,
+               role_note_copy(follower->applier.role, !lacks_items(follower)) ? NULL : cannot_save))
         follower->state = LINK_UP;
     follower->copy_again_at = follower->copy_delay = 0;
 }

@@ -38,10 +38,11 @@ struct follower {
     struct link link;
     enum phase phase; /* the next one to run */
     uint64_t position;
-    bool was_held;                  /* on this connection */
-    pc_time asked_at;               /* when the last request was sent */
-    uint64_t unwritten_before_copy; /* the applier's count when the last copy began */
-    int64_t copy_again_at;          /* for any since, in monotonic milliseconds; or 0 */
+    bool was_held;    /* on this connection */
+    pc_time asked_at; /* when the last request was sent */
+    uint64_t unwritten_before_copy,
+        refused_before_copy; /* the applier's counts when the last copy began */
+    int64_t copy_again_at;   /* for unwritten items, in monotonic milliseconds; or 0 */
     int copy_delay;
 
     _Atomic enum link_state state;

@@ -4,10 +4,15 @@
 #define REMEDY "promote this server to keep its items, or drop them with plugcachectl resync"
 
 const char *guard_objection(const struct history *ours, const struct history *theirs,
-                            const struct message *summary) {
+                            const struct message *summary, uint64_t epoch) {
     static const char lost[] = "it has lost its items, and this replica may hold the only copy; " //
         REMEDY " or with flush_all on the primary";
     if (history_continues(theirs, ours))
+        return !history_forks_unasked(theirs, ours)
+                   ? NULL
+                   : "it was a replica, and nobody promoted it, so this server may hold the only "
+                     "copy of newer writes; " REMEDY;
+    if (ours->flags & HISTORY_UNNAMED && ours->terms[0] == epoch)
         return NULL;
     if (ours->count == 0)
         return "nothing shows that this server's items came from there, so it may hold the only "

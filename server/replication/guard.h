@@ -7,8 +7,9 @@
 #include "history.h"
 #include "stream.h"
 
-/* For a replica that has items. `theirs` came with `summary`. Returns NULL, or why not. */
+/* For a replica that has items. `theirs` came with `summary`, from the primary's run `epoch`.
+ * Returns NULL, or why not. */
 const char *guard_objection(const struct history *ours, const struct history *theirs,
-                            const struct message *summary);
+                            const struct message *summary, uint64_t epoch);
 
 #endif

@@ -56,3 +56,10 @@ bool history_continues(const struct history *later, const struct history *earlie
             return true;
     return false;
 }
+
+bool history_forks_unasked(const struct history *later, const struct history *earlier) {
+    for (size_t i = 0; i < later->count && later->terms[i] != earlier->terms[0]; i++)
+        if (later->terms[i] & TERM_UNASKED)
+            return true;
+    return false;
+}

@@ -1,9 +1,9 @@
 /* Where a server's items came from, which decides whose replica it may become.
  *
- * A term is the time from one promotion to the next, and has a random name. A primary's history
- * lists its own term and those before it, and a replica's is a copy of its primary's. A replica
- * whose newest term is in a primary's history holds an older state of the same data. Any other
- * replica may hold the only copy of its items. */
+ * A term is one run of a primary, from its start or its promotion, and has a random name. A
+ * primary's history lists its own term and those before it, and a replica's is a copy of its
+ * primary's. A server whose newest term is in a primary's history has an older state of the same
+ * data. Any other server may have the only copy of its items. */
 #ifndef REPLICATION_HISTORY_H
 #define REPLICATION_HISTORY_H
 
@@ -13,9 +13,13 @@ enum { HISTORY_TERMS_MAX = 64, HISTORY_SOURCE_MAX = 255 };
 
 enum {
     HISTORY_REPLICA = 1, /* it has taken no writes from clients since it last followed a primary */
-    HISTORY_PARTIAL = 2, /* its first copy is not complete */
+    HISTORY_PARTIAL = 2, /* its first copy is not complete, or some items did not fit */
     HISTORY_UNNAMED = 4, /* its primary has no history, and its one term is that primary's epoch */
 };
+
+/* The low bit of a term's name: it began when a replica was started without --replica-of. That may
+ * have been a slip, so nobody is made to drop newer writes for it. */
+enum { TERM_UNASKED = 1 };
 
 /* Zeroed, it is that of a server that has never replicated. */
 struct history {
@@ -42,5 +46,8 @@ void history_begin_term(struct history *history, uint64_t term);
 
 /* Whether `later` has the newest term of `earlier`. */
 bool history_continues(const struct history *later, const struct history *earlier);
+
+/* Whether one of the terms that `later` has added since is TERM_UNASKED. */
+bool history_forks_unasked(const struct history *later, const struct history *earlier);
 
 #endif

@@ -22,6 +22,7 @@ struct feed {
     struct caller *caller;
     struct buffer messages;
     size_t bytes_digested;
+    uint64_t unreadable;
     uint64_t end, next;
 };
 
@@ -41,10 +42,16 @@ static uint64_t seconds_until(const struct feed *feed, pc_time when) {
     return when == 0 ? 0 : when > now ? (uint64_t)(when - now) : 1;
 }
 
+/* Nothing is said of a key that cannot be read, so a replica keeps what may be the last good copy.
+ */
 static bool put_state(struct feed *feed, struct span key, bool header_is_enough) {
     char digest[DIGEST_SIZE];
     pc_item item = item_for(key);
     enum outcome outcome = cache_export(feed->caller, &item);
+    if (outcome != OUTCOME_DONE && outcome != OUTCOME_NOT_FOUND) {
+        feed->unreadable++;
+        return outcome != OUTCOME_NO_MEMORY;
+    }
     struct message message = {.kind = MESSAGE_ABSENT, .key = key};
     if (outcome == OUTCOME_DONE)
         message = (struct message){MESSAGE_ITEM,      item.header.marks,
@@ -59,7 +66,7 @@ static bool put_state(struct feed *feed, struct span key, bool header_is_enough)
     }
     message_put(&feed->messages, &message);
     cache_release(feed->caller->cache, &item);
-    return outcome == OUTCOME_DONE || outcome == OUTCOME_NOT_FOUND;
+    return true;
 }
 
 static const char *const unreadable = "SERVER_ERROR the primary cannot read its items";
@@ -68,8 +75,11 @@ static const char *list(struct feed *feed, struct span words) {
     if (!parse_digits(span_next_word(&words), 10, &feed->next))
         return "CLIENT_ERROR bad cursor";
     for (int step = 0; step < LISTING_STEPS && feed->messages.size < LISTED_BYTES; step++) {
-        if (cache_list(feed->caller->cache, &feed->next, true, message_put_key, &feed->messages) !=
-            OUTCOME_DONE)
+        enum outcome outcome =
+            cache_list(feed->caller->cache, &feed->next, true, message_put_key, &feed->messages);
+        if (outcome == OUTCOME_PASSED_OVER)
+            feed->unreadable++;
+        else if (outcome != OUTCOME_DONE)
             return unreadable;
         if (feed->next == 0)
             break;
@@ -173,6 +183,7 @@ void primary_feed(struct primary *primary, struct caller *caller, struct span wo
                       feed.end, feed.next, feed.messages.size);
         buffer_append_span(reply, buffer_span(&feed.messages));
         primary->batches_sent++;
+        primary->read_errors += feed.unreadable;
         primary->last_asked = cache_now(caller->cache);
     }
     buffer_free(&feed.messages);

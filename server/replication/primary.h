@@ -7,7 +7,7 @@
 struct primary {
     uint64_t epoch; /* random: a position means something only within one run */
     struct role *role;
-    _Atomic uint64_t batches_sent;
+    _Atomic uint64_t batches_sent, read_errors;
     _Atomic pc_time last_asked;
 };
 

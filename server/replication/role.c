@@ -29,11 +29,11 @@ static bool is_same(const struct history *left, const struct history *right) {
            strcmp(left->source, right->source) == 0;
 }
 
-static bool begin_term(struct history *history) {
+static bool begin_term(struct history *history, bool is_unasked) {
     uint64_t term;
     if (getrandom(&term, sizeof term, 0) != sizeof term)
         return complain("cannot get random bytes");
-    history_begin_term(history, term);
+    history_begin_term(history, is_unasked ? term | TERM_UNASKED : term & ~(uint64_t)TERM_UNASKED);
     return true;
 }
 
@@ -44,15 +44,20 @@ bool role_open(struct role *role, struct cache *cache) {
                           (role->history.flags & HISTORY_PARTIAL || cache_is_empty(cache));
     if (cache->is_replica)
         return true;
-    if (role->history.flags & HISTORY_REPLICA)
-        return role_begin_term(role) ||
-               complain("this server was a replica, and cannot save that it is a primary now");
-    if (role->history.count > 0 || !cache->changes)
+    struct history history = role->history;
+    bool was_replica = history.flags & HISTORY_REPLICA;
+    if (history.count == 0 && !cache->changes)
         return true;
-    if (!begin_term(&role->history))
+    if (!begin_term(&history, was_replica))
         return false;
-    if (loaded && !save(role, &role->history))
+    if (loaded && role_set_history(role, &history))
+        return true;
+    if (was_replica)
+        return complain("this server was a replica, and cannot save that it is a primary now");
+    if (role->history.count == 0) {
+        role->history = history;
         complain("cannot save this server's history; its replicas will be held after it restarts");
+    }
     return true;
 }
 
@@ -74,18 +79,19 @@ bool role_set_history(struct role *role, const struct history *history) {
     return saved;
 }
 
-bool role_note_whole_copy(struct role *role) {
+bool role_note_copy(struct role *role, bool is_whole) {
     struct history history = role_history(role);
-    history.flags &= (uint8_t)~HISTORY_PARTIAL;
+    history.flags =
+        is_whole ? history.flags & (uint8_t)~HISTORY_PARTIAL : history.flags | HISTORY_PARTIAL;
     if (!role_set_history(role, &history))
         return false;
-    role->started_empty = false;
+    role->started_empty = !is_whole;
     return true;
 }
 
 bool role_begin_term(struct role *role) {
     struct history history = role_history(role);
-    return begin_term(&history) && role_set_history(role, &history);
+    return begin_term(&history, false) && role_set_history(role, &history);
 }
 
 void role_refresh(struct role *role) {

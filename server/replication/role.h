@@ -20,7 +20,7 @@ struct history role_history(struct role *role);
 
 /* These return false, and change nothing, if the history cannot be saved. */
 bool role_set_history(struct role *role, const struct history *history);
-bool role_note_whole_copy(struct role *role);
+bool role_note_copy(struct role *role, bool is_whole);
 bool role_begin_term(struct role *role);
 
 /* Saves the history again if the engine has dropped it, as one without metadata can. */

@@ -21,6 +21,7 @@ struct dump {
     struct class_set classes;
     uint64_t left; /* items that may yet be shown */
     uint64_t cursor;
+    bool is_partial; /* it goes on past a bad sector, and ends with an error */
     const struct cache *cache;
     struct buffer *to;
     uint32_t size_counts[]; /* for DUMP_SIZES; the last counts all that are larger, too */
@@ -167,8 +168,10 @@ void dump_continue(struct turn *turn) {
     for (int step = 0; dump->kind != DUMP_CRAWL && step < STEPS_PER_TURN && !turn_is_full(turn);
          step++) {
         enum outcome outcome = cache_list(cache, &dump->cursor, false, visit, dump);
-        if (outcome != OUTCOME_DONE || dump->cursor == 0 || dump->left == 0) {
-            finish(turn, outcome);
+        dump->is_partial |= outcome == OUTCOME_PASSED_OVER;
+        if ((outcome != OUTCOME_DONE && outcome != OUTCOME_PASSED_OVER) || dump->cursor == 0 ||
+            dump->left == 0) {
+            finish(turn, dump->is_partial ? OUTCOME_IO_ERROR : outcome);
             return;
         }
     }

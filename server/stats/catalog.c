@@ -140,6 +140,8 @@ static const struct statistic replication_rows[] = {
     OTHER("replication_items_refused", "Items of the primary that did not fit on the replica."),
     OTHER("replication_log_position", "On a primary: bytes that were ever written to its log."),
     OTHER("replication_batches_sent", "Requests of replicas that the primary has answered."),
+    OTHER("replication_read_errors",
+          "Keys and stretches of keys that the primary could not read, and left out."),
     OTHER("replication_idle_seconds", "Seconds since a replica last asked the primary."),
     {0},
 };

@@ -20,6 +20,6 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     struct history promoted = history;
     history_begin_term(&promoted, term.terms[0]);
     assert(history_continues(&promoted, &history) == !(history.flags & HISTORY_PARTIAL));
-    assert(guard_objection(&promoted, &history, &summary) != NULL);
+    assert(guard_objection(&promoted, &history, &summary, 0) != NULL);
     return 0;
 }

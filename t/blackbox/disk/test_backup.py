@@ -66,6 +66,19 @@ def test_a_restored_backup_ignores_the_journals_of_a_later_crash(serve, disk_eng
     assert server.start().connect().values(["before", "after"]) == {"before": b"x"}
 
 
+def test_a_backup_restores_whole_a_second_time_and_after_its_pending_flush(serve, disk_engine):
+    server = serve(engine=disk_engine)
+    client = server.connect()
+    client.set("kept", "x")
+    assert client.ask("flush_all 1000") == client.ask("backup") == "OK"
+    for _ in range(2):
+        server.kill()
+        shutil.copy(f"{database(server)}.backup", database(server))
+        client = server.start().connect()
+        assert client.get("kept") == b"x" and client.stats()["flush_at"] == 0
+        assert client.ask("flush_all") == "OK"
+
+
 def test_a_backup_that_cannot_be_written_says_so(serve, disk_engine):
     server = serve("-O", "backup=none/copy", engine=disk_engine)
     assert server.connect().ask("backup").startswith("SERVER_ERROR the backup failed")

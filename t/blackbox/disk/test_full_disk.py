@@ -3,11 +3,14 @@ import itertools
 import os
 import random
 import shutil
+import threading
 
 import pytest
 
+from ctl_helpers import ctl
 from disk_helpers import FAILED, database, numbered
 from harness import wait_for
+from replicas import ALLOW, await_link
 from volumes import MIB
 
 
@@ -16,8 +19,8 @@ def volume(request, mount):
     return mount(request.param, 16 * MIB)
 
 
-def serve_on(serve, volume, engine, *flags):
-    return serve("-v", "-O", f"path={volume.path}/db", *flags, engine=engine)
+def serve_on(serve, volume, engine, *flags, **options):
+    return serve("-v", "-O", f"path={volume.path}/db", *flags, engine=engine, **options)
 
 
 def fill_disk(client, prefix="key", exptime=0):
@@ -91,6 +94,37 @@ def test_a_disk_that_another_program_has_filled_costs_nothing(serve, volume, dis
     assert server.restart().connect().values([*stored, *fresh]) == stored | fresh
 
 
+def test_a_disk_that_fills_while_the_server_is_stopped_takes_deletes(serve, mount, disk_engine):
+    volume = mount("ext4", 16 * MIB)
+    server = serve_on(serve, volume, disk_engine)
+    server.connect().fill(numbered(100, 2000).items())
+    server.stop()
+    volume.take("other", volume.size)
+    client = server.start().connect()
+    assert (client.ask("delete key0"), client.ask("flush_all")) == ("DELETED", "OK")
+
+
+def test_a_flush_works_though_another_program_takes_all_that_is_freed(serve, mount, disk_engine):
+    volume, stop = mount("ext4", 16 * MIB), threading.Event()
+    client, items = serve_on(serve, volume, disk_engine).connect(), numbered(20000, 100)
+    assert client.fill(items.items()) == {"STORED"}
+
+    def take_all():
+        while not stop.wait(0.01):
+            volume.take("other", volume.size)
+
+    thread = threading.Thread(target=take_all)
+    thread.start()
+    try:
+        wait_for(lambda: volume.free() < 8192)
+        assert client.ask("delete key0") == "DELETED"
+        all(client.ask(f"delete {key}") != FAILED for key in items)
+        assert client.ask("flush_all") == "OK"
+    finally:
+        stop.set()
+        thread.join()
+
+
 @pytest.mark.parametrize("kind", ["ext4", "btrfs"])
 def test_compacting_takes_no_room_that_clients_need(serve, mount, kind):
     server = serve_on(serve, mount(kind, 16 * MIB), "tokyocabinet")
@@ -108,23 +142,34 @@ def test_compacting_takes_no_room_that_clients_need(serve, mount, kind):
     assert server.restart().connect().values(items) == items
 
 
-def test_a_bad_sector_fails_only_the_requests_that_need_it(serve, mount, disk_engine):
+def test_a_bad_sector_fails_only_the_requests_that_need_it(serve, mount, disk_engine, tmp_path):
     items, first = numbered(3000, 300), serve(engine=disk_engine)
     first.connect().fill(items.items())
     first.stop()
     volume = mount("btrfs", 64 * MIB)
     shutil.copyfile(database(first), volume.path / "db")  # so that it has checksums
     volume.spoil_sector(items["key1500"][:16])
-    server = serve_on(serve, volume, disk_engine)
+    # A transaction of LMDB's that meets the sector cannot be freed. The engine bounds their number.
+    (tmp_path / "leaks").write_text("leak:liblmdb\n")
+    server = serve_on(serve, volume, disk_engine, ALLOW,
+                      env={**os.environ, "LSAN_OPTIONS": f"suppressions={tmp_path}/leaks"})
     client = server.connect()
     replies = {key: client.ask(f"mg {key}") for key in items}
     bad = {key for key, reply in replies.items() if reply != "HD"}
     assert {replies[key] for key in bad} == {FAILED} and "key1500" in bad and len(bad) < 40
     assert client.stats()["disk_read_errors"] >= len(bad)
     assert client.ask("backup").startswith("SERVER_ERROR the backup failed")
+    replica, target = serve("--replica-of", server.where), serve()
+    await_link(replica)
+    assert "cannot give some" in ctl("copy", server.where, target.where, status=1).stderr
+    for each in replica, target:  # a listing loses some good keys beside the bad ones
+        assert len(each.connect().values(items)) > len(items) - 100
+    assert client.set("key1500", "x") == FAILED
 
     good = {key: os.urandom(400) for key in items if key not in bad}
     assert client.fill(good.items()) == {"STORED"}
     for key in list(good)[::2]:
         assert client.ask(f"delete {key}") == "DELETED" and good.pop(key)
+    wait_for(lambda: replica.connect().values(items.keys() - bad) == good)
+    assert client.stats()["replication_read_errors"] > 0
     assert server.restart().connect().values(items.keys() - bad) == good

@@ -46,7 +46,7 @@ def test_tchmgr_opens_the_file(serve):
     for key in list(items)[::300]:
         found = run(need("tchmgr"), "get", database(server), key, text=False).stdout
         assert items[key] in found or f"<{key}>".encode() * 9 in found
-    assert [file.name for file in server.folder.glob("plugcached.*")] == ["plugcached.tch"]
+    assert {file.suffix for file in server.folder.glob("plugcached.*")} == {".tch", ".reserve"}
     assert set(run(need("tchmgr"), "list", database(server)).stdout.split()) == items.keys()
 
 

@@ -2,6 +2,7 @@
 import base64
 import contextlib
 import os
+import shutil
 import socketserver
 import threading
 
@@ -9,6 +10,7 @@ import pytest
 
 import stream_1
 from ctl_helpers import ctl
+from disk_helpers import database
 from harness import DISK_ENGINES, PREFIX, SOURCE, need, need_engine, run, wait_for
 from replicas import ALLOW, Cable, await_link, await_same, contents, paused
 
@@ -249,6 +251,58 @@ def test_roles_can_change_back_and_forth_with_restarts_and_flushes(durable):
         await_link(replica)
 
 
+@pytest.mark.parametrize("copy", ["backup", "stopped file"])
+def test_a_primary_that_goes_back_to_an_old_copy_wipes_no_replica(serve, disk_engine, copy):
+    primary, replica = pair(lambda *flags: serve(*flags, engine=disk_engine), serve)
+    old = f"{database(primary)}.backup"
+    if copy == "backup":
+        ctl("backup", primary.where)
+    else:
+        primary.stop()
+        shutil.copy(database(primary), old)
+        primary.start()
+    primary.connect().set("newer", "x")
+    await_same(primary, replica)
+    primary.stop()
+    await_link(replica, "down")
+    shutil.copy(old, database(primary))
+    primary.start()
+    assert_held(replica, "precious", "newer")
+
+
+def test_a_stale_replica_that_starts_without_its_flag_wipes_no_primary(durable):
+    primary, replica = pair(durable, durable)
+    replica.stop()
+    primary.connect().set("newer", "x")
+    replica.flags = replica.flags[:-2]
+    primary.flags += ["--replica-of", replica.start().where]
+    assert_held(primary.restart(), "precious", "newer")
+    assert "nobody promoted it" in primary.log()
+
+
+def test_a_replica_that_lacks_items_that_did_not_fit_wipes_no_primary(serve, durable):
+    primary, replica = pair(durable, lambda *flags: serve(*flags, "-I", "2k"))
+    primary.connect().set("large", "x" * 5000)
+    wait_for(lambda: replica.stats()["replication_items_refused"])
+    assert "did not fit" in ctl("check", replica.where, status=1).stdout
+    ctl("promote", replica.where)
+    primary.flags += ["--replica-of", replica.where]
+    assert_held(primary.restart(), "precious", "large")
+
+
+def test_a_replica_keeps_its_copy_of_a_record_that_is_damaged_on_the_primary(serve, disk_engine):
+    primary, replica = pair(lambda *flags: serve(*flags, engine=disk_engine), serve)
+    primary.connect().set("victim", "an intact value")
+    await_same(primary, replica)
+    primary.stop()
+    await_link(replica, "down")
+    file = database(primary)
+    file.write_bytes(file.read_bytes().replace(b"an intact value", b"a spoiled value"))
+    assert primary.start().connect().get("victim") is None
+    await_link(replica)
+    assert replica.connect().get("victim") == b"an intact value"
+
+
 def test_a_promotion_that_cannot_be_saved_fails(serve, plain):
     primary, replica = pair(serve, plain)
     with full_disk(replica):
@@ -352,3 +406,17 @@ def test_a_primary_and_its_replica_are_upgraded_from_the_release(serve, disk_eng
     replica = start("replica", "--replica-of", primary.where)
     await_link(replica)
     assert replica.stats()["curr_items"] == primary.stats()["curr_items"] > 0
+
+
+def test_a_replica_that_is_upgraded_after_its_primary_goes_on_following(serve, disk_engine):
+    primary, replica = serve(ALLOW), serve(engine=disk_engine)
+    primary.connect().set("precious", "x")
+    epoch = stream_1.Reader(primary.connect()).epoch
+    with OldPrimary() as earlier:  # leaves the replica with only that epoch, as the release does
+        threading.Thread(target=earlier.serve_forever, args=[0.01]).start()
+        earlier.run = epoch, *earlier.run[1:]
+        replica.flags += ["--replica-of", earlier.where]
+        await_link(replica.restart())
+        earlier.shutdown()
+    replica.flags[-1] = primary.where
+    await_link(replica.restart())

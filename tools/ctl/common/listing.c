@@ -51,12 +51,17 @@ static bool is_wanted(struct span key, struct span prefix) {
            (!span_starts_with(key, TOOL_PREFIX) || span_starts_with(prefix, TOOL_PREFIX));
 }
 
-bool list_keys(struct peer *peer, struct span prefix, listing_visitor *visit, void *context) {
+bool list_readable_keys(struct peer *peer, struct span prefix, listing_visitor *visit,
+                        void *context, bool *is_partial) {
     struct buffer key = {0};
     struct span line;
     bool going = begin(peer, &line);
     while (going && !span_is(line, "END")) {
         struct listed item;
+        if (is_partial && span_starts_with(line, "SERVER_ERROR storage failed")) {
+            *is_partial = true;
+            break;
+        }
         if (!parse_line(line, &key, &item))
             going = peer_refused(peer, line);
         else if (is_wanted(item.key, prefix))
@@ -65,4 +70,8 @@ bool list_keys(struct peer *peer, struct span prefix, listing_visitor *visit, vo
     }
     buffer_free(&key);
     return going;
+}
+
+bool list_keys(struct peer *peer, struct span prefix, listing_visitor *visit, void *context) {
+    return list_readable_keys(peer, prefix, visit, context, NULL);
 }

@@ -20,4 +20,8 @@ typedef bool listing_visitor(void *context, const struct listed *item);
  * if the link failed or the visitor stopped. */
 bool list_keys(struct peer *peer, struct span prefix, listing_visitor *visit, void *context);
 
+/* The same, but if the server's disk cannot give some keys, that only sets *is_partial. */
+bool list_readable_keys(struct peer *peer, struct span prefix, listing_visitor *visit,
+                        void *context, bool *is_partial);
+
 #endif

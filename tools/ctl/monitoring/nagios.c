@@ -21,6 +21,7 @@ struct figure {
 struct check {
     struct figure figures[FIGURES_MAX];
     size_t count;
+    uint64_t items_refused;   /* by a replica */
     struct span link;         /* a replica's replication_link */
     char reason[REASON_SIZE]; /* for UNKNOWN */
 };
@@ -142,7 +143,8 @@ static int report(const struct check *check, const char *where) {
     enum state of_figures = STATE_OK;
     for (const struct figure *figure = check->figures; figure < end; figure++)
         of_figures = worse(of_figures, state_of(figure));
-    enum state worst = worse(of_figures, state_of_link(check->link));
+    enum state worst = worse(worse(of_figures, state_of_link(check->link)),
+                             check->items_refused ? STATE_WARNING : STATE_OK);
     print_state(worst, where);
     fputs(of_figures == STATE_OK ? " answers" : " has", stdout);
     for (const struct figure *figure = check->figures; figure < end; figure++)
@@ -154,6 +156,8 @@ static int report(const struct check *check, const char *where) {
         fputs("; its replication_link is ", stdout);
         print_text(check->link);
     }
+    if (check->items_refused)
+        fputs("; some of its primary's items did not fit", stdout);
     fputs(" |", stdout);
     for (const struct figure *figure = check->figures; figure < end; figure++) {
         if (!figure->known)
@@ -174,6 +178,7 @@ static int judge(struct check *check, const struct statistics *statistics, const
         if (!measure(check, &check->figures[i], statistics))
             return nagios_unknown(check->reason);
     check->link = statistics_text(statistics, "replication_link");
+    check->items_refused = statistics_number(statistics, "replication_items_refused");
     return report(check, where);
 }
 

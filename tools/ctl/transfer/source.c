@@ -124,8 +124,12 @@ bool source_fetch_all(struct peer *peer, const char *prefix, struct tally *tally
                       void *context) {
     struct buffer start = {0};
     struct spool keys = {0};
-    bool listed =
-        key_parse(&start, prefix) && list_keys(peer, buffer_span(&start), spool_key, &keys);
+    bool is_partial = false;
+    bool listed = key_parse(&start, prefix) &&
+                  list_readable_keys(peer, buffer_span(&start), spool_key, &keys, &is_partial);
+    if (is_partial)
+        tally_lose(tally, peer->where, span_of("*"),
+                   span_of("its disk cannot give some of the keys"));
     tally->total += keys.count;
     bool fetched = listed && source_fetch(peer, &keys, tally, take, NULL, context);
     spool_free(&keys);
