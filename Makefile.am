@@ -40,10 +40,12 @@ man/plugcached.1: $(srcdir)/man/plugcached.1.in $(srcdir)/man/options.sed \
 	    >man/options.roff && sed -e '/@OPTIONS@/{r man/options.roff' -e 'd;}' \
 	    $(srcdir)/man/plugcached.1.in >$@
 
-dist_doc_DATA = README.md docs/architecture.md docs/compatibility.md docs/durability.md \
-	docs/engines.md docs/file-formats.md docs/http.md docs/limits.md docs/operating.md \
-	docs/performance.md docs/performance.svg docs/replication.md docs/security.md docs/testing.md \
-	docs/plugcachectl.md docs/pools.md docs/statistics.md docs/writing-an-engine.md
+# The pages keep their places, so that the links between them work where they are installed.
+nobase_dist_doc_DATA = README.md CONTRIBUTING.md LICENSE docs/architecture.md docs/clients.md \
+	docs/commands.md docs/compatibility.md docs/durability.md docs/engines.md \
+	docs/file-formats.md docs/http.md docs/limits.md docs/operating.md docs/performance.md \
+	docs/performance.svg docs/plugcachectl.md docs/pools.md docs/replication.md docs/security.md \
+	docs/statistics.md docs/status-page.png docs/testing.md docs/writing-an-engine.md
 
 samplesdir = $(docdir)/examples
 dist_samples_DATA = contrib/haproxy.cfg contrib/plugcached.conf contrib/plugcached.service \
@@ -53,6 +55,6 @@ dist_samples_SCRIPTS = contrib/daemontools/run
 server_completiondir = $(datadir)/bash-completion/completions
 dist_server_completion_DATA = contrib/completion/plugcached
 
-EXTRA_DIST += LICENSE man/plugcached.1.in man/options.sed t/packages debian/changelog \
+EXTRA_DIST += man/plugcached.1.in man/options.sed t/packages debian/changelog \
 	debian/control debian/copyright debian/plugcached-dev.install debian/plugcached.install \
 	debian/rules debian/source/format Dockerfile .dockerignore contrib/docker t/musl t/service

@@ -33,7 +33,7 @@ for_bench = t/bench/load t/bench/direct t/bench/linked
 EXTRA_PROGRAMS += $(for_bench)
 CLEANFILES += $(for_bench)
 t_bench_load_SOURCES = t/bench/load.c t/bench/load.h t/bench/client.c t/bench/speed.c \
-	t/bench/hits.c t/bench/latency.c
+	t/bench/hits.c t/bench/latency.c t/bench/replay.c
 t_bench_load_LDADD = -lm
 t_bench_direct_SOURCES = t/bench/direct.c t/bench/load.h t/bench/client.c
 t_bench_direct_LDADD = $(SERVER_LIBS) -lm

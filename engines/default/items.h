@@ -66,7 +66,7 @@ static inline bool chunk_is_dead(const struct shard *shard, const struct chunk *
     return (expiry != PC_NEVER && expiry <= now) || item_flushed(shard, chunk->revision);
 }
 
-/* Notes a use of a locked chunk. */
+/* Notes an access to a locked chunk. */
 static inline void items_renew(pc_engine *engine, struct chunk *chunk, pc_time now) {
     chunk->last_use = (uint32_t)now;
     chunk->stamp = policy_stamp(&engine->policy);

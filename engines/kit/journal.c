@@ -102,7 +102,7 @@ void journal_close(struct journal *journal, bool remove) {
 
 /* Stores and removals are bounded apart, so that stores which the backend cannot take never keep
  * out the deletes that would make room for them. The bound lies a little beyond the limit, at which
- * the server holds writers back by itself. */
+ * the server delays writers by itself. */
 static bool is_within_bounds(struct journal *journal, bool stores) {
     const struct journal_file *open = open_file(journal);
     const struct journal_file *closed = closed_file(journal);

@@ -3,6 +3,20 @@
  * An engine is a shared library that exports one function, plugcached_engine(). The server owns
  * sockets, protocols and the meaning of commands. The engine keeps items.
  *
+ * Words that this file uses:
+ *
+ *   Access     A read or write of an item by a client, which makes the item less likely to be
+ *              evicted. The server also reads items for dumps and replicas, and those reads carry
+ *              PC_PEEK and are not accesses.
+ *   Revision   A number that the engine gives each new value of a key. The server compares
+ *              revisions to learn whether an item has changed since it looked.
+ *   Marks      Eight bits that the server keeps with an item, such as "this value is stale". They
+ *              mean nothing to the engine, which stores them and returns them.
+ *   Pinned     A value that the engine has lent to the server, with a handle, in place of a copy.
+ *              It must stay as it is until the server releases the handle.
+ *   Ticket     A number for a write that is not durable yet. The server delays the reply until the
+ *              engine settles the ticket, so that many writes can share one sync.
+ *
  * Rules for every function:
  *
  *   Threads    Between initialize and destroy, any function may be called from any thread at
@@ -62,10 +76,10 @@ typedef struct pc_header {
     uint64_t revision; /* set by the engine at each store; see pc_functions.store */
     uint64_t cas;      /* what clients see: the revision, unless the caller chose a value */
     pc_time expiry;    /* absent from this second on, or PC_NEVER; fits 32 unsigned bits */
-    pc_time last_use;  /* set by the engine at each store and each use */
-    uint32_t flags;    /* the client's; keep them */
-    uint8_t marks;     /* the server's; keep them */
-    bool fetched;      /* set by the engine at each get that is a use */
+    pc_time last_use;  /* set by the engine at each store and each other access */
+    uint32_t flags;    /* the client's; store them and return them */
+    uint8_t marks;     /* the server's; store them and return them */
+    bool fetched;      /* set by the engine at each get that is an access */
     uint8_t group;     /* set by the engine: the item's slab class, 1 to PC_GROUP_MAX, or 0 */
 } pc_header;
 #define PC_GROUP_MAX 127
@@ -83,7 +97,7 @@ typedef struct pc_item {
 } pc_item;
 
 /* Flags for pc_read and pc_write. Each function names those that it takes. */
-#define PC_PEEK 0x01u       /* this is no use: leave last_use, fetched and the eviction order */
+#define PC_PEEK 0x01u       /* not an access: keep last_use, fetched and the eviction order */
 #define PC_NO_VALUE 0x02u   /* only value_size is needed; the engine may leave the value out */
 #define PC_SET_EXPIRY 0x04u /* take the expiry from the item's header */
 #define PC_SET_MARKS 0x08u  /* take the marks from the item's header */
@@ -93,7 +107,7 @@ typedef struct pc_item {
 typedef struct pc_read {
     uint32_t size;
     uint32_t flags;
-    /* The caller's memory. An engine may copy values here instead of holding them, and then
+    /* The caller's memory. An engine may copy values here instead of pinning them, and then
      * moves `room` forward and takes as much from `room_size`. There may be no room at all. */
     char *room;
     size_t room_size;
@@ -112,7 +126,7 @@ typedef struct pc_write {
     pc_condition condition;
     pc_header expected;
     /* Arrives as 0. An engine that returns PC_OK before the write is as durable as it promises
-     * puts a ticket here, and the server holds the reply until pc_host.settle covers it. A refusal
+     * puts a ticket here, and the server delays the reply until pc_host.settle covers it. A refusal
      * that rests on such a write, as when the key was just removed, may carry its ticket too. */
     pc_ticket ticket;
 } pc_write;
@@ -277,11 +291,11 @@ typedef struct pc_functions {
     pc_status (*store)(pc_engine *engine, pc_item *item, pc_write *write);
 
     /* Looks up `count` keys in order, and sets each item's status: PC_OK, PC_NOT_FOUND or an
-     * error. A hit also gets its value, value_size and header, as they were before this use.
-     * The value is either in the read's room, or held by a handle. A held value stays as it is
+     * error. A hit also gets its value, value_size and header, as they were before this access.
+     * The value is either in the read's room, or pinned by a handle. A pinned value stays as it is
      * until its release, whatever happens to the key.
      *
-     * An engine may forget a use when it restarts or is short of room; last_use and fetched are
+     * An engine may forget an access when it restarts or is short of room; last_use and fetched are
      * then as they were stored. A get may see a write whose ticket is not yet settled.
      * Returns PC_OK unless a flag is unknown. Takes PC_PEEK and PC_NO_VALUE. An engine that serves a
      * damaged item as a miss should take PC_STRICT too, or replicas will drop their good copies. */
@@ -326,7 +340,7 @@ typedef struct pc_list_functions {
      * come from a client: any number must be safe, though what is then visited is up to the engine.
      *
      * A key that is present throughout is visited at least once. A visit gets the key, value_size
-     * and header, is no use of the item, and does not call the engine. A step that returns
+     * and header, is not an access, and does not call the engine. A step that returns
      * PC_IO_ERROR may move the cursor past the place that it cannot read. */
     pc_status (*step)(pc_engine *engine, uint64_t *cursor, pc_visit *visit, void *context);
 } pc_list_functions;
@@ -340,7 +354,7 @@ typedef struct pc_backup_functions {
 
 /* "backpressure", version 1: for an engine that slows writers to the pace of its disk. */
 typedef struct pc_backpressure_functions {
-    /* Whether a write would have to wait now. The server then holds its clients' writes back
+    /* Whether a write would have to wait now. The server then delays its clients' writes
      * without occupying a thread, and asks again every few milliseconds. It is only advice: a write
      * that comes all the same must wait in the engine. Never waits for a disk. */
     bool (*writes_would_wait)(pc_engine *engine);

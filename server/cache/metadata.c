@@ -29,7 +29,7 @@ bool cache_has_note(struct cache *cache) {
     return outlives != 0 && outlives > flushes_done(&cache->flushes);
 }
 
-/* Reading it is a use, which keeps it from being evicted. `to` may be NULL. */
+/* Reading it is an access, which keeps it from being evicted. `to` may be NULL. */
 static pc_status read_note(struct cache *cache, struct buffer *to) {
     pc_item note = item_for(note_key());
     pc_status status = storage_get(&cache->storage, &note, (pc_read){0});

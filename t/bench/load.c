@@ -16,6 +16,8 @@ int main(int argc, char **argv) {
         {"floor", "PORT REQUEST_BYTES REPLY_BYTES", 3, run_floor},
         {"fill", "PORT KEYS VALUE TTL", 4, run_fill},
         {"hits", "PORT zipf|scan|shift|ttl|recent SEED SKEW", 4, run_hits},
+        {"trace", "PORT <LINES", 1, run_trace},
+        {"stock", "PORT KEYS VALUE MB_A_SECOND", 4, run_stock},
         {"latency", "PORT PID CONNS RATE SECONDS KEYS NEW_VALUE", 7, run_latency},
     };
     for (size_t i = 0; i < sizeof commands / sizeof *commands; i++)

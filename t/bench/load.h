@@ -48,6 +48,8 @@ void run_speed(struct load *load, char **arguments);
 void run_floor(struct load *load, char **arguments);
 void run_fill(struct load *load, char **arguments);
 void run_hits(struct load *load, char **arguments);
+void run_trace(struct load *load, char **arguments);
+void run_stock(struct load *load, char **arguments);
 void run_latency(struct load *load, char **arguments);
 
 #endif

@@ -16,13 +16,14 @@ FLAGS = "-u root -l 127.0.0.1 -p {port} -m {mb} -t 1 -c 16000"
 MEMCACHED = f"memcached {FLAGS}"
 PLUGCACHED = f"{os.path.abspath('server/plugcached')} {FLAGS}"
 LINKED = f"{os.path.abspath('t/bench/linked')} {FLAGS}"
+BOTH = {"memcached": MEMCACHED, "plugcached": PLUGCACHED}
 
 resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
 
 
-def load(*arguments: object) -> list[float]:
+def load(*arguments: object, feed: str = "") -> list[float]:
     done = subprocess.run(["taskset", "-c", "1", LOAD, *map(str, arguments)], check=True,
-                          stdout=subprocess.PIPE, text=True)
+                          input=feed, stdout=subprocess.PIPE, text=True)
     return [float(word) for word in done.stdout.split()]
 
 

@@ -134,14 +134,14 @@ void run_floor(struct load *load, char **arguments) {
     static long received[2 * CONNECTIONS_MAX];
     long request = number(arguments[1]);
     size_t reply = (size_t)number(arguments[2]);
-    int door = listen_on(number(arguments[0]));
+    int listener = listen_on(number(arguments[0]));
     int poller = epoll_create1(0);
-    watch(poller, door, door);
+    watch(poller, listener, listener);
     for (struct epoll_event events[EVENTS];;)
         for (int ready = epoll_wait(poller, events, EVENTS, -1); ready-- > 0;) {
             int fd = events[ready].data.fd;
-            ssize_t size = fd == door ? 0 : recv(fd, load->in, BUFFER, 0);
-            if (fd == door && (fd = accept(door, NULL, NULL)) >= 0) {
+            ssize_t size = fd == listener ? 0 : recv(fd, load->in, BUFFER, 0);
+            if (fd == listener && (fd = accept(listener, NULL, NULL)) >= 0) {
                 received[fd] = 0;
                 watch(poller, fd, fd);
             } else if (size <= 0) {

@@ -1,11 +1,13 @@
 """Real clients and tools from Debian's packages, on every engine."""
 import pathlib
 import pickle
+import re
+import sys
 import zlib
 
 import pytest
 
-from harness import lacks, need, need_module, run
+from harness import SOURCE, lacks, need, need_module, run
 
 SCRIPTS = pathlib.Path(__file__).parent / "clients"
 LARGE = "compressible " * 200000  # more than an item may hold, unless it is compressed
@@ -115,3 +117,12 @@ def test_libmemcacheds_tools_and_nagios(server, client):
         "-e",
         "uptime",
     ).stdout.startswith("TCP OK")
+
+
+@pytest.mark.parametrize("language", ["python", "php", "ruby"])
+def test_the_manuals_example_prints_hello(serve, language):
+    manual = (SOURCE / "docs/clients.md").read_text()
+    [code] = re.findall(f"^```{language}\n(.*?)^```", manual, re.M | re.S)
+    done = run(sys.executable if language == "python" else need(language),
+               input=code.replace("11211", str(serve().port)))
+    assert done.stdout == "hello\n", done.stderr

@@ -1,4 +1,6 @@
 """What every way of installing must give."""
+import re
+
 import pytest
 
 from harness import DISK_ENGINES, PREFIX, SERVER, need, run
@@ -27,6 +29,21 @@ def test_it_serves_from_its_own_engines_and_a_disk_engine_remembers(server):
 )
 def test_a_file_is_there(pattern):
     assert list(PREFIX.glob(pattern))
+
+
+def anchors(page):
+    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-")
+            for title in re.findall(r"^#+ (.*)", page.read_text(), re.M)}
+
+
+def test_every_link_in_the_installed_manual_leads_somewhere():
+    links = [(page, *link.partition("#")[::2])
+             for page in (PREFIX / "share/doc/plugcached").rglob("*.md")
+             for link in re.findall(r"\]\((?!https?:)(.*?)\)", page.read_text())]
+    assert len(links) > 50
+    for page, file, anchor in links:
+        target = page.parent / file if file else page
+        assert target.is_file() and (not anchor or anchor in anchors(target)), (page, file, anchor)
 
 
 @pytest.mark.parametrize(

@@ -142,7 +142,7 @@ static void takes_any_cursor(struct trial *trial) {
 const struct rule listing_rules[] = {
     {"list-present", "a listing visits the present keys, and only those",
      .run = lists_present_keys},
-    {"list-no-use", "a visit is no use of the item", .run = listing_is_no_use},
+    {"list-no-use", "a visit is not an access", .run = listing_is_no_use},
     {"list-changing", "a listing misses no key while others come and go",
      .run = lists_under_change},
     {"list-cursor", "any number is safe as a cursor", .run = takes_any_cursor},

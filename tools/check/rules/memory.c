@@ -69,5 +69,5 @@ static void prefetches(struct trial *trial) {
 const struct rule memory_rules[] = {
     {"memory-reclaim", "reclaim comes to an end, and spares live items", .run = reclaims},
     {"memory-pages", "giving up a page damages no item", .run = gives_up_pages},
-    {"prefetch", "announcing keys changes no item, header or use", .run = prefetches},
+    {"prefetch", "announcing keys changes no item, header or access time", .run = prefetches},
     {0}};

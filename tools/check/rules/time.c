@@ -102,5 +102,5 @@ const struct rule time_rules[] = {
     {"flush-now", "a flush drops what came before, and nothing after", .run = flushes_now},
     {"flush-later", "a delayed flush happens at its time", .run = flushes_later},
     {"flush-replaced", "a flush replaces one that is pending", .run = replaces_a_pending_flush},
-    {"uses", "store and get record a use, and PC_PEEK does not", .run = records_uses},
+    {"uses", "store and get record an access, and PC_PEEK does not", .run = records_uses},
     {0}};

@@ -75,3 +75,11 @@ def test_the_manual_leads_to_a_checked_engine(serve, tmp_path):
     for line in shown:
         assert line in output.splitlines()
     assert_serves(serve("-E", tmp_path / "mine.so"))
+
+
+def test_the_manuals_example_of_tickets_compiles():
+    manual = (SOURCE / "docs/writing-an-engine.md").read_text()
+    [code] = re.findall(r"^```c\n(.*?)^```", manual, re.M | re.S)
+    result = run(need("cc"), "-xc", *STRICT, "-fsyntax-only", f"-I{PREFIX}/include", "-",
+                 input=code)
+    assert result.returncode == 0, result.stderr

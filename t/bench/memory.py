@@ -1,0 +1,52 @@
+"""The measures of how well the memory is used: items kept, and misses."""
+import argparse
+import lzma
+import statistics
+from collections.abc import Iterator
+
+from report import Row
+from rig import BOTH, load, serving
+from workloads import chosen
+
+DENSITY = {"10B": (3_000_000, 10), "100B": (1_200_000, 100), "1kB": (150_000, 1000)}
+SYNTHETIC = ["zipf", "scan", "shift", "ttl", "recent"]
+
+
+def density(options: argparse.Namespace) -> Iterator[Row]:
+    for label, (keys, value) in chosen(DENSITY, options).items():
+        row, densities = {"value": label}, []
+        for name, command in BOTH.items():
+            with serving(command, 64) as server:
+                items = load("fill", server.port, keys, value, 0)[0]
+                peak = server.mebibytes("VmHWM")
+            row[name] = f"{items:,.0f} in {peak:.1f} MiB"
+            densities.append(items / peak)
+        yield row | {"times as many": f"{densities[1] / densities[0]:.2f}"}
+
+
+def compare_misses(mb: int, mode: str, *arguments: object, requests: str = "") -> Row:
+    row, ratios = {}, []
+    for name, command in BOTH.items():
+        with serving(command, mb) as server:
+            ratios.append(load(mode, server.port, *arguments, feed=requests)[0])
+            row[name] = f"{ratios[-1]:.3f} in {server.mebibytes('VmHWM'):.0f} MiB"
+    return row | {"share of memcached's": f"{ratios[1] / ratios[0]:.3f}"}
+
+
+def hits(options: argparse.Namespace) -> Iterator[Row]:
+    for trace in chosen(dict.fromkeys(SYNTHETIC), options):
+        yield {"trace": trace, **compare_misses(64, "hits", trace, options.seed, options.skew)}
+
+
+def traces(options: argparse.Namespace) -> Iterator[Row]:
+    files = {file.name.split(".")[0]: file for file in sorted(options.traces.glob("*.*.xz"))}
+    if not (files := chosen(files, options)):
+        raise SystemExit(f"{options.traces} has no such trace; name their folder with --traces")
+    shares = []
+    for label, file in files.items():
+        mb = file.name.split(".")[1]
+        row = compare_misses(int(mb), "trace", requests=lzma.decompress(file.read_bytes()).decode())
+        shares.append(float(row["share of memcached's"]))
+        yield {"trace": label, "-m": mb, **row}
+    yield {"trace": "geometric mean", "-m": "", **dict.fromkeys(BOTH, ""),
+           "share of memcached's": f"{statistics.geometric_mean(shares):.3f}"}
