@@ -74,8 +74,8 @@ def chart(page: str) -> str:
 
 def write(measure: str, table: str) -> None:
     file = DOCS / "performance.md"
-    page, places = place_of(measure).subn(lambda _: f"\n{table}\n\n", file.read_text())
-    if places != 1:
-        raise SystemExit(f"{file} needs one place for the table of {measure}")
+    page, places = place_of(measure).subn(lambda _: f"\n{table}\n\n", file.read_text(), 1)
+    if not places:
+        raise SystemExit(f"{file} has no place for the table of {measure}")
     file.write_text(page)
     (DOCS / "performance.svg").write_text(chart(page))
