@@ -102,7 +102,7 @@ typedef struct pc_item {
 #define PC_SET_EXPIRY 0x04u /* take the expiry from the item's header */
 #define PC_SET_MARKS 0x08u  /* take the marks from the item's header */
 #define PC_DECREMENT 0x10u  /* subtract */
-#define PC_STRICT 0x20u /* a damaged item is PC_IO_ERROR, and not a miss */
+#define PC_STRICT 0x20u     /* a damaged item is PC_IO_ERROR, and not a miss */
 
 typedef struct pc_read {
     uint32_t size;
@@ -297,8 +297,8 @@ typedef struct pc_functions {
      *
      * An engine may forget an access when it restarts or is short of room; last_use and fetched are
      * then as they were stored. A get may see a write whose ticket is not yet settled.
-     * Returns PC_OK unless a flag is unknown. Takes PC_PEEK and PC_NO_VALUE. An engine that serves a
-     * damaged item as a miss should take PC_STRICT too, or replicas will drop their good copies. */
+     * Returns PC_OK unless a flag is unknown. Takes PC_PEEK and PC_NO_VALUE. An engine that serves
+     * a damaged item as a miss should also take PC_STRICT, or replicas drop their good copies. */
     pc_status (*get)(pc_engine *engine, pc_item *const items[], size_t count, pc_read *read);
 
     /* Removes the item's key if the write's condition holds. An absent key is PC_NOT_FOUND under
