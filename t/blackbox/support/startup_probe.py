@@ -237,12 +237,14 @@ class Bench:
 def running() -> list[int]:
     """All other processes. One whose first thread has ended may still hold its ports."""
     pids = []
-    for folder in pathlib.Path("/proc").glob("[0-9]*"):
+    folders = set(pathlib.Path("/proc").glob("[0-9]*"))
+    for folder in folders:
         with contextlib.suppress(OSError):
             status = (folder / "status").read_text()
             if folder.name != "1" and not ("State:\tZ" in status and "Threads:\t1\n" in status):
                 pids.append(int(folder.name))
-    return pids
+    # A daemon's parent may have forked and ended in between.
+    return pids if folders >= set(pathlib.Path("/proc").glob("[0-9]*")) else running()
 
 
 def is_daemon(pid: int) -> bool:
