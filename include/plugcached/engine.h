@@ -12,10 +12,12 @@
  *              revisions to learn whether an item has changed since it looked.
  *   Marks      Eight bits that the server keeps with an item, such as "this value is stale". They
  *              mean nothing to the engine, which stores them and returns them.
+ *   Group      The slab class of an item, for statistics. An engine without classes says 0.
+ *   Handle     A pointer of the engine's own, which the server gives back to release a value.
  *   Pinned     A value that the engine has lent to the server, with a handle, in place of a copy.
  *              It must stay as it is until the server releases the handle.
  *   Ticket     A number for a write that is not durable yet. The server delays the reply until the
- *              engine settles the ticket, so that many writes can share one sync.
+ *              engine settles the ticket, by calling pc_host.settle. So writes can share a sync.
  *
  * Rules for every function:
  *
@@ -65,7 +67,7 @@ typedef enum pc_status {
     PC_TOO_LARGE = 4,   /* size_ok would say no */
     PC_NO_MEMORY = 5,   /* full, and unable or not allowed to evict */
     PC_IO_ERROR = 6,    /* the disk failed or is full; log the cause */
-    PC_UNSUPPORTED = 7, /* an unknown flag or group, or a call left to the server */
+    PC_UNSUPPORTED = 7, /* an unknown flag or section, or a call left to the server */
     PC_INVALID = 8      /* a bad option or file; log the cause */
 } pc_status;
 
@@ -181,7 +183,8 @@ struct pc_host {
     /* Writes one line. Control characters are escaped, so keys may be logged. */
     void (*log)(const pc_host *host, pc_log_level level, const char *format, ...) PC_PRINTF(3, 4);
     /* Reports that the unsettled tickets up to `ticket` are durable (PC_OK), or that they may
-     * not be (PC_IO_ERROR). Every ticket must be settled, without any further call. */
+     * not be (PC_IO_ERROR). The engine must settle every ticket by itself, even if the server never
+     * calls it again. */
     void (*settle)(const pc_host *host, pc_ticket ticket, pc_status status);
 };
 
@@ -260,12 +263,12 @@ typedef struct pc_functions {
      * running, and every item has been released. */
     void (*destroy)(pc_engine *engine);
 
-    /* Optional. Emits a group of statistics: "" for `stats`, or "slabs", "items" or "settings".
+    /* Optional. Emits a section of statistics: "" for `stats`, or "slabs", "items" or "settings".
      * Use memcached's names where they apply: "" should have curr_items, bytes and evictions.
      * A persistent engine gives the time of a flush that is yet to come as "flush_at" in "".
-     * The group "reset" emits nothing and zeroes the counts of events. Any other group returns
+     * The section "reset" emits nothing and zeroes the counts of events. Any other returns
      * PC_UNSUPPORTED. Never waits for a disk. */
-    pc_status (*stats)(pc_engine *engine, const char *group, pc_emit *emit, void *context);
+    pc_status (*stats)(pc_engine *engine, const char *section, pc_emit *emit, void *context);
 
     /* Optional. Whether an item of these sizes could ever be stored. Never waits for a disk. */
     bool (*size_ok)(pc_engine *engine, uint32_t key_size, uint32_t value_size);
@@ -318,8 +321,8 @@ typedef struct pc_functions {
     pc_status (*arithmetic)(pc_engine *engine, pc_item *item, pc_write *write, uint64_t delta,
                             uint64_t *result);
 
-    /* Drops every item that is stored before `when`, at that time, or at once if it has come.
-     * It replaces an earlier flush whose time has not come. Takes no flags. */
+    /* At the time `when`, drops every item that was stored before then. If `when` has passed, it
+     * drops all items now. It replaces an earlier flush whose time has not come. Takes no flags. */
     pc_status (*flush)(pc_engine *engine, pc_time when, pc_write *write);
 } pc_functions;
 
@@ -348,7 +351,7 @@ typedef struct pc_list_functions {
 /* "backup", version 1: a copy taken while serving. */
 typedef struct pc_backup_functions {
     /* Writes the items as they are at one instant during the call, to a place that the engine's
-     * options name. Returns when the copy is durable. */
+     * options name. Returns when the copy is durable, or PC_EXISTS if another is under way. */
     pc_status (*take)(pc_engine *engine);
 } pc_backup_functions;
 

@@ -28,7 +28,7 @@ int run_pool_where(const struct invocation *call) {
 }
 
 struct shares {
-    uint64_t held[SIDES], leaving, arriving;
+    uint64_t keys[SIDES], leaving, arriving;
 };
 
 struct plan {
@@ -41,9 +41,9 @@ struct plan {
 static void count_key(struct plan *plan, size_t from, size_t to) {
     plan->keys++;
     plan->moving += from != to;
-    plan->shares[from].held[OLD]++;
+    plan->shares[from].keys[OLD]++;
     plan->shares[from].leaving += from != to;
-    plan->shares[to].held[NEW]++;
+    plan->shares[to].keys[NEW]++;
     plan->shares[to].arriving += from != to;
 }
 
@@ -92,7 +92,7 @@ static void print_plan(const struct plan *plan, bool live) {
     for (size_t i = 0; i < plan->change.count; i++) {
         const struct shares *shares = &plan->shares[i];
         printf("%-28s %8.1f %8.1f %8.1f %9.1f\n", plan->change.nodes[i].where,
-               percent((double)shares->held[OLD], keys), percent((double)shares->held[NEW], keys),
+               percent((double)shares->keys[OLD], keys), percent((double)shares->keys[NEW], keys),
                percent((double)shares->leaving, keys), percent((double)shares->arriving, keys));
     }
     printf("\n%" PRIu64 " of %" PRIu64 " %s would move (%.1f%%).\n", plan->moving, plan->keys,
