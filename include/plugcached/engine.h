@@ -26,7 +26,8 @@
  *   Calls      A call is synchronous and is made once. There is no "try again".
  *   Memory     Arguments belong to the caller, and last only for the call. Copy what you keep.
  *   Failure    A call that does not return PC_OK has changed nothing that a client can see.
- *   Absence    An item that has expired or was flushed is absent, for every function.
+ *   Absence    An item that has expired or was flushed is absent, for every function. Its room
+ *              must be used again in time, even if nobody asks for its key.
  *   Optional   A function marked optional may be NULL, or may return PC_UNSUPPORTED for any one
  *              call. The server then does the work with the other functions.
  *   Flags      A call with a flag that the engine does not know returns PC_UNSUPPORTED.
@@ -328,6 +329,20 @@ typedef struct pc_functions {
 
 /* The start of every table: { PC_FUNCTIONS_HEAD, .info = ... } */
 #define PC_FUNCTIONS_HEAD sizeof(pc_functions), PC_ABI_MAJOR, PC_ABI_MINOR
+
+/* The same for C++, which cannot mix those two kinds of initialiser. Set the functions in the table
+ * that this returns. */
+static inline pc_functions pc_empty_functions(void) {
+#ifdef __cplusplus
+    pc_functions functions = {};
+#else
+    pc_functions functions = {0};
+#endif
+    functions.size = sizeof functions;
+    functions.abi_major = PC_ABI_MAJOR;
+    functions.abi_minor = PC_ABI_MINOR;
+    return functions;
+}
 
 /* The one symbol that an engine exports. Returns a table in static memory. */
 PC_EXPORT const pc_functions *plugcached_engine(void);

@@ -14,6 +14,7 @@ tools_plugcached_check_SOURCES = \
 	tools/check/rules/limits.c tools/check/rules/listing.c tools/check/rules/memory.c \
 	tools/check/rules/optional.c tools/check/rules/text.c tools/check/rules/threads.c \
 	tools/check/rules/time.c
+tools_plugcached_check_LDFLAGS = $(AM_LDFLAGS) -rdynamic
 tools_plugcached_check_LDADD = lib/libcommon.a $(OPENSSL_LIBS) $(CUNIT_LIBS)
 
 EXTRA_DIST += t/broken

@@ -48,6 +48,11 @@ static inline bool is_persistent(const struct trial *trial) {
     return trial->subject->plugin.info->capabilities & PC_PERSISTENT;
 }
 
+static inline void need_persistence(struct trial *trial) {
+    if (!is_persistent(trial))
+        SKIP(trial, "not PC_PERSISTENT");
+}
+
 static inline pc_time time_now(const struct trial *trial) {
     return atomic_load_explicit(&trial->subject->now, memory_order_relaxed);
 }

@@ -19,7 +19,8 @@ def wrappers(tmp_path_factory):
     folder = tmp_path_factory.mktemp("broken")
     for source in (SOURCE / "t/broken").glob("*.c"):
         built = run("cc", "-shared", "-fPIC", "-Wall", "-Wextra", "-Werror", f"-I{PREFIX}/include",
-                    source, "-o", folder / f"{source.stem}.so")
+                    source, "-o", folder / f"{source.stem}.so",
+                    *["-lsqlite3"] * (source.stem == "sqlite"))
         assert built.returncode == 0, built.stderr
     return folder
 
@@ -53,10 +54,14 @@ def test_disk_engines_keep_it_with_tickets(disk_engine, rule):
     assert "SKIP" not in result.stdout
 
 
-@pytest.mark.parametrize("wrapper, sound", [("broken", "example"), ("broken", "default"),
-                                            ("journal", "example")])
-def test_the_wrappers_pass_without_a_defect(wrappers, wrapper, sound):
-    assert_all_pass(check(wrappers / f"{wrapper}.so", **wrapping(sound, "none")))
+@pytest.mark.parametrize("sound", ["example", "default"])
+def test_the_wrapper_passes_without_a_defect(wrappers, sound):
+    assert_all_pass(check(wrappers / "broken.so", **wrapping(sound, "none")))
+
+
+def test_the_journal_without_a_defect_only_grows_for_ever(wrappers):
+    result = check(wrappers / "journal.so", **wrapping("example", "none"))
+    assert re.findall(r"^not ok \d+ - (\S+):", result.stdout, re.M) == ["expired-freed"]
 
 
 # The defect, the rule that must catch it, and words from the explanation.
@@ -114,6 +119,13 @@ DEFECTS = [
     ("exits", "values", "crash: the process exited"),
     ("hangs", "remove-conditions", "hang: "),
 ]
+SQLITE_DEFECTS = [
+    ("resumes-from-largest-revision", "restart-revisions", "a revision greater than"),
+    ("lists-by-offset", "list-shrinking", "present throughout"),
+    ("has-no-journal", "torn-write", "to outlive the kill"),
+    ("stats-take-the-lock", "no-waiting", "while another thread waits for a sync"),
+    ("never-frees-expired", "expired-freed", "the room of expired items"),
+]
 JOURNAL_DEFECTS = {"forgets-removes", "forgets-pending-flush", "hides-pending-flush",
                    "acknowledges-early", "aborts"}
 SOUND_ENGINES = {"never-settles": "tokyocabinet", "empty-backup": "tokyocabinet", **dict.fromkeys(
@@ -135,10 +147,19 @@ def test_a_defect_is_caught_by_its_rule(wrappers, defect, rule, words):
     assert words in result.stdout
 
 
+@pytest.mark.parametrize("defect, rule, words", SQLITE_DEFECTS)
+def test_a_defect_of_an_engine_on_sqlite_is_caught_by_its_rule(wrappers, defect, rule, words):
+    sound = check(wrappers / "sqlite.so", "--rule", rule, DEFECT="none")
+    assert_all_pass(sound)
+    assert "SKIP" not in sound.stdout
+    result = check(wrappers / "sqlite.so", "--rule", rule, "--timeout", 10, DEFECT=defect)
+    assert f"not ok 1 - {rule}: " in result.stdout and words in result.stdout
+
+
 def test_every_rule_has_a_defect_to_catch():
     names = {line.split()[0] for line in check("--list").stdout.splitlines()}
     assert {name for name in names if not re.match("text-|meta-|binary-", name)} == {
-        rule for _, rule, _ in DEFECTS}
+        rule for _, rule, _ in DEFECTS + SQLITE_DEFECTS}
 
 
 @pytest.mark.parametrize("wrapper, defect, rules, broken", [

@@ -83,3 +83,14 @@ def test_the_manuals_example_of_tickets_compiles():
     result = run(need("cc"), "-xc", *STRICT, "-fsyntax-only", f"-I{PREFIX}/include", "-",
                  input=code)
     assert result.returncode == 0, result.stderr
+
+
+@pytest.mark.parametrize("standard", ["c++11", "c++17", "c++20"])
+def test_the_manuals_engine_in_cpp_builds_and_loads(serve, tmp_path, standard):
+    manual = (SOURCE / "docs/writing-an-engine.md").read_text()
+    [code] = re.findall(r"^```cpp\n(.*?)^```", manual, re.M | re.S)
+    result = run(need("c++"), "-xc++", f"-std={standard}", *STRICT, "-shared", "-fPIC",
+                 f"-I{PREFIX}/include", "-", "-o", tmp_path / "mine.so", input=code)
+    assert result.returncode == 0, result.stderr
+    server = serve("-E", tmp_path / "mine.so")
+    assert server.stats()["engine"] == "mine" and server.connect().get("a") is None
