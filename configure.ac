@@ -33,6 +33,7 @@ NEED_LIBRARY([XXHASH], [libxxhash >= 0.8], [libxxhash-dev])
 MAY_USE_LIBRARY([TOKYOCABINET], [tokyocabinet], [libtokyocabinet-dev], [tokyocabinet],
     [the tokyocabinet engine], [yes])
 MAY_USE_LIBRARY([LMDB], [lmdb], [liblmdb-dev], [lmdb], [the lmdb engine], [check])
+MAY_USE_LIBRARY([ZSTD], [libzstd], [libzstd-dev], [zstd], [the compress engine], [check])
 MAY_USE_LIBRARY([CUNIT], [cunit], [libcunit1-dev], [cunit],
     [plugcached-check and the unit tests], [check])
 MAY_USE_LIBRARY([LIBMEMCACHED], [libmemcached], [libmemcached-dev], [libmemcached],

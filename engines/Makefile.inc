@@ -64,6 +64,15 @@ engines_lmdb_so_SOURCES = \
 engines_lmdb_so_LDADD = engines/libkit.a $(LMDB_LIBS)
 engines_lmdb_so_LDFLAGS = $(AS_ENGINE)
 
+if HAVE_ZSTD
+engine_PROGRAMS += engines/compress.so
+endif
+engines_compress_so_SOURCES = \
+	engines/compress/codec.c engines/compress/codec.h engines/compress/compress.c \
+	engines/compress/extensions.c engines/compress/extensions.h engines/compress/wrapper.h
+engines_compress_so_LDADD = $(ZSTD_LIBS)
+engines_compress_so_LDFLAGS = $(AS_ENGINE)
+
 engine_PROGRAMS += engines/example.so
 engines_example_so_SOURCES = engines/example/example.c
 engines_example_so_LDFLAGS = $(AS_ENGINE)

@@ -4,6 +4,7 @@
 #include "options/describe.h"
 #include "options/parse.h"
 #include "server.h"
+#include "plugin/wrapping.h"
 
 #include <stdlib.h>
 
@@ -22,9 +23,9 @@ static bool pass_slab_flags(struct plugin *plugin, const struct settings *settin
     for (size_t i = 0; i < LENGTH_OF(flags); i++) {
         if (!flags[i].value)
             continue;
-        if (!plugin_has_option(&plugin->options, flags[i].option))
+        if (!plugin_has_option(plugin, flags[i].option))
             note_no_effect(settings, span_of(flags[i].flag));
-        else if (!plugin_set_option_as(&plugin->options, flags[i].flag, span_of(flags[i].option),
+        else if (!plugin_set_option(plugin, flags[i].flag, span_of(flags[i].option),
                                        span_of(flags[i].value)))
             return false;
     }
@@ -36,7 +37,7 @@ static bool serve(const struct command_line *line, struct plugin *plugin) {
     for (struct span notes = buffer_span(&line->notes); notes.size > 0;)
         note_no_effect(settings, span_cut(&notes, '\n'));
     return pass_slab_flags(plugin, settings) &&
-           plugin_set_options(&plugin->options, buffer_span(&settings->engine_options)) &&
+           plugin_set_options(plugin, buffer_span(&settings->engine_options)) &&
            server_run(settings, plugin);
 }
 
@@ -60,10 +61,11 @@ static bool act(const struct command_line *line) {
     struct plugin plugin;
     if (!plugin_open(&plugin, line->settings.engine))
         return false;
-    bool done = true;
-    if (line->action == ACTION_HELP)
-        plugin_print_options(&plugin.options, stdout);
-    else
+    bool done = plugin_open_wrapped(&plugin, buffer_span(&line->settings.engine_options));
+    if (done && line->action == ACTION_HELP)
+        for (const struct plugin *each = &plugin; each; each = each->inner)
+            plugin_options_print(&each->options, stdout);
+    else if (done)
         done = serve(line, &plugin);
     plugin_close(&plugin);
     return done;

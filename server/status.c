@@ -7,6 +7,7 @@
 #include "options/describe.h"
 #include "process.h"
 #include "stats/catalog.h"
+#include "plugin/wrapping.h"
 
 #include <sys/resource.h>
 #include <unistd.h>
@@ -106,12 +107,7 @@ static void report_general(const struct status_sources *server, const struct rep
 
 static void report_engine_options(const struct plugin *plugin, const struct report *report) {
     put_text(report, "engine", plugin->info->name);
-    for (size_t i = 0; i < plugin->options.count; i++) {
-        char name[128];
-        const char *text = plugin->options.settings[i].text;
-        snprintf(name, sizeof name, "engine_%s", plugin->info->options[i].name);
-        put_text(report, name, text ? text : "NULL");
-    }
+    plugin_report_options(plugin, report->emit, report->context);
 }
 
 static void report_settings(const struct status_sources *server, const struct report *report) {

@@ -30,6 +30,7 @@ MAY_USE = {
     "server/http": "lib server/access server/cache server/stats server/session server/net",
     "server": "lib",
     "engines/example": "",
+    "engines/compress": "",
     "engines/kit": "",
     "engines/default": "engines/kit",
     "engines/tokyocabinet": "engines/kit",

@@ -41,6 +41,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 #ifdef __cplusplus
 extern "C" {
@@ -48,7 +49,7 @@ extern "C" {
 
 /* The server loads an engine of the same major version and no newer minor version. */
 #define PC_ABI_MAJOR 1
-#define PC_ABI_MINOR 0
+#define PC_ABI_MINOR 1
 
 /* One running engine. Each engine defines this structure for itself. */
 typedef struct pc_engine pc_engine;
@@ -195,6 +196,14 @@ typedef struct pc_setting {
     uint64_t number;  /* a size in bytes, or the position of a choice; else 0 */
 } pc_setting;
 
+/* Since 1.1: the engine that a wrapper keeps its items in; see PC_OPTION_ENGINE. The server has loaded
+ * it, and the wrapper initializes it, calls it and destroys it. This structure never grows. */
+typedef struct pc_inner {
+    const struct pc_functions *functions; /* whole, whatever its version; lasts until destroy */
+    const pc_setting *settings;
+    const struct pc_inner *inner; /* if it is a wrapper too */
+} pc_inner;
+
 typedef struct pc_config {
     uint32_t size;
     uint32_t threads;           /* -t, as a guide to contention */
@@ -203,7 +212,17 @@ typedef struct pc_config {
     uint32_t value_max;         /* no value will be longer */
     bool evict;                 /* false with -M: when full, return PC_NO_MEMORY */
     const pc_setting *settings; /* one for each of pc_info.options, in that order */
+    const pc_inner *inner; /* since 1.1: for a wrapper, and else NULL */
 } pc_config;
+
+/* A wrapper's configuration for its inner engine. It may change the limits in this. */
+static inline pc_config pc_inner_config(const pc_config *own) {
+    pc_config config = *own;
+    config.size = sizeof config;
+    config.settings = own->inner->settings;
+    config.inner = own->inner->inner;
+    return config;
+}
 
 /* Takes one statistic: `text` if that is not NULL, else `number`. Names hold no spaces. */
 typedef void pc_emit(void *context, const char *name, const char *text, uint64_t number);
@@ -213,7 +232,12 @@ typedef void pc_emit(void *context, const char *name, const char *text, uint64_t
 typedef enum pc_option_type {
     PC_OPTION_TEXT = 0,
     PC_OPTION_SIZE = 1,  /* a whole number, with an optional k, m, g or t */
-    PC_OPTION_CHOICE = 2 /* one of the words in `argument`, which are parted by | */
+    PC_OPTION_CHOICE = 2, /* one of the words in `argument`, which are parted by | */
+    /* Since 1.1: names another engine, as -E does, and makes this one a wrapper around it. An engine has
+     * one such option at most. The inner engine gets the options that the wrapper lacks, and those
+     * written as THIS-OPTION.NAME. The wrapper counts as having the inner engine's capabilities too,
+     * and only those of its extensions that the inner engine also has. */
+    PC_OPTION_ENGINE = 3
 } pc_option_type;
 
 /* One name for -O. This structure never grows. */
@@ -245,6 +269,14 @@ typedef struct pc_info {
     const pc_option *options;       /* ended by a NULL name; may be NULL */
     const pc_extension *extensions; /* ended by a NULL name; may be NULL */
 } pc_info;
+
+/* The table of one of an engine's extensions, or NULL. */
+static inline const void *pc_find_extension(const pc_info *info, const char *name, uint32_t version) {
+    for (const pc_extension *offer = info->extensions; offer && offer->name; offer++)
+        if (strcmp(offer->name, name) == 0 && offer->version == version)
+            return offer->functions;
+    return NULL;
+}
 
 /* ---- The 13 functions ---- */
 

@@ -101,6 +101,7 @@ bool plugin_adopt(struct plugin *plugin, const pc_functions *functions, const ch
     plugin->info = functions->info();
     if (!plugin->info || !plugin->info->name || !plugin->info->version)
         return complain("engine %s gives no name and version in its info", name);
+    plugin->capabilities = plugin->info->capabilities;
     if (plugin_options_init(&plugin->options, plugin->info))
         return true;
     plugin_close(plugin);
@@ -130,16 +131,33 @@ bool plugin_open(struct plugin *plugin, const char *name) {
     return true;
 }
 
+bool plugin_open_inner(struct plugin *plugin, const char *name) {
+    struct plugin *inner = malloc(sizeof *inner);
+    if (!inner)
+        return complain("out of memory");
+    if (!plugin_open(inner, name)) {
+        free(inner);
+        return false;
+    }
+    plugin->inner = inner;
+    return true;
+}
+
 void plugin_close(struct plugin *plugin) {
-    plugin_options_free(&plugin->options);
-    if (plugin->library)
-        dlclose(plugin->library);
+    for (struct plugin *next, *each = plugin; each; each = next) {
+        next = each->inner;
+        plugin_options_free(&each->options);
+        if (each->library)
+            dlclose(each->library);
+        if (each != plugin)
+            free(each);
+    }
     *plugin = (struct plugin){0};
 }
 
 const void *plugin_extension(const struct plugin *plugin, const char *name, uint32_t version) {
-    for (const pc_extension *offer = plugin->info->extensions; offer && offer->name; offer++)
-        if (strcmp(offer->name, name) == 0 && offer->version == version)
-            return offer->functions;
-    return NULL;
+    for (const struct plugin *each = plugin->inner; each; each = each->inner)
+        if (!pc_find_extension(each->info, name, version))
+            return NULL;
+    return pc_find_extension(plugin->info, name, version);
 }

@@ -14,8 +14,8 @@ static const pc_option *find_option(const struct plugin_options *options, struct
     return NULL;
 }
 
-bool plugin_has_option(const struct plugin_options *options, const char *name) {
-    return find_option(options, span_of(name)) != NULL;
+bool plugin_options_has(const struct plugin_options *options, struct span name) {
+    return find_option(options, name) != NULL;
 }
 
 static bool read_size(const char *flag, struct span value, uint64_t *bytes) {
@@ -51,7 +51,7 @@ static bool read_value(const pc_option *option, const char *flag, struct span va
                     option->argument);
 }
 
-bool plugin_set_option_as(struct plugin_options *options, const char *flag, struct span name,
+bool plugin_options_set(struct plugin_options *options, const char *flag, struct span name,
                           struct span value) {
     const pc_option *option = find_option(options, name);
     if (!option)
@@ -67,22 +67,6 @@ bool plugin_set_option_as(struct plugin_options *options, const char *flag, stru
     pc_setting *setting = &options->settings[option - options->info->options];
     free((char *)setting->text);
     *setting = (pc_setting){.text = text.bytes, .number = number};
-    return true;
-}
-
-bool plugin_set_option(struct plugin_options *options, struct span name, struct span value) {
-    char flag[64];
-    snprintf(flag, sizeof flag, "-O %.*s", (int)name.size, name.bytes);
-    return plugin_set_option_as(options, flag, name, value);
-}
-
-bool plugin_set_options(struct plugin_options *options, struct span list) {
-    while (list.size > 0) {
-        struct span value = span_cut(&list, ',');
-        struct span name = trim_space(span_cut(&value, '='));
-        if ((name.size > 0 || value.size > 0) && !plugin_set_option(options, name, value))
-            return false;
-    }
     return true;
 }
 
@@ -104,13 +88,13 @@ bool plugin_options_init(struct plugin_options *options, const pc_info *info) {
             return complain("engine %s describes its option %s without an argument and a help text",
                             options->info->name, option->name);
         if (option->fallback &&
-            !plugin_set_option(options, span_of(option->name), span_of(option->fallback)))
+            !plugin_options_set(options, option->name, span_of(option->name), span_of(option->fallback)))
             return false;
     }
     return true;
 }
 
-void plugin_print_options(const struct plugin_options *options, FILE *to) {
+void plugin_options_print(const struct plugin_options *options, FILE *to) {
     enum { HELP_COLUMN = 32 };
     fprintf(to, "Engine %s %s takes %s\n", options->info->name, options->info->version,
             options->count ? "these options, as -O name=value[,...]:" : "no options.");

@@ -15,13 +15,9 @@ struct plugin_options {
 bool plugin_options_init(struct plugin_options *options, const pc_info *info);
 void plugin_options_free(struct plugin_options *options);
 
-bool plugin_has_option(const struct plugin_options *options, const char *name);
-bool plugin_set_option(struct plugin_options *options, struct span name, struct span value);
-/* The same, for a flag of its own that stands for the option. */
-bool plugin_set_option_as(struct plugin_options *options, const char *flag, struct span name,
-                          struct span value);
-/* "name=value,name=value" */
-bool plugin_set_options(struct plugin_options *options, struct span list);
-void plugin_print_options(const struct plugin_options *options, FILE *to);
+bool plugin_options_has(const struct plugin_options *options, struct span name);
+/* `flag` is what a message calls the option. */
+bool plugin_options_set(struct plugin_options *options, const char *flag, struct span name, struct span value);
+void plugin_options_print(const struct plugin_options *options, FILE *to);
 
 #endif

@@ -27,7 +27,7 @@ static bool start_engine(struct cache *cache) {
                               .key_max = (uint32_t)settings->key_max,
                               .value_max = (uint32_t)settings->item_max,
                               .evict = settings->evict,
-                              .settings = cache->plugin->options.settings};
+                              .settings = cache->plugin->options.settings, .inner = plugin_inner(cache->plugin)};
     return cache->storage.functions->initialize(&cache->host, &config, &cache->storage.engine) ==
                PC_OK ||
            complain("engine %s did not start", cache->plugin->info->name);

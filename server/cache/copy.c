@@ -11,7 +11,7 @@ enum outcome cache_export(struct caller *caller, pc_item *item) {
     pc_status status = PC_UNSUPPORTED;
     if (item->key_size > cache->settings->key_max)
         return OUTCOME_TOO_LARGE;
-    if (cache->plugin->info->capabilities & PC_PERSISTENT) {
+    if (cache->plugin->capabilities & PC_PERSISTENT) {
         pc_read strict = read;
         strict.flags |= PC_STRICT;
         status = storage_get(&cache->storage, item, strict);

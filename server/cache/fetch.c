@@ -72,7 +72,7 @@ static pc_status update_found(struct caller *caller, const struct operation *op,
         changed.header.expiry = clock_expiry(&cache->clock, op->exptime);
     result->won = wins(cache, op, &seen->item, changed.header.expiry);
     /* On a disk, even the same expiry is written: the write that set it may not be durable yet. */
-    bool must_write = op->options & OP_TOUCH && cache->plugin->info->capabilities & PC_PERSISTENT;
+    bool must_write = op->options & OP_TOUCH && cache->plugin->capabilities & PC_PERSISTENT;
     if (result->won)
         changed.header.marks |= MARK_WON;
     else if (changed.header.expiry == seen->item.header.expiry && !must_write)

@@ -17,7 +17,7 @@ bool cache_is_note(struct span key) {
 }
 
 static bool is_persistent(const struct cache *cache) {
-    return cache->plugin->info->capabilities & PC_PERSISTENT;
+    return cache->plugin->capabilities & PC_PERSISTENT;
 }
 
 static void count_note(struct cache *cache, bool present) {

@@ -29,7 +29,7 @@ bool cache_allocate(struct caller *caller, pc_item *item) {
  * -I every engine does as memcached does, because clients rely on that. */
 static bool keeps_old_value(const struct cache *cache, const struct operation *op,
                             uint64_t value_size) {
-    return op->options & OP_KEEP_OLD || (cache->plugin->info->capabilities & PC_PERSISTENT &&
+    return op->options & OP_KEEP_OLD || (cache->plugin->capabilities & PC_PERSISTENT &&
                                          cache_item_size(cache, op->key.size, value_size,
                                                          op->flags) <= cache->settings->item_max);
 }

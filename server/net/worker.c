@@ -25,7 +25,7 @@ static void *run(void *context) {
 }
 
 struct worker *worker_start(struct service *service, _Atomic uint64_t *client_count) {
-    unsigned count = service->cache->plugin->info->capabilities & PC_MAY_BLOCK ? POOL_THREADS : 1;
+    unsigned count = service->cache->plugin->capabilities & PC_MAY_BLOCK ? POOL_THREADS : 1;
     struct worker *worker = calloc(1, sizeof *worker);
     if (!worker || !(worker->loop = event_loop_create(service, count, client_count))) {
         free(worker);

@@ -6,11 +6,12 @@
 #include "protocol/text/format.h"
 #include "upload.h"
 
-/* A disk engine copies each large value that it is asked for, before we see how large they are. */
+/* A disk engine or a wrapper copies each large value that it is asked for, before we see how large they are. */
 static size_t choose_batch_max(const struct service *service) {
     enum { COPIES_MAX = 64 << 20 };
+    const struct plugin *plugin = service->cache->plugin;
     size_t count = COPIES_MAX / service->settings->item_max;
-    if (count >= BATCH_MAX || !(service->cache->plugin->info->capabilities & PC_MAY_BLOCK))
+    if (count >= BATCH_MAX || !(plugin->capabilities & PC_MAY_BLOCK || plugin->inner))
         return BATCH_MAX;
     return count > 0 ? count : 1;
 }

@@ -9,13 +9,15 @@ import pathlib
 
 import cpu
 import disk
+import documents
 import memory
 import report
 import waiting
 
 MEASURES = {measure.__name__: measure for measure in [
-    cpu.speed, memory.density, memory.traces, memory.hits, disk.disk, disk.cold, cpu.replication,
-    waiting.latency, waiting.connections, cpu.scale, cpu.threads, cpu.boundary]}
+    cpu.speed, memory.density, memory.traces, memory.hits, documents.compression,
+    disk.disk, disk.cold, cpu.replication, waiting.latency, waiting.connections, cpu.scale,
+    cpu.threads, cpu.boundary]}
 
 
 def main() -> None:

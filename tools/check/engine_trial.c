@@ -2,6 +2,7 @@
 #include "engine_trial.h"
 
 #include "model.h"
+#include "plugin/wrapping.h"
 
 #include <limits.h>
 #include <malloc.h>
@@ -41,7 +42,7 @@ static void host_settle(const pc_host *host, pc_ticket ticket, pc_status status)
 
 /* Nothing says which options are paths, so any text that could lead out of the scratch directory
  * becomes a plain name within it. That goes for an option's fallback too. */
-static bool confine_option(struct trial *trial, const char *name, const char *text) {
+static bool confine_option(struct trial *trial, struct plugin *plugin, const char *name, const char *text) {
     char *notes = trial->record->notes;
     char plain[NAME_MAX];
     const char *slash = strrchr(text, '/');
@@ -50,19 +51,19 @@ static bool confine_option(struct trial *trial, const char *name, const char *te
     snprintf(plain, sizeof plain, "%s-%s", name, slash ? slash + 1 : "parent");
     snprintf(notes + strlen(notes), sizeof trial->record->notes - strlen(notes),
              "-O %s=%s is left alone; using %s in a scratch directory\n", name, text, plain);
-    return plugin_set_option(&trial->subject->plugin.options, span_of(name), span_of(plain));
+    return plugin_options_set(&plugin->options, name, span_of(name), span_of(plain));
 }
 
 static void load(struct trial *trial) {
     struct plugin *plugin = &trial->subject->plugin;
     trace_begin(trial, "load the library, and call plugcached_engine() and info()");
-    bool loaded = plugin_open(plugin, trial->plan->engine) &&
-                  plugin_set_options(&plugin->options, buffer_span(&trial->plan->engine_options));
+    struct span options = buffer_span(&trial->plan->engine_options);
+    bool loaded = plugin_open(plugin, trial->plan->engine) && plugin_open_wrapped(plugin, options) && plugin_set_options(plugin, options);
     trace_end(trial, ": done");
-    for (size_t i = 0; loaded && i < plugin->options.count; i++)
-        if (plugin->info->options[i].type == PC_OPTION_TEXT && plugin->options.settings[i].text)
-            loaded = confine_option(trial, plugin->info->options[i].name,
-                                    plugin->options.settings[i].text);
+    for (; loaded && plugin; plugin = plugin->inner)
+        for (size_t i = 0; loaded && i < plugin->options.count; i++)
+            if (plugin->info->options[i].type == PC_OPTION_TEXT && plugin->options.settings[i].text)
+                loaded = confine_option(trial, plugin, plugin->info->options[i].name, plugin->options.settings[i].text);
     if (!loaded)
         conclude(trial, CANNOT_CHECK, "cannot check engine %s", trial->plan->engine);
 }

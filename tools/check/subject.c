@@ -36,6 +36,7 @@ static pc_status initialize(struct trial *trial) {
     }
     *config = subject->config;
     config->settings = settings;
+    config->inner = plugin_inner(&subject->plugin);
     pc_status status = subject->functions->initialize(&subject->host, config, &subject->engine);
     for (size_t i = 0; i < count; i++)
         free((char *)settings[i].text);

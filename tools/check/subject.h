@@ -45,7 +45,7 @@ void engine_stop(struct trial *trial);
 void await_tickets(struct trial *trial);
 
 static inline bool is_persistent(const struct trial *trial) {
-    return trial->subject->plugin.info->capabilities & PC_PERSISTENT;
+    return trial->subject->plugin.capabilities & PC_PERSISTENT;
 }
 
 static inline void need_persistence(struct trial *trial) {

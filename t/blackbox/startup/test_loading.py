@@ -41,7 +41,7 @@ def test_a_bare_name_is_not_looked_for_in_the_current_directory(tmp_path):
     [
         (None, "not a plugcached engine"),
         ("{sizeof f, 2, 0}", "ABI version 2.0"),
-        ("{sizeof f, 1, PC_ABI_MINOR + 1}", "ABI version 1.1"),
+        ("{sizeof f, 1, PC_ABI_MINOR + 1}", "ABI version 1.2"),
         ("{PC_FUNCTIONS_HEAD}", 'lacks the function "info"'),
     ],
 )

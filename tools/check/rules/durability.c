@@ -1,6 +1,7 @@
 /* Rules for tickets, and for what outlasts a clean stop: restarts and backups. */
 #include "check/rule.h"
 #include "check/workload.h"
+#include "plugin/wrapping.h"
 
 #include <inttypes.h>
 
@@ -83,9 +84,9 @@ static void keeps_flushes_across_restarts(struct trial *trial) {
 static void takes_backups(struct trial *trial) {
     const pc_backup_functions *backup = need_extension(trial, "backup");
     struct plugin *plugin = &trial->subject->plugin;
-    bool can_open = plugin_has_option(&plugin->options, "path") &&
-                    plugin_has_option(&plugin->options, "backup") &&
-                    plugin_set_options(&plugin->options, span_of("path=original,backup=copy"));
+    bool can_open = plugin_has_option(plugin, "path") &&
+                    plugin_has_option(plugin, "backup") &&
+                    plugin_set_options(plugin, span_of("path=original,backup=copy"));
     engine_start(trial);
     struct workload workload = workload_named(trial, "key");
     for (unsigned round = 0; round < 2; round++) {
@@ -97,7 +98,7 @@ static void takes_backups(struct trial *trial) {
         verify_all(trial);
     }
     call_write(trial, span_of(""), (struct change){FLUSH, .when = time_now(trial)});
-    if (can_open && plugin_set_options(&plugin->options, span_of("path=copy,backup=another")))
+    if (can_open && plugin_set_options(plugin, span_of("path=copy,backup=another")))
         restart_after(trial, 0);
 }
 
