@@ -4,7 +4,7 @@ AM_CPPFLAGS = -D_GNU_SOURCE -I$(srcdir)/include -I$(srcdir)/lib -I$(srcdir)/serv
 	-I$(srcdir)/engines -I$(srcdir)/tools -DENGINE_FOLDER='"$(enginedir)"' \
 	$(LIBEVENT_CFLAGS) $(OPENSSL_CFLAGS) \
 	$(XXHASH_CFLAGS) $(TOKYOCABINET_CFLAGS) $(LMDB_CFLAGS) $(ZSTD_CFLAGS) \
-	$(CUNIT_CFLAGS) $(LIBMEMCACHED_CFLAGS)
+	$(SQLITE_CFLAGS) $(CUNIT_CFLAGS) $(LIBMEMCACHED_CFLAGS)
 AM_CFLAGS = -std=c11 -pthread -fPIC -fvisibility=hidden -fno-plt $(LTO) $(WERROR) -Wall -Wextra \
 	-Wshadow -Wconversion -Wno-sign-conversion -Wformat=2 -Wstrict-prototypes -Wmissing-prototypes \
 	-Wvla
@@ -13,11 +13,12 @@ AM_CFLAGS = -std=c11 -pthread -fPIC -fvisibility=hidden -fno-plt $(LTO) $(WERROR
 AM_LDFLAGS = -Wl,--as-needed -Wl,-z,stack-size=8388608
 ARFLAGS = cr
 
-pkginclude_HEADERS = include/plugcached/engine.h
-pkgconfig_DATA = plugcached.pc
+pkginclude_HEADERS = include/plugcached/engine.h include/plugcached/kit.h
+pkgconfig_DATA = plugcached.pc plugcached-kit.pc
 
 bin_PROGRAMS =
 engine_PROGRAMS =
+noinst_PROGRAMS =
 check_PROGRAMS =
 EXTRA_PROGRAMS =
 noinst_LIBRARIES =

@@ -7,6 +7,8 @@ AM_SILENT_RULES([yes])
 AC_PROG_CC
 AC_CHECK_TOOLS([AR], [gcc-ar ar])
 AC_CHECK_TOOLS([RANLIB], [gcc-ranlib ranlib])
+AC_CHECK_TOOL([LD], [ld])
+AC_CHECK_TOOL([OBJCOPY], [objcopy])
 AC_PROG_RANLIB
 AM_PROG_AR
 AC_SYS_LARGEFILE
@@ -34,6 +36,8 @@ MAY_USE_LIBRARY([TOKYOCABINET], [tokyocabinet], [libtokyocabinet-dev], [tokyocab
     [the tokyocabinet engine], [yes])
 MAY_USE_LIBRARY([LMDB], [lmdb], [liblmdb-dev], [lmdb], [the lmdb engine], [check])
 MAY_USE_LIBRARY([ZSTD], [libzstd], [libzstd-dev], [zstd], [the compress engine], [check])
+MAY_USE_LIBRARY([SQLITE], [sqlite3], [libsqlite3-dev], [sqlite], [the example engine on SQLite],
+    [check])
 MAY_USE_LIBRARY([CUNIT], [cunit], [libcunit1-dev], [cunit],
     [plugcached-check and the unit tests], [check])
 MAY_USE_LIBRARY([LIBMEMCACHED], [libmemcached], [libmemcached-dev], [libmemcached],
@@ -53,6 +57,6 @@ AS_IF([test "$enable_lto" != no], [
     CFLAGS=$saved_CFLAGS])
 AC_SUBST([LTO])
 
-AC_CONFIG_FILES([Makefile plugcached.pc])
+AC_CONFIG_FILES([Makefile plugcached.pc plugcached-kit.pc])
 AC_OUTPUT
 AS_IF([test -n "$left_out"], [AC_MSG_NOTICE([these parts will not be built:$left_out])])

@@ -5,5 +5,6 @@ lib_libcommon_a_SOURCES = \
 	lib/base/clock.h lib/base/encoding.c lib/base/encoding.h lib/base/log.c lib/base/log.h \
 	lib/base/number.c lib/base/number.h lib/base/span.h lib/client/link.c lib/client/link.h \
 	lib/plugin/item.h lib/plugin/plugin.c lib/plugin/plugin.h lib/plugin/plugin_options.c \
-	lib/plugin/plugin_options.h lib/security/account_file.c lib/security/account_file.h \
-	lib/security/tls_context.c lib/security/tls_context.h lib/wire/binary.h
+	lib/plugin/plugin_options.h lib/plugin/wrapping.c lib/plugin/wrapping.h \
+	lib/security/account_file.c lib/security/account_file.h lib/security/tls_context.c \
+	lib/security/tls_context.h lib/wire/binary.h

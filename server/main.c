@@ -3,8 +3,8 @@
 #include "options/command_line.h"
 #include "options/describe.h"
 #include "options/parse.h"
-#include "server.h"
 #include "plugin/wrapping.h"
+#include "server.h"
 
 #include <stdlib.h>
 
@@ -26,7 +26,7 @@ static bool pass_slab_flags(struct plugin *plugin, const struct settings *settin
         if (!plugin_has_option(plugin, flags[i].option))
             note_no_effect(settings, span_of(flags[i].flag));
         else if (!plugin_set_option(plugin, flags[i].flag, span_of(flags[i].option),
-                                       span_of(flags[i].value)))
+                                    span_of(flags[i].value)))
             return false;
     }
     return true;

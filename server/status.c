@@ -5,9 +5,9 @@
 #include "cache/report.h"
 #include "net/network_report.h"
 #include "options/describe.h"
+#include "plugin/wrapping.h"
 #include "process.h"
 #include "stats/catalog.h"
-#include "plugin/wrapping.h"
 
 #include <sys/resource.h>
 #include <unistd.h>

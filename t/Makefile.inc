@@ -12,7 +12,7 @@ t_unit_unit_SOURCES = \
 nodist_t_unit_unit_SOURCES = engines/default/default.c
 t_unit_unit_LDADD = engines/libdefault.a engines/libkit.a $(SERVER_LIBS) $(CUNIT_LIBS)
 
-noinst_PROGRAMS = t/reference
+noinst_PROGRAMS += t/reference
 t_reference_SOURCES = t/reference.c
 t_reference_LDADD = $(SERVER_LIBS)
 

@@ -64,12 +64,14 @@ static size_t compress(struct codec *codec, const char *value, uint32_t size, ch
     struct contexts *contexts = size < SMALLEST_TRIED ? NULL : take_contexts(codec);
     if (!contexts)
         return 0;
-    size_t result = ZSTD_compressCCtx(contexts->compressing, frame, size - CODEC_HEADER - 1, value, size, codec->level);
+    size_t result = ZSTD_compressCCtx(contexts->compressing, frame, size - CODEC_HEADER - 1, value,
+                                      size, codec->level);
     give_back(codec, contexts);
     return ZSTD_isError(result) ? 0 : result;
 }
 
-pc_status codec_encode(struct codec *codec, const char *value, uint32_t size, char **stored, uint32_t *stored_size) {
+pc_status codec_encode(struct codec *codec, const char *value, uint32_t size, char **stored,
+                       uint32_t *stored_size) {
     bool needs_header = codec_is_encoded(value, size);
     *stored = NULL;
     if (size < SMALLEST_TRIED && !needs_header)
@@ -91,19 +93,22 @@ pc_status codec_encode(struct codec *codec, const char *value, uint32_t size, ch
     return PC_OK;
 }
 
-bool codec_measure(const struct codec *codec, const char *stored, uint32_t stored_size, uint32_t *size) {
+bool codec_measure(const struct codec *codec, const char *stored, uint32_t stored_size,
+                   uint32_t *size) {
     if (stored_size < CODEC_HEADER)
         return false;
     /* zstd reports a failure as a size near 2 to the 64th. */
     unsigned long long claimed =
-        stored[MAGIC_SIZE] == KIND_RAW    ? stored_size - CODEC_HEADER
-        : stored[MAGIC_SIZE] == KIND_ZSTD ? ZSTD_getFrameContentSize(stored + CODEC_HEADER, stored_size - CODEC_HEADER)
-                                          : ZSTD_CONTENTSIZE_ERROR;
+        stored[MAGIC_SIZE] == KIND_RAW ? stored_size - CODEC_HEADER
+        : stored[MAGIC_SIZE] == KIND_ZSTD
+            ? ZSTD_getFrameContentSize(stored + CODEC_HEADER, stored_size - CODEC_HEADER)
+            : ZSTD_CONTENTSIZE_ERROR;
     *size = (uint32_t)claimed;
     return claimed <= codec->value_max;
 }
 
-pc_status codec_decode(struct codec *codec, const char *stored, uint32_t stored_size, char *value, uint32_t size) {
+pc_status codec_decode(struct codec *codec, const char *stored, uint32_t stored_size, char *value,
+                       uint32_t size) {
     if (stored[MAGIC_SIZE] == KIND_RAW) {
         memcpy(value, stored + CODEC_HEADER, size);
         return PC_OK;
@@ -111,7 +116,8 @@ pc_status codec_decode(struct codec *codec, const char *stored, uint32_t stored_
     struct contexts *contexts = take_contexts(codec);
     if (!contexts)
         return PC_NO_MEMORY;
-    size_t result = ZSTD_decompressDCtx(contexts->expanding, value, size, stored + CODEC_HEADER, stored_size - CODEC_HEADER);
+    size_t result = ZSTD_decompressDCtx(contexts->expanding, value, size, stored + CODEC_HEADER,
+                                        stored_size - CODEC_HEADER);
     give_back(codec, contexts);
     return result == size ? PC_OK : PC_IO_ERROR;
 }

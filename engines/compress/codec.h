@@ -1,5 +1,5 @@
-/* The form in which values are stored. One that does not shrink is stored as it is, so a database that
- * was written without this engine can be served with it. Any other has a header:
+/* The form in which values are stored. One that does not shrink is stored as it is, so a database
+ * that was written without this engine can be served with it. Any other has a header:
  *
  *   0               4     5
  *   | F7 70 63 7A   | 'z' | a zstd frame, which gives the value's size |
@@ -25,13 +25,17 @@ void codec_init(struct codec *codec, int level, uint32_t value_max);
 void codec_destroy(struct codec *codec);
 
 /* Sets *stored to NULL if the value is to be stored as it is. Otherwise the caller frees it. */
-pc_status codec_encode(struct codec *codec, const char *value, uint32_t size, char **stored, uint32_t *stored_size);
+pc_status codec_encode(struct codec *codec, const char *value, uint32_t size, char **stored,
+                       uint32_t *stored_size);
 
 bool codec_is_encoded(const char *stored, uint32_t stored_size);
 
-/* These two are for a value that is encoded. The first fails if it is damaged, or claims to be larger
- * than value_max. The second needs room for the size that the first gave, and writes no more. */
-bool codec_measure(const struct codec *codec, const char *stored, uint32_t stored_size, uint32_t *size);
-pc_status codec_decode(struct codec *codec, const char *stored, uint32_t stored_size, char *value, uint32_t size);
+/* These two are for a value that is encoded. The first fails if it is damaged, or claims to be
+ * larger than value_max. The second needs room for the size that the first gave, and writes no
+ * more. */
+bool codec_measure(const struct codec *codec, const char *stored, uint32_t stored_size,
+                   uint32_t *size);
+pc_status codec_decode(struct codec *codec, const char *stored, uint32_t stored_size, char *value,
+                       uint32_t size);
 
 #endif

@@ -1,19 +1,22 @@
-/* The compress engine: it wraps another engine, and compresses the values on their way there. It has
- * no arithmetic, so the server counts by reading and storing, which works for any stored form. */
+/* The compress engine: it wraps another engine, and compresses the values on their way there. It
+ * has no arithmetic, so the server counts by reading and storing, which works for any stored form.
+ */
 #include "extensions.h"
 
 #include <stdlib.h>
 
 enum { OPTION_INNER, OPTION_LEVEL };
 
-/* Our handle: the inner engine's for a value that was stored as it is, or else the expanded value. */
+/* Our handle: the inner engine's for a value that was stored as it is, or else the expanded value.
+ */
 struct pin {
     void *inner;
     char value[];
 };
 
 static bool size_ok(pc_engine *engine, uint32_t key_size, uint32_t value_size) {
-    return !engine->functions->size_ok || engine->functions->size_ok(engine->inner, key_size, value_size + CODEC_HEADER);
+    return !engine->functions->size_ok ||
+           engine->functions->size_ok(engine->inner, key_size, value_size + CODEC_HEADER);
 }
 
 static pc_status store(pc_engine *engine, pc_item *item, pc_write *write) {
@@ -21,7 +24,8 @@ static pc_status store(pc_engine *engine, pc_item *item, pc_write *write) {
     char *encoded;
     if (!size_ok(engine, item->key_size, item->value_size))
         return PC_TOO_LARGE;
-    pc_status status = codec_encode(&engine->codec, item->value, item->value_size, &encoded, &stored.value_size);
+    pc_status status =
+        codec_encode(&engine->codec, item->value, item->value_size, &encoded, &stored.value_size);
     if (status != PC_OK)
         return status;
     stored.value = encoded ? encoded : item->value;
@@ -58,7 +62,8 @@ static pc_status expand(pc_engine *engine, pc_item *item, const pc_item *stored,
     } else {
         return PC_NO_MEMORY;
     }
-    pc_status status = codec_decode(&engine->codec, stored->value, stored->value_size, item->value, item->value_size);
+    pc_status status = codec_decode(&engine->codec, stored->value, stored->value_size, item->value,
+                                    item->value_size);
     if (status == PC_OK)
         item->handle = pin;
     else
@@ -74,7 +79,9 @@ static pc_status finish_hit(pc_engine *engine, pc_item *item, pc_read *read) {
     pc_status status = expand(engine, item, &stored, read);
     release_inner(engine, stored.handle);
     if (status == PC_IO_ERROR)
-        engine->host->log(engine->host, PC_LOG_ERROR, "the value of \"%.*s\" is damaged, or is larger than -I", item->key_size < 64 ? (int)item->key_size : 64, item->key);
+        engine->host->log(engine->host, PC_LOG_ERROR,
+                          "the value of \"%.*s\" is damaged, or is larger than -I",
+                          item->key_size < 64 ? (int)item->key_size : 64, item->key);
     return status;
 }
 
@@ -100,7 +107,8 @@ static pc_status remove_item(pc_engine *engine, pc_item *item, pc_write *write) 
 }
 
 static pc_status touch(pc_engine *engine, pc_item *item, pc_write *write) {
-    return engine->functions->touch ? engine->functions->touch(engine->inner, item, write) : PC_UNSUPPORTED;
+    return engine->functions->touch ? engine->functions->touch(engine->inner, item, write)
+                                    : PC_UNSUPPORTED;
 }
 
 static pc_status flush(pc_engine *engine, pc_time when, pc_write *write) {
@@ -108,7 +116,8 @@ static pc_status flush(pc_engine *engine, pc_time when, pc_write *write) {
 }
 
 static pc_status stats(pc_engine *engine, const char *group, pc_emit *emit, void *context) {
-    return engine->functions->stats ? engine->functions->stats(engine->inner, group, emit, context) : PC_UNSUPPORTED;
+    return engine->functions->stats ? engine->functions->stats(engine->inner, group, emit, context)
+                                    : PC_UNSUPPORTED;
 }
 
 static pc_status initialize(const pc_host *host, const pc_config *config, pc_engine **result) {
@@ -144,17 +153,23 @@ static void destroy(pc_engine *engine) {
 
 static const pc_info *info(void) {
     static const pc_option options[] = {
-        [OPTION_INNER] = {"inner", PC_OPTION_ENGINE, "ENGINE", "default", "the engine that keeps the items; its options follow"},
-        [OPTION_LEVEL] = {"level", PC_OPTION_SIZE, "NUMBER", "1", "zstd's, from 1 to 19; a higher one is smaller and slower"},
+        [OPTION_INNER] = {"inner", PC_OPTION_ENGINE, "ENGINE", "default",
+                          "the engine that keeps the items; its options follow"},
+        [OPTION_LEVEL] = {"level", PC_OPTION_SIZE, "NUMBER", "1",
+                          "zstd's, from 1 to 19; a higher one is smaller and slower"},
         {0}};
-    static const pc_info description = {.size = sizeof description, .name = "compress", .version = PACKAGE_VERSION, .options = options, .extensions = compress_extensions};
+    static const pc_info description = {.size = sizeof description,
+                                        .name = "compress",
+                                        .version = PACKAGE_VERSION,
+                                        .options = options,
+                                        .extensions = compress_extensions};
     return &description;
 }
 
 const pc_functions *plugcached_engine(void) {
     static const pc_functions functions = {
-        PC_FUNCTIONS_HEAD, .info = info, .initialize = initialize, .destroy = destroy, .stats = stats,
-        .size_ok = size_ok, .release = release, .store = store, .get = get, .remove = remove_item,
-        .touch = touch, .flush = flush};
+        PC_FUNCTIONS_HEAD, .info = info,          .initialize = initialize, .destroy = destroy,
+        .stats = stats,    .size_ok = size_ok,    .release = release,       .store = store,
+        .get = get,        .remove = remove_item, .touch = touch,           .flush = flush};
     return &functions;
 }

@@ -26,22 +26,26 @@ static void note_key(void *context, const pc_item *item) {
     keys->first = listed;
 }
 
-static pc_status visit_key(pc_engine *engine, const struct listed *listed, pc_visit *visit, void *context) {
+static pc_status visit_key(pc_engine *engine, const struct listed *listed, pc_visit *visit,
+                           void *context) {
     pc_item item = {sizeof item, .key = listed->key, .key_size = listed->key_size};
-    pc_status status = engine->functions->get(engine->inner, (pc_item *[]){&item}, 1, &(pc_read){sizeof(pc_read), .flags = PC_PEEK});
+    pc_status status = engine->functions->get(engine->inner, (pc_item *[]){&item}, 1,
+                                              &(pc_read){sizeof(pc_read), .flags = PC_PEEK});
     status = status == PC_OK ? item.status : status;
     if (status != PC_OK)
         return status == PC_NOT_FOUND ? PC_OK : status;
     uint32_t size = item.value_size;
-    if (codec_is_encoded(item.value, item.value_size) && !codec_measure(&engine->codec, item.value, item.value_size, &size))
+    if (codec_is_encoded(item.value, item.value_size) &&
+        !codec_measure(&engine->codec, item.value, item.value_size, &size))
         size = item.value_size; /* it is still listed, so that it can be found and deleted */
     release_inner(engine, item.handle);
-    visit(context, &(pc_item){sizeof item, .key = item.key, .key_size = item.key_size, .value_size = size, .header = item.header});
+    visit(context, &(pc_item){sizeof item, .key = item.key, .key_size = item.key_size,
+                              .value_size = size, .header = item.header});
     return PC_OK;
 }
 
-/* A value's own size is in the value, and a visit may not call the engine. So the keys are collected
- * first. */
+/* A value's own size is in the value, and a visit may not call the engine. So the keys are
+ * collected first. */
 static pc_status step(pc_engine *engine, uint64_t *cursor, pc_visit *visit, void *context) {
     struct keys keys = {0};
     pc_status status = engine->list->step(engine->inner, cursor, note_key, &keys);
@@ -74,6 +78,15 @@ static void announce(pc_engine *engine, pc_item *const items[], size_t count) {
     engine->prefetch->announce(engine->inner, items, count);
 }
 
+static void end_turn(pc_engine *engine) {
+    engine->turn->end(engine->inner);
+}
+
+static bool read_ahead(pc_engine *engine, pc_item *const items[], size_t count, uint32_t flags,
+                       pc_ready *ready, void *context) {
+    return engine->read_ahead->start(engine->inner, items, count, flags, ready, context);
+}
+
 static pc_status set_limit(pc_engine *engine, uint64_t bytes) {
     return engine->memory->set_limit ? engine->memory->set_limit(engine->inner, bytes) : PC_INVALID;
 }
@@ -83,7 +96,8 @@ static bool reclaim(pc_engine *engine) {
 }
 
 static pc_status give_up_page(pc_engine *engine, uint32_t group) {
-    return engine->memory->give_up_page ? engine->memory->give_up_page(engine->inner, group) : PC_INVALID;
+    return engine->memory->give_up_page ? engine->memory->give_up_page(engine->inner, group)
+                                        : PC_INVALID;
 }
 
 const pc_extension compress_extensions[] = {
@@ -92,6 +106,8 @@ const pc_extension compress_extensions[] = {
     {"backpressure", 1, &(const pc_backpressure_functions){writes_would_wait}},
     {"metadata", 1, &(const pc_metadata_functions){load_metadata, save_metadata}},
     {"prefetch", 1, &(const pc_prefetch_functions){announce}},
+    {"turn", 1, &(const pc_turn_functions){end_turn}},
+    {"read_ahead", 1, &(const pc_read_ahead_functions){read_ahead}},
     {"memory", 1, &(const pc_memory_functions){set_limit, reclaim, give_up_page}},
     {0}};
 
@@ -102,5 +118,7 @@ void extensions_find(pc_engine *engine) {
     engine->backpressure = pc_find_extension(inner, "backpressure", 1);
     engine->metadata = pc_find_extension(inner, "metadata", 1);
     engine->prefetch = pc_find_extension(inner, "prefetch", 1);
+    engine->turn = pc_find_extension(inner, "turn", 1);
+    engine->read_ahead = pc_find_extension(inner, "read_ahead", 1);
     engine->memory = pc_find_extension(inner, "memory", 1);
 }

@@ -16,6 +16,8 @@ struct pc_engine {
     const pc_backpressure_functions *backpressure;
     const pc_metadata_functions *metadata;
     const pc_prefetch_functions *prefetch;
+    const pc_turn_functions *turn;
+    const pc_read_ahead_functions *read_ahead;
     const pc_memory_functions *memory;
 };
 

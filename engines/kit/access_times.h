@@ -3,6 +3,7 @@
 #ifndef KIT_ACCESS_TIMES_H
 #define KIT_ACCESS_TIMES_H
 
+#include "mapping.h"
 #include "tally.h"
 
 #include <plugcached/engine.h>
@@ -17,7 +18,9 @@ struct access_times {
 static inline bool access_times_init(struct access_times *times, uint64_t memory) {
     for (times->count = 1; times->count * 16 * sizeof(tally) < memory;)
         times->count *= 2;
-    return (times->slots = calloc(times->count, sizeof(tally))) != NULL;
+    times->slots = calloc(times->count, sizeof(tally));
+    mapping_prefer_huge_pages(times->slots, times->count * sizeof(tally));
+    return times->slots != NULL;
 }
 
 static inline tally *access_times_slot(const struct access_times *times, uint64_t hash) {

@@ -12,7 +12,8 @@ struct backend_setup {
     const pc_host *host;
     const pc_config *config; /* only while opening */
     const char *path;
-    uint64_t max_size; /* of the file, or 0 */
+    uint64_t max_size;   /* of the file, or 0 */
+    const void *context; /* the type's */
 };
 
 /* A key's new state. The key may be empty. */
@@ -29,19 +30,22 @@ struct batch {
     uint64_t budget; /* about the most bytes of the file to rewrite; one change may take more */
     /* The transaction writes the second if it takes every change, and else the first. */
     const struct superblock *superblock, *final_superblock;
+    bool has_reserve; /* the room on the disk is the reserve's, which is lent for this batch */
 };
 
 /* Gets a record, which is valid only during the call. `record.data` is NULL where the backend could
  * not follow its own structure. */
 typedef void backend_visit(void *context, size_t number, struct bytes key, struct bytes record);
 
-/* Any thread may call `read`, `scan` and `size` at any time. Only the checkpointer calls the rest.
- * A function that returns a bool fails with the cause in errno; that includes a sector that cannot
- * be read. */
+/* Any thread may call `read`, `read_ahead`, `scan` and `size` at any time. Only the checkpointer
+ * calls the rest. A function that returns a bool fails with the cause in errno; that includes a
+ * sector that cannot be read. */
 struct backend_type {
+    const void *context; /* for `open` */
     uint32_t key_max;
     uint32_t record_overhead; /* bytes of the file that a record takes beside itself and its key */
     uint32_t usable_percent;  /* of max_size that such records can be relied on to fit */
+    bool may_borrow;          /* it does not grow into the reserve, so any batch may have that */
 
     /* Opens a database, or creates one with *superblock. Fills in *superblock. On failure it has
      * logged why, and an existing file is as it was. `setup` outlasts the backend. */
@@ -53,6 +57,8 @@ struct backend_type {
     /* Visits those of the keys that it has, with their place in `keys` as the number. */
     bool (*read)(struct backend *backend, const struct bytes keys[], size_t count,
                  backend_visit *visit, void *context);
+    /* Optional. Starts to read what `read` will need for a key, in fewer requests than it would. */
+    void (*read_ahead)(struct backend *backend, struct bytes key);
     /* As a step of engine.h's listing, but the cursor stays below 2 to the 63rd. After a failure
      * the cursor is past the place that failed. */
     bool (*scan)(struct backend *backend, uint64_t *cursor, backend_visit *visit, void *context);

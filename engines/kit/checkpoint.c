@@ -84,11 +84,12 @@ static bool apply(struct database *database, struct batch *batch, bool may_borro
     if (!is_out_of_room(errno))
         return false;
     bool borrows = !release_room(database);
-    if (borrows && !may_borrow)
+    if (borrows && !may_borrow && !database->type->may_borrow)
         return false;
     if (borrows)
         journal_lend_reserve(&database->journal);
     *batch = asked;
+    batch->has_reserve = borrows;
     bool applied = database->type->apply(database->backend, batch);
     if (borrows)
         restore_reserve(database);
@@ -101,6 +102,18 @@ static void retire(struct pass *pass, struct change *change) {
     pass->left--;
 }
 
+/* They are in the backend's order, and so all over the memtable. */
+static void retire_all(struct pass *pass, struct change changes[], size_t count) {
+    enum { AHEAD = 8 };
+    for (size_t i = 0; i < count; i++) {
+        if (i + 2 * AHEAD < count)
+            __builtin_prefetch(entry_of(&changes[i + 2 * AHEAD]));
+        if (i + AHEAD < count)
+            memtable_prefetch(&pass->database->memtable, entry_of(&changes[i + AHEAD])->hash);
+        retire(pass, &changes[i]);
+    }
+}
+
 /* A batch that fails is halved, until the change at fault is found and left out. Returns false if
  * nothing more may be done with the backend for now. */
 static bool apply_changes(struct pass *pass) {
@@ -111,13 +124,13 @@ static bool apply_changes(struct pass *pass) {
         size_t asked = smaller(most, pass->count - next);
         bool is_all = asked == pass->left;
         struct batch batch = {pass->changes + next, asked, pass->checkpoint->budget, present,
-                              is_all ? &pass->superblock : present};
+                              .final_superblock = is_all ? &pass->superblock : present};
         if (apply(pass->database, &batch, asked == 1 && batch.changes->record.size == 0)) {
             if (!commit(pass->database))
                 return false;
             pass->is_final = is_all && batch.count == asked;
-            for (size_t i = 0; i < batch.count; i++)
-                retire(pass, &pass->changes[next++]);
+            retire_all(pass, pass->changes + next, batch.count);
+            next += batch.count;
             most = smaller(2 * most, pass->count);
         } else if (errno == EBUSY) {
             return false;

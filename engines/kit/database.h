@@ -6,6 +6,7 @@
 
 #include "access_times.h"
 #include "backend.h"
+#include "coldness.h"
 #include "journal.h"
 
 struct database {
@@ -17,6 +18,8 @@ struct database {
     struct memtable memtable;
     struct journal journal;
     struct access_times access_times;
+    struct coldness coldness;
+    _Atomic bool has_damage; /* a record has failed its checksum since the start */
 };
 
 #endif

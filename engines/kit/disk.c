@@ -3,6 +3,7 @@
 
 #include "checkpointer.h"
 #include "listing.h"
+#include "read_ahead.h"
 #include "reads.h"
 #include "record.h"
 #include "sigbus.h"
@@ -22,6 +23,7 @@ struct pc_engine {
     struct backup backup;
     struct checkpointer checkpointer;
     struct syncer syncer;
+    struct read_ahead read_ahead;
     uint64_t id; /* the database's */
 };
 
@@ -44,7 +46,8 @@ static pc_status open_database(pc_engine *engine, const pc_config *config,
         !memtable_init(&database->memtable, 2 * options->journal_limit) ||
         !superblock_draw_id(superblock))
         return file_refuse(database->host, path, strerror(errno));
-    engine->setup = (struct backend_setup){database->host, config, path, options->max_size};
+    engine->setup = (struct backend_setup){database->host, config, path, options->max_size,
+                                           database->type->context};
     pc_status status = database->type->open(&engine->setup, superblock, &database->backend);
     engine->setup.config = NULL; /* it is the caller's */
     if (status == PC_OK)
@@ -83,6 +86,7 @@ pc_status disk_initialize(const struct backend_type *type, const pc_host *host,
         return file_refuse(host, config->settings[DISK_PATH].text, "out of memory");
     engine->database.host = host;
     engine->database.type = type;
+    read_ahead_init(&engine->read_ahead, &engine->database);
     pc_status status = start(engine, config);
     if (status == PC_OK)
         *result = engine;
@@ -95,6 +99,7 @@ pc_status disk_initialize(const struct backend_type *type, const pc_host *host,
  * might be the next server's by then. */
 void disk_destroy(pc_engine *engine) {
     struct database *database = &engine->database;
+    read_ahead_stop(&engine->read_ahead);
     syncer_stop(&engine->syncer);
     bool is_clean = checkpointer_stop(&engine->checkpointer);
     if (engine->checkpointer.is_running && !is_clean)
@@ -147,7 +152,7 @@ void disk_release(pc_engine *engine, pc_item *item) {
 }
 
 pc_status disk_store(pc_engine *engine, pc_item *item, pc_write *write) {
-    if (write->flags)
+    if (write->flags & ~PC_DEFER)
         return PC_UNSUPPORTED;
     if (!disk_size_ok(engine, item->key_size, item->value_size))
         return PC_TOO_LARGE;
@@ -161,7 +166,7 @@ pc_status disk_store(pc_engine *engine, pc_item *item, pc_write *write) {
 }
 
 pc_status disk_remove(pc_engine *engine, pc_item *item, pc_write *write) {
-    if (write->flags)
+    if (write->flags & ~PC_DEFER)
         return PC_UNSUPPORTED;
     return item->key_size > engine->database.type->key_max
                ? PC_NOT_FOUND
@@ -182,6 +187,22 @@ static pc_status take_backup(pc_engine *engine) {
 
 static bool writes_would_wait(pc_engine *engine) {
     return atomic_load_explicit(&engine->database.journal.writers_must_wait, memory_order_relaxed);
+}
+
+static void announce(pc_engine *engine, pc_item *const items[], size_t count) {
+    const struct memtable *memtable = &engine->database.memtable;
+    for (size_t i = 0; i < count; i++)
+        memtable_prefetch(
+            memtable, memtable_hash(memtable, (struct bytes){items[i]->key, items[i]->key_size}));
+}
+
+static void end_turn(pc_engine *engine) {
+    journal_end_turn(&engine->database.journal);
+}
+
+static bool start_reading(pc_engine *engine, pc_item *const items[], size_t count, uint32_t flags,
+                          pc_ready *ready, void *context) {
+    return read_ahead_start(&engine->read_ahead, items, count, flags, ready, context);
 }
 
 /* The record starts with the database's id. A backup has another, and so does not inherit it. */
@@ -215,4 +236,7 @@ const pc_extension disk_extensions[] = {
     {"backup", 1, &(const pc_backup_functions){take_backup}},
     {"backpressure", 1, &(const pc_backpressure_functions){writes_would_wait}},
     {"metadata", 1, &(const pc_metadata_functions){load_metadata, save_metadata}},
+    {"prefetch", 1, &(const pc_prefetch_functions){announce}},
+    {"turn", 1, &(const pc_turn_functions){end_turn}},
+    {"read_ahead", 1, &(const pc_read_ahead_functions){start_reading}},
     {0}};

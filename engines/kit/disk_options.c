@@ -8,7 +8,7 @@
 #include <sys/stat.h>
 
 enum { DURABILITY_CRASH, DURABILITY_POWER };
-enum { JOURNAL_MAX = 64 << 20, SMALLEST_MAX_SIZE = 1 << 20 };
+enum { JOURNAL_MAX = 256 << 20, SMALLEST_MAX_SIZE = 1 << 20 };
 
 /* Through any symbolic link, so that the files that go with it lie beside the real one. */
 static struct path resolve(const char *path) {

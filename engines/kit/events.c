@@ -30,6 +30,7 @@ void events_report(const struct events *events, pc_emit *emit, void *context) {
         [EVENT_READ_ERROR] = "disk_read_errors",
         [EVENT_DAMAGE] = "damaged_records",
         [EVENT_CHECKPOINT] = "checkpoints",
+        [EVENT_JOURNAL_WRITE] = "journal_writes",
         [EVENT_SYNC] = "journal_syncs",
     };
     for (unsigned event = 0; event < EVENT_KINDS; event++)

@@ -35,6 +35,10 @@ static bool lock_file(int fd) {
     return fcntl(fd, F_OFD_SETLK, &(struct flock){.l_type = F_WRLCK}) == 0;
 }
 
+bool file_unlock(int fd) {
+    return fcntl(fd, F_OFD_SETLK, &(struct flock){.l_type = F_UNLCK}) == 0;
+}
+
 /* btrfs would give each overwrite new room, so that not even a delete could be written to a full
  * disk. It takes this flag only for an empty file. */
 static void overwrite_in_place(int fd) {

@@ -21,6 +21,9 @@ int file_open_own(const char *path, int flags);
  * -1 on failure. */
 int file_create_database(const char *path);
 
+/* For a library that locks the file itself. */
+bool file_unlock(int fd);
+
 /* Opens or creates a database and locks it against other processes. Returns -1 after logging why,
  * with the file as it was. */
 int file_open_locked(const pc_host *host, const char *path);

@@ -31,6 +31,10 @@ static void publish(struct journal *journal) {
                      (journal->is_urgent || open_bytes >= journal->limit);
     if (journal->writers_must_wait != must_wait)
         journal->writers_must_wait = must_wait;
+    bool lacks_writes = open_file(journal)->buffered > 0 || journal->files[0].has_hole ||
+                        journal->files[1].has_hole;
+    if (journal->lacks_writes != lacks_writes)
+        journal->lacks_writes = lacks_writes;
 }
 
 struct summary journal_lock(struct journal *journal) {
@@ -50,7 +54,7 @@ void journal_unlock(struct journal *journal) {
 /* After a power cut, clients may have seen revisions that no file remembers: as many as fit in the
  * journal, each time. Starting no lower than the clock allows also covers a restored backup. */
 static void skip_revisions(struct journal *journal) {
-    enum { MOST_UNSYNCED = 1 << 22, REVISIONS_PER_SECOND = 1 << 20 };
+    enum { MOST_UNSYNCED = 1 << 24, REVISIONS_PER_SECOND = 1 << 20 };
     const pc_host *host = journal->events->host;
     uint64_t by_clock = (uint64_t)host->now(host) * REVISIONS_PER_SECOND;
     journal->summary.revision = larger(journal->summary.revision, by_clock) + MOST_UNSYNCED;
@@ -112,9 +116,55 @@ static bool is_within_bounds(struct journal *journal, bool stores) {
            in_open + in_closed < 3 * journal->setup.limit;
 }
 
+static void settle(struct journal *journal, pc_ticket ticket, pc_status status) {
+    const pc_host *host = journal->events->host;
+    if (ticket > journal->settled)
+        host->settle(host, journal->settled = ticket, status);
+}
+
+/* The files cannot be relied on. So every write that waits for them fails, and a checkpoint soon
+ * puts it into the backend from memory. */
+static void fail_tickets(struct journal *journal) {
+    settle(journal, journal->ticket, PC_IO_ERROR);
+    journal->is_urgent = true;
+    wakeup_signal(&journal->checkpoint_needed);
+}
+
+/* A file system that copies on write may lack room even for what it has allocated. */
+static bool write_deferred(struct journal *journal) {
+    struct journal_file *file = open_file(journal);
+    if (file->buffered == 0)
+        return true;
+    while (!journal_file_write_out(file)) {
+        int error = errno;
+        if (is_out_of_room(error) &&
+            reserve_spend(&journal->reserve, file->buffered, RESERVE_FLOOR))
+            continue;
+        events_fail(journal->events, EVENT_WRITE_ERROR, "write the journal of", strerror(error));
+        journal_file_leave_hole(file);
+        fail_tickets(journal);
+        return false;
+    }
+    events_count(journal->events, EVENT_JOURNAL_WRITE);
+    if (!journal->setup.waits_for_sync)
+        settle(journal, journal->ticket, PC_OK);
+    return true;
+}
+
+void journal_end_turn(struct journal *journal) {
+    pthread_mutex_lock(&journal->lock);
+    write_deferred(journal);
+    journal->has_written_in_turn = false;
+    bool needs_sync = journal->ticket > journal->settled;
+    journal_unlock(journal);
+    if (needs_sync)
+        wakeup_signal(&journal->sync_needed);
+}
+
 /* On a full disk it takes the room from the reserve, but leaves `kept` bytes there. */
 static bool append_with_reserve(struct journal *journal, struct entry *entry,
                                 const struct summary *summary, uint64_t kept) {
+    write_deferred(journal);
     while (!journal_file_append(open_file(journal), entry, summary)) {
         int error = errno;
         if (!is_out_of_room(error) ||
@@ -123,6 +173,7 @@ static bool append_with_reserve(struct journal *journal, struct entry *entry,
             return false;
         }
     }
+    events_count(journal->events, EVENT_JOURNAL_WRITE);
     return true;
 }
 
@@ -133,8 +184,17 @@ static bool checkpoint_would_help(struct journal *journal) {
             (journal->has_closed && journal->last_result != CHECKPOINT_PARTIAL));
 }
 
+/* A deferred write is visible before it can fail. So the first of a turn is not deferred, and finds
+ * out whether the disk still works. */
+static bool defer(struct journal *journal, struct entry *entry, const struct summary *summary) {
+    enum { ALLOCATION_MAX = 1 << 20 };
+    return journal->has_written_in_turn &&
+           journal_file_defer(open_file(journal), entry, summary,
+                              smaller(journal->limit / 16, ALLOCATION_MAX));
+}
+
 enum append_result journal_append(struct journal *journal, struct entry *entry,
-                                  const struct summary *summary, pc_ticket *ticket) {
+                                  const struct summary *summary, pc_write *write) {
     bool stores = frame_stores_item(entry);
     uint64_t pending = pending_stores(journal) + (stores ? entry_frame_size(entry) : 0);
     if (!is_within_bounds(journal, stores) ||
@@ -145,7 +205,11 @@ enum append_result journal_append(struct journal *journal, struct entry *entry,
                     : checkpoint_would_help(journal) ? floor + pending + 2 * journal->reserve.budget
                                                      : floor;
     uint64_t before = open_file(journal)->end;
-    if (!append_with_reserve(journal, entry, summary, kept)) {
+    bool is_in_turn = write->flags & PC_DEFER;
+    bool is_deferred = is_in_turn && defer(journal, entry, summary);
+    bool is_appended = is_deferred || append_with_reserve(journal, entry, summary, kept);
+    journal->has_written_in_turn = is_appended && (is_in_turn || journal->has_written_in_turn);
+    if (!is_appended) {
         if (is_out_of_room(errno))
             return APPEND_NEEDS_ROOM;
         events_fail(journal->events, EVENT_WRITE_ERROR, "write the journal of", strerror(errno));
@@ -154,10 +218,10 @@ enum append_result journal_append(struct journal *journal, struct entry *entry,
     journal->summary = *summary;
     if (before < journal->limit / 2 && open_file(journal)->end >= journal->limit / 2)
         wakeup_signal(&journal->checkpoint_needed);
-    if (journal->setup.gives_tickets) {
-        *ticket = ++journal->ticket;
+    if (is_deferred || journal->setup.waits_for_sync)
+        write->ticket = ++journal->ticket;
+    if (!is_in_turn && journal->setup.waits_for_sync)
         wakeup_signal(&journal->sync_needed);
-    }
     return APPEND_DONE;
 }
 
@@ -182,30 +246,32 @@ bool journal_await_room(struct journal *journal, unsigned *waits) {
     return worth_it;
 }
 
-/* The system reports a lost page once, and a second sync would seem to work. So all that was
- * written until now fails, and a checkpoint soon puts it into the backend from memory. */
-static pc_ticket distrust_files(struct journal *journal) {
+/* The system reports a lost page once, and a second sync would seem to work. So a failure counts
+ * for all that was written until now. */
+static void end_sync(struct journal *journal, pc_ticket ticket, bool synced) {
     pthread_mutex_lock(&journal->lock);
-    pc_ticket ticket = journal->ticket;
-    journal_file_leave_page(open_file(journal));
-    journal->is_urgent = true;
+    if (synced) {
+        settle(journal, ticket, PC_OK);
+    } else {
+        write_deferred(journal);
+        journal_file_leave_page(open_file(journal));
+        fail_tickets(journal);
+    }
     journal_unlock(journal);
-    wakeup_signal(&journal->checkpoint_needed);
-    return ticket;
 }
 
 bool journal_sync(struct journal *journal) {
-    const pc_host *host = journal->events->host;
     bool is_unsynced[2];
     bool synced = true;
     pthread_mutex_lock(&journal->sync_lock);
     pthread_mutex_lock(&journal->lock);
+    write_deferred(journal);
     pc_ticket ticket = journal->ticket;
     for (unsigned i = 0; i < 2; i++) {
         is_unsynced[i] = journal->files[i].is_unsynced;
         journal->files[i].is_unsynced = false;
     }
-    pthread_mutex_unlock(&journal->lock);
+    journal_unlock(journal);
     for (unsigned i = 0; i < 2; i++)
         if (is_unsynced[i] && fdatasync(journal->files[i].fd) != 0) {
             events_fail(journal->events, EVENT_WRITE_ERROR, "sync the journal of", strerror(errno));
@@ -213,10 +279,7 @@ bool journal_sync(struct journal *journal) {
         }
     if (is_unsynced[0] || is_unsynced[1])
         events_count(journal->events, EVENT_SYNC);
-    if (!synced)
-        ticket = distrust_files(journal);
-    if (ticket > journal->settled)
-        host->settle(host, journal->settled = ticket, synced ? PC_OK : PC_IO_ERROR);
+    end_sync(journal, ticket, synced);
     pthread_mutex_unlock(&journal->sync_lock);
     return synced;
 }
@@ -266,6 +329,7 @@ static void advance(struct journal *journal, enum checkpoint_result result) {
 
 void journal_rotate(struct journal *journal) {
     pthread_mutex_lock(&journal->lock);
+    write_deferred(journal);
     journal->has_closed = true;
     journal->closed_summary = journal->summary;
     journal->generation++;
@@ -287,7 +351,7 @@ bool journal_drop_closed(struct journal *journal) {
     if (file->fd >= 0 && ftruncate(file->fd, 0) != 0)
         return false;
     pthread_mutex_lock(&journal->lock);
-    file->end = file->stored = 0;
+    journal_file_reset(file);
     journal->has_closed = false;
     journal_unlock(journal);
     return true;

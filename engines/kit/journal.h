@@ -1,5 +1,6 @@
 /* The journal: each write as a frame, in the order of their revisions. This is where a write
- * becomes durable: safe from a kill once it is appended, and from a power cut once it is synced.
+ * becomes durable: safe from a kill once it is written, and from a power cut once it is synced. A
+ * deferred write is written with the others of its turn, and has a ticket until then.
  *
  * Two files take turns, by the parity of their generation. Writers append to the open generation
  * while a checkpoint moves the closed one into the backend, and then empties its file.
@@ -23,10 +24,10 @@ enum checkpoint_result {
 };
 
 struct journal_setup {
-    const char *path;  /* of the database */
-    uint64_t limit;    /* bytes in one generation */
-    uint64_t item_max; /* bytes in the largest store */
-    bool gives_tickets;
+    const char *path;    /* of the database */
+    uint64_t limit;      /* bytes in one generation */
+    uint64_t item_max;   /* bytes in the largest store */
+    bool waits_for_sync; /* every write has a ticket until it is synced */
 };
 
 struct journal {
@@ -35,14 +36,14 @@ struct journal {
     struct wakeup checkpoint_needed, sync_needed;
 
     pthread_mutex_t sync_lock; /* taken before `lock` */
-    pc_ticket settled;
 
     pthread_mutex_t lock; /* guards these; taken after a key's lock */
     struct journal_file files[2];
     uint64_t generation; /* the open one */
     bool has_closed;     /* the generation before it is not wholly in the backend */
     struct summary summary, closed_summary;
-    pc_ticket ticket;
+    pc_ticket ticket, settled;
+    bool has_written_in_turn;
     struct reserve reserve;
     bool reserve_is_lent, reserve_is_short;
     uint64_t limit;
@@ -56,6 +57,7 @@ struct journal {
     _Atomic uint64_t flushed;
     _Atomic pc_time flush_at;
     _Atomic bool writers_must_wait;
+    _Atomic bool lacks_writes; /* the files lack some that the memtable shows */
 };
 
 /* Replays into the memtable what the backend lacks. On failure it has logged why. Call
@@ -95,9 +97,17 @@ void journal_unlock(struct journal *journal);
 enum append_result { APPEND_DONE, APPEND_NEEDS_ROOM, APPEND_FAILED };
 
 /* The caller holds the lock. On success the summary becomes the journal's, the entry gets its
- * generation, and *ticket is set if replies must wait for a sync. Otherwise nothing has changed. */
+ * generation, and the write gets a ticket if its reply must wait. Otherwise nothing has changed. */
 enum append_result journal_append(struct journal *journal, struct entry *entry,
-                                  const struct summary *summary, pc_ticket *ticket);
+                                  const struct summary *summary, pc_write *write);
+
+/* Writes what was appended with PC_DEFER. */
+void journal_end_turn(struct journal *journal);
+
+/* Whether a write that can be seen may be less durable than a reply would promise. */
+static inline bool journal_is_behind(const struct journal *journal) {
+    return journal->setup.waits_for_sync || journal->lacks_writes;
+}
 
 /* After APPEND_NEEDS_ROOM, with no lock held: waits until it is worth another try. If it never will
  * be, it reports that and returns false. *waits starts at 0 for each write. */

@@ -4,11 +4,13 @@
 #include "sigbus.h"
 
 #include <fcntl.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
 enum { AT_KEY_SIZE = 8, AT_RECORD_SIZE = 12, AT_SUMMARY = 16 };
+enum { BUFFER_SIZE = 256 << 10, DEFERRED_FRAME_MAX = 32 << 10 };
 
 static uint64_t frame_checksum(const struct journal_file *file, uint64_t offset,
                                struct bytes frame) {
@@ -36,14 +38,20 @@ static bool start_file(struct journal_file *file, const struct summary *summary)
     return file->fd >= 0 && file_write(file->fd, bytes, sizeof bytes, 0);
 }
 
-bool journal_file_append(struct journal_file *file, struct entry *entry,
-                         const struct summary *summary) {
-    uint64_t offset = file->end ? file->end : SUPERBLOCK_SIZE;
+static struct bytes finish_frame(const struct journal_file *file, struct entry *entry,
+                                 const struct summary *summary, uint64_t offset) {
     struct bytes frame = {entry->frame, entry_frame_size(entry)};
     put_number(entry->frame + AT_KEY_SIZE, entry->key_size, 4);
     put_number(entry->frame + AT_RECORD_SIZE, entry->record_size, 4);
     summary_encode(entry->frame + AT_SUMMARY, summary);
     put_number(entry->frame, frame_checksum(file, offset, frame), 8);
+    return frame;
+}
+
+bool journal_file_append(struct journal_file *file, struct entry *entry,
+                         const struct summary *summary) {
+    uint64_t offset = file->end ? file->end : SUPERBLOCK_SIZE;
+    struct bytes frame = finish_frame(file, entry, summary, offset);
     if ((file->end > 0 || start_file(file, summary)) &&
         file_write(file->fd, frame.data, frame.size, offset)) {
         note_frame(file, entry, offset);
@@ -52,8 +60,50 @@ bool journal_file_append(struct journal_file *file, struct entry *entry,
     int error = errno;
     /* Only to give the space back: the part of a frame that is left can never pass. */
     (void)!ftruncate(file->fd, (off_t)file->end);
+    file->allocated = 0;
     errno = error;
     return false;
+}
+
+static bool allocate(struct journal_file *file, uint64_t size, uint64_t step) {
+    if (file->end + size <= file->allocated)
+        return true;
+    uint64_t wanted = file->end + size + step;
+    file->cannot_allocate = !file_allocate(file->fd, larger(file->allocated, file->end), wanted);
+    if (!file->cannot_allocate)
+        file->allocated = wanted;
+    return !file->cannot_allocate;
+}
+
+/* The first frame is never deferred, as it comes with the superblock. */
+bool journal_file_defer(struct journal_file *file, struct entry *entry,
+                        const struct summary *summary, uint64_t step) {
+    size_t size = entry_frame_size(entry);
+    if (file->end == 0 || file->cannot_allocate || file->has_hole || size > DEFERRED_FRAME_MAX ||
+        file->buffered + size > BUFFER_SIZE ||
+        !(file->buffer || (file->buffer = malloc(BUFFER_SIZE))) || !allocate(file, size, step))
+        return false;
+    memcpy(file->buffer + file->buffered, finish_frame(file, entry, summary, file->end).data, size);
+    file->buffered += size;
+    note_frame(file, entry, file->end);
+    return true;
+}
+
+bool journal_file_write_out(struct journal_file *file) {
+    if (!file_write(file->fd, file->buffer, file->buffered, file->end - file->buffered))
+        return false;
+    file->buffered = 0;
+    return true;
+}
+
+void journal_file_leave_hole(struct journal_file *file) {
+    file->buffered = 0;
+    file->has_hole = true;
+}
+
+void journal_file_reset(struct journal_file *file) {
+    file->end = file->stored = file->allocated = 0;
+    file->cannot_allocate = file->has_hole = false;
 }
 
 void journal_file_leave_page(struct journal_file *file) {
@@ -179,6 +229,7 @@ pc_status journal_file_open(struct journal_file *file, const char *database, uin
 }
 
 void journal_file_close(struct journal_file *file, bool remove) {
+    free(file->buffer);
     if (file->fd < 0)
         return;
     if (remove)

@@ -21,6 +21,13 @@ struct journal_file {
     uint64_t end;    /* 0 while it has no frames */
     uint64_t stored; /* bytes in the frames that store an item */
     bool is_unsynced;
+
+    /* Deferred frames: the last `buffered` bytes before `end` are only here. */
+    char *buffer;
+    size_t buffered;
+    uint64_t allocated; /* the disk holds room for the file up to here */
+    bool cannot_allocate;
+    bool has_hole; /* where deferred frames could not be written */
 };
 
 /* Where frames are replayed to. */
@@ -44,10 +51,23 @@ void journal_file_close(struct journal_file *file, bool remove);
 bool journal_file_replay(struct journal_file *file, struct bytes content,
                          const struct replay *replay);
 
-/* Writes an entry, which has neither key nor record if only the summary changes. A failure leaves
- * its cause in errno, and changes nothing. */
+/* Writes an entry, which has neither key nor record if only the summary changes. No frames may be
+ * deferred. A failure leaves its cause in errno, and changes nothing. */
 bool journal_file_append(struct journal_file *file, struct entry *entry,
                          const struct summary *summary);
+
+/* The same, but the frame goes to the buffer, and the disk only holds room for it, which it takes
+ * `step` bytes at a time. So a full disk cannot fail a write that is already visible. Returns false
+ * if the frame must be appended instead. */
+bool journal_file_defer(struct journal_file *file, struct entry *entry,
+                        const struct summary *summary, uint64_t step);
+/* Writes the deferred frames. After a failure, with its cause in errno, they are still deferred. */
+bool journal_file_write_out(struct journal_file *file);
+/* Gives up on the deferred frames. No more are deferred until the file has been emptied. */
+void journal_file_leave_hole(struct journal_file *file);
+
+/* Forgets the frames of a file that has been truncated. */
+void journal_file_reset(struct journal_file *file);
 
 /* After a failed sync the last page may never reach the disk, so later frames start on a new one.
  */

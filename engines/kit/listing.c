@@ -59,7 +59,7 @@ static void copy_from_backend(void *context, size_t number, struct bytes key, st
     struct outline outline;
     struct bytes value;
     (void)number;
-    if (!reads_decode(scan->database, key, record, &outline.header, &value))
+    if (!reads_decode_header(scan->database, key, record, &outline.header, &value))
         return;
     outline.value_size = value.size;
     struct entry *copy =

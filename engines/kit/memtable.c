@@ -2,6 +2,8 @@
  * fixed size. */
 #include "memtable.h"
 
+#include "mapping.h"
+
 #include <stdlib.h>
 #include <string.h>
 
@@ -30,6 +32,7 @@ bool memtable_init(struct memtable *memtable, uint64_t expected_bytes) {
     for (size_t i = 0; i < MEMTABLE_LOCKS; i++)
         pthread_mutex_init(&memtable->locks[i], NULL);
     memtable->chains = calloc(memtable->chain_count, sizeof(struct entry *));
+    mapping_prefer_huge_pages(memtable->chains, memtable->chain_count * sizeof(struct entry *));
     return memtable->chains && hasher_init(&memtable->hasher);
 }
 
@@ -65,11 +68,16 @@ void memtable_insert(struct memtable *memtable, struct entry *entry) {
 }
 
 void memtable_visit(struct memtable *memtable, size_t lock, entry_visit *visit, void *context) {
+    enum { AHEAD = 32 };
     size_t count = memtable_chains_per_lock(memtable);
     pthread_mutex_lock(&memtable->locks[lock]);
-    for (size_t i = lock * count; i < (lock + 1) * count; i++)
-        for (struct entry *entry = memtable->chains[i]; entry; entry = entry->next)
+    struct entry **chains = memtable->chains + lock * count;
+    for (size_t i = 0; i < count; i++) {
+        if (i + AHEAD < count)
+            __builtin_prefetch(chains[i + AHEAD]);
+        for (struct entry *entry = chains[i]; entry; entry = entry->next)
             visit(context, entry);
+    }
     pthread_mutex_unlock(&memtable->locks[lock]);
 }
 

@@ -64,6 +64,10 @@ static inline uint64_t memtable_hash(const struct memtable *memtable, struct byt
     return hash_key(&memtable->hasher, key.data, key.size);
 }
 
+static inline void memtable_prefetch(const struct memtable *memtable, uint64_t hash) {
+    __builtin_prefetch(&memtable->chains[hash & (memtable->chain_count - 1)]);
+}
+
 /* Neighbouring chains share a lock, so that a walk of all chains takes each lock once. */
 static inline size_t memtable_chains_per_lock(const struct memtable *memtable) {
     return memtable->chain_count / MEMTABLE_LOCKS;

@@ -1,6 +1,7 @@
 /* Look-ups. */
 #include "reads.h"
 
+#include "mapping.h"
 #include "record.h"
 
 #include <stdio.h>
@@ -8,15 +9,47 @@
 
 enum { BATCH = 64 };
 
+struct timed_read {
+    backend_visit *visit;
+    void *context;
+    size_t bytes;
+};
+
+static void visit_timed(void *context, size_t number, struct bytes key, struct bytes record) {
+    struct timed_read *read = context;
+    read->bytes += record.size;
+    read->visit(read->context, number, key, record);
+}
+
+bool reads_from_backend(struct database *database, const struct bytes keys[], size_t count,
+                        backend_visit *visit, void *context) {
+    struct timed_read read = {visit, context, 0};
+    int64_t started = monotonic_time();
+    bool is_complete = database->type->read(database->backend, keys, count, visit_timed, &read);
+    if (coldness_note(&database->coldness, count, read.bytes, monotonic_time() - started))
+        database->coldness.surprises++;
+    return is_complete;
+}
+
 bool reads_decode(struct database *database, struct bytes key, struct bytes record,
                   pc_header *header, struct bytes *value) {
+    if (record.size > RECORD_LARGE)
+        mapping_will_need(record);
     if (record.data && record_is_intact(record, key) && record_decode(record, header, value))
         return true;
     char why[128];
+    database->has_damage = true;
     snprintf(why, sizeof why, "a damaged record is not served, at the key \"%.*s\"",
              key.size < 64 ? (int)key.size : 64, key.size ? key.data : "");
     events_fail(&database->events, EVENT_DAMAGE, "read", why);
     return false;
+}
+
+bool reads_decode_header(struct database *database, struct bytes key, struct bytes record,
+                         pc_header *header, struct bytes *value) {
+    return record.size > RECORD_LARGE && !database->has_damage
+               ? record_decode(record, header, value)
+               : reads_decode(database, key, record, header, value);
 }
 
 struct lookup {
@@ -67,12 +100,10 @@ static pc_status serve(const struct lookup *lookup, pc_item *item, uint64_t hash
     return lookup->read->flags & PC_NO_VALUE ? PC_OK : take_value(lookup->read, item, value, entry);
 }
 
-static void look_in_memtable(struct lookup *lookup, pc_item *item) {
+static void look_in_memtable(struct lookup *lookup, pc_item *item, uint64_t hash) {
     struct memtable *memtable = &lookup->database->memtable;
     struct bytes key = {item->key, item->key_size};
     struct bytes value;
-    uint64_t hash = memtable_hash(memtable, key);
-    __builtin_prefetch(access_times_slot(&lookup->database->access_times, hash));
     item->status = PC_NOT_FOUND;
     pthread_mutex_lock(memtable_lock_of(memtable, hash));
     struct entry *entry = memtable_find(memtable, key, hash);
@@ -90,17 +121,18 @@ static void found_in_backend(void *context, size_t number, struct bytes key, str
     const struct lookup *lookup = context;
     pc_item *item = lookup->items[lookup->first + number];
     struct bytes value;
-    if (reads_decode(lookup->database, key, record, &item->header, &value))
+    if (lookup->read->flags & PC_NO_VALUE
+            ? reads_decode_header(lookup->database, key, record, &item->header, &value)
+            : reads_decode(lookup->database, key, record, &item->header, &value))
         item->status = serve(lookup, item, lookup->hashes[lookup->first + number], value, NULL);
     else if (lookup->read->flags & PC_STRICT)
         item->status = PC_IO_ERROR;
 }
 
 static bool ask_backend(struct lookup *lookup, size_t first, size_t count) {
-    const struct database *database = lookup->database;
     lookup->first = first;
-    return database->type->read(database->backend, lookup->keys + first, count, found_in_backend,
-                                lookup);
+    return reads_from_backend(lookup->database, lookup->keys + first, count, found_in_backend,
+                              lookup);
 }
 
 /* After a failure the keys are asked for one by one, so that it costs only its own. */
@@ -114,6 +146,13 @@ static void look_in_backend(struct lookup *lookup) {
     lookup->count = 0;
 }
 
+static uint64_t prefetch(const struct database *database, const pc_item *item) {
+    uint64_t hash = memtable_hash(&database->memtable, (struct bytes){item->key, item->key_size});
+    memtable_prefetch(&database->memtable, hash);
+    __builtin_prefetch(access_times_slot(&database->access_times, hash));
+    return hash;
+}
+
 pc_status reads_get(struct database *database, pc_item *const items[], size_t count,
                     pc_read *read) {
     if (read->flags & ~(PC_PEEK | PC_NO_VALUE | PC_STRICT))
@@ -123,11 +162,14 @@ pc_status reads_get(struct database *database, pc_item *const items[], size_t co
     lookup.read = read;
     lookup.moment = journal_moment(&database->journal);
     lookup.count = 0;
-    for (size_t i = 0; i < count; i++) {
-        look_in_memtable(&lookup, items[i]);
-        if (lookup.count == BATCH)
-            look_in_backend(&lookup);
+    for (size_t done = 0; done < count; done += BATCH) {
+        uint64_t hashes[BATCH];
+        size_t size = smaller(count - done, BATCH);
+        for (size_t i = 0; i < size; i++)
+            hashes[i] = prefetch(database, items[done + i]);
+        for (size_t i = 0; i < size; i++)
+            look_in_memtable(&lookup, items[done + i], hashes[i]);
+        look_in_backend(&lookup);
     }
-    look_in_backend(&lookup);
     return PC_OK;
 }

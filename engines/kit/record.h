@@ -7,7 +7,7 @@
 
 #include <plugcached/engine.h>
 
-enum { RECORD_HEADER_MAX = 34 };
+enum { RECORD_HEADER_MAX = 34, RECORD_LARGE = 16 << 10 };
 
 /* The record of the empty key is no item: it holds the server's metadata. With this revision no
  * flush reaches it. */

@@ -4,6 +4,8 @@
 #include "listing.h"
 #include "writes.h"
 
+#include <sys/resource.h>
+
 enum {
     CANDIDATES_MAX = 512,
     CANDIDATES_WANTED = 64,
@@ -20,7 +22,7 @@ struct sample {
     struct sweep *sweep;
     struct moment moment;
     bool wants_living;
-    size_t count;
+    size_t seen, count;
     struct candidate candidates[CANDIDATES_MAX];
 };
 
@@ -40,6 +42,7 @@ static void consider(void *context, const pc_item *item) {
     struct sample *sample = context;
     struct candidate candidate = {.header = item->header,
                                   .is_dead = is_dead(&item->header, sample->moment)};
+    sample->seen++;
     if ((candidate.is_dead || sample->wants_living) && sample->count < CANDIDATES_MAX)
         candidate.key = entry_create((struct bytes){item->key, item->key_size}, 0, 0);
     if (candidate.key)
@@ -68,18 +71,39 @@ static pc_status discard(struct sample *sample, size_t count, bool may_wait) {
     return failure;
 }
 
+static uint64_t bytes_read_by_thread(void) {
+    struct rusage usage = {0};
+    getrusage(RUSAGE_THREAD, &usage);
+    return (uint64_t)usage.ru_inblock * 512;
+}
+
+/* Records come in the order of their hashes, so any step is a fair sample. If few are dead, reading
+ * them all would cost much of the disk's time and push the items in use out of the page cache. */
+static void pace(struct sweep *sweep, const struct sample *sample, uint64_t bytes_from_disk) {
+    enum { FEW = 16, BYTES_PER_MILLISECOND = 128, MILLISECONDS_MAX = 60000 };
+    if (sample->count * FEW <= sample->seen)
+        sweep->resume_at =
+            monotonic_time() +
+            (int64_t)smaller(bytes_from_disk / BYTES_PER_MILLISECOND, MILLISECONDS_MAX) *
+                MILLISECOND;
+}
+
 /* A round starts only once something may have died, so a quiet database is left alone. A place that
  * cannot be read is passed over. */
 int sweep_step(struct sweep *sweep) {
     struct sample sample = {.sweep = sweep, .moment = writes_settle_flush(sweep->database, false)};
     uint64_t next = sweep->cursor;
+    if (monotonic_time() < sweep->resume_at && sample.moment.flushed == sweep->flushed)
+        return -1;
     if (next == 0) {
         if (sample.moment.now < sweep->due_at && sample.moment.flushed == sweep->flushed)
             return -1;
         sweep->due_at = INT64_MAX;
         sweep->flushed = sample.moment.flushed;
     }
+    uint64_t before = bytes_read_by_thread();
     pc_status listed = listing_step_with_dead(sweep->database, &next, consider, &sample);
+    pace(sweep, &sample, bytes_read_by_thread() - before);
     if (discard(&sample, sample.count, false) != PC_OK || listed == PC_NO_MEMORY) {
         sweep_note_expiry(sweep, sweep->cursor == 0 ? sample.moment.now : PC_NEVER);
         return -1;

@@ -13,6 +13,7 @@ struct sweep {
     /* The checkpointer's. */
     uint64_t cursor;
     uint64_t flushed; /* as of the start of the last round */
+    int64_t resume_at;
 
     pthread_mutex_t eviction_lock;
     uint64_t eviction_cursor;

@@ -30,7 +30,8 @@ static void note_former(void *context, size_t number, struct bytes key, struct b
     struct former *former = context;
     struct bytes value;
     (void)number;
-    former->is_in_backend = reads_decode(former->database, key, record, &former->header, &value);
+    former->is_in_backend =
+        reads_decode_header(former->database, key, record, &former->header, &value);
     former->size = former->is_in_backend ? key.size + record.size : 0;
 }
 
@@ -44,7 +45,7 @@ static pc_status find_former(struct database *database, const struct entry *entr
         if (record_decode(entry_record(older), &former->header, &value))
             former->size = key.size + older->record_size;
         former->is_in_backend = older->is_in_backend && former->size > 0;
-    } else if (!database->type->read(database->backend, &key, 1, note_former, former)) {
+    } else if (!reads_from_backend(database, &key, 1, note_former, former)) {
         events_fail(&database->events, EVENT_READ_ERROR, "read", strerror(errno));
         return PC_IO_ERROR;
     }
@@ -54,7 +55,7 @@ static pc_status find_former(struct database *database, const struct entry *entr
 /* The caller holds the journal's lock. */
 static pc_status append(struct update *update, const struct summary *summary) {
     enum append_result result =
-        journal_append(&update->database->journal, update->entry, summary, &update->write->ticket);
+        journal_append(&update->database->journal, update->entry, summary, update->write);
     update->needs_room = result == APPEND_NEEDS_ROOM;
     return result == APPEND_DONE ? PC_OK : PC_IO_ERROR;
 }
@@ -104,10 +105,10 @@ static pc_status commit(struct update *update, const struct former *former, bool
 }
 
 /* "It is gone already" must not be said before that is durable. The write that removed or flushed
- * the key may be waiting for its sync, or its sync failed, or came from a process that was killed
+ * the key may still be deferred or waiting for its sync, or that failed, or its process was killed
  * first. So the removal is written again, and the refusal waits for that. */
 static pc_status confirm_absence(struct update *update, const struct former *former) {
-    if (!update->database->journal.setup.gives_tickets ||
+    if (!journal_is_behind(&update->database->journal) ||
         (former->size == 0 && !former->is_in_memtable))
         return PC_NOT_FOUND;
     pc_status status = commit(update, former, false);

@@ -135,7 +135,8 @@ static bool measure(void *context) {
         return false;
     *measuring->usage = (struct usage){.size = (uint64_t)(info.me_last_pgno + 1) * table.ms_psize,
                                        .page_size = table.ms_psize,
-                                       .leaf_pages = table.ms_leaf_pages};
+                                       .leaf_pages = table.ms_leaf_pages,
+                                       .commit = info.me_last_txnid};
     return true;
 }
 

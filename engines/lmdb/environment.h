@@ -43,6 +43,7 @@ bool environment_read(struct environment *environment, environment_reading *read
 struct usage {
     uint64_t size; /* up to the last page that was ever used */
     uint64_t page_size, leaf_pages;
+    size_t commit; /* the id of the last transaction */
 };
 bool environment_measure(const struct environment *environment, struct usage *usage);
 

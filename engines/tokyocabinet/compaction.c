@@ -23,7 +23,7 @@ static uint64_t surplus(const struct layout *layout, const struct summary *summa
 /* The present number is kept while it will do, since a change restarts the listings under way. */
 static uint64_t buckets_for(const struct layout *layout, const struct summary *summary) {
     uint64_t ideal = summary->items * BUCKETS_PER_RECORD + FEWEST_BUCKETS;
-    return ideal > 4 * layout->bucket_count || layout->bucket_count > 2 * ideal
+    return ideal > 2 * layout->bucket_count || layout->bucket_count > 2 * ideal
                ? ideal
                : layout->bucket_count;
 }

@@ -1,6 +1,8 @@
 /* Reading the database that is being served. */
 #include "reader.h"
 
+#include "kit/mapping.h"
+#include "kit/record.h"
 #include "kit/sigbus.h"
 
 #include <string.h>
@@ -82,6 +84,49 @@ bool reader_read(struct cabinet *cabinet, const struct bytes keys[], size_t coun
     return is_complete;
 }
 
+struct guess {
+    const struct layout *layout;
+    struct bytes key;
+    uint64_t bucket;
+};
+
+/* A node's size is in the node, so the average stands in for it. */
+static void will_need_node(const struct layout *layout, uint64_t offset) {
+    uint64_t average = (layout->size - layout->first_node) / (layout->node_count + 1);
+    if (offset >= layout->first_node && offset < layout->size)
+        mapping_will_need((struct bytes){
+            layout->map + offset, smaller(smaller(average, RECORD_LARGE), layout->size - offset)});
+}
+
+static bool will_need_children(void *context, const struct node *node) {
+    const struct guess *guess = context;
+    if (node->key.size == guess->key.size &&
+        memcmp(node->key.data, guess->key.data, node->key.size) == 0)
+        return false;
+    will_need_node(guess->layout, node->left);
+    will_need_node(guess->layout, node->right);
+    return true;
+}
+
+static bool will_need_root(void *context) {
+    const struct guess *guess = context;
+    will_need_node(guess->layout, layout_follow(guess->layout, guess->bucket));
+    return true;
+}
+
+/* Every look-up needs the buckets, so they are read in large pieces. */
+void reader_read_ahead(struct cabinet *cabinet, struct bytes key) {
+    enum { PIECE = 64 << 10 };
+    rwlock_read(&cabinet->readers);
+    const struct layout *layout = &cabinet->table->layout;
+    struct guess guess = {layout, key, layout_bucket_of(layout, key)};
+    uint64_t piece = guess.bucket / PIECE * PIECE;
+    mapping_will_need((struct bytes){layout->map + piece, smaller(PIECE, layout->size - piece)});
+    if (sigbus_guard(will_need_root, &guess))
+        layout_walk(layout, guess.bucket, will_need_children, &guess);
+    rwlock_release(&cabinet->readers);
+}
+
 bool reader_scan(struct cabinet *cabinet, uint64_t *cursor, backend_visit *visit, void *context) {
     bool is_complete = true;
     rwlock_read(&cabinet->readers);
@@ -94,4 +139,26 @@ bool reader_scan(struct cabinet *cabinet, uint64_t *cursor, backend_visit *visit
     *cursor = number < layout->bucket_count ? start + number : 0;
     rwlock_release(&cabinet->readers);
     return is_complete;
+}
+
+/* A new key changes its bucket, and an old one its node. */
+void reader_locate(const struct cabinet *cabinet, struct change changes[], size_t count) {
+    const struct layout *layout = &cabinet->table->layout;
+    struct buckets buckets = {.layout = layout};
+    for (size_t done = 0; done < count; done += buckets.count) {
+        struct change *group = changes + done;
+        buckets.count = smaller(count - done, PREFETCH_MAX);
+        for (size_t i = 0; i < buckets.count; i++)
+            __builtin_prefetch(group[i].key.data);
+        for (size_t i = 0; i < buckets.count; i++) {
+            buckets.offsets[i] = layout_bucket_of(layout, group[i].key);
+            __builtin_prefetch(layout->map + buckets.offsets[i]);
+        }
+        sigbus_guard(prefetch_roots, &buckets);
+        for (size_t i = 0; i < buckets.count; i++) {
+            struct lookup lookup;
+            table_look_up(cabinet->table, group[i].key, &lookup);
+            group[i].place = lookup.node.offset ? lookup.node.offset : lookup.bucket;
+        }
+    }
 }

@@ -40,6 +40,10 @@ static bool read_keys(struct backend *backend, const struct bytes keys[], size_t
     return reader_read(&backend->cabinet, keys, count, visit, context);
 }
 
+static void read_ahead(struct backend *backend, struct bytes key) {
+    reader_read_ahead(&backend->cabinet, key);
+}
+
 static bool scan(struct backend *backend, uint64_t *cursor, backend_visit *visit, void *context) {
     return reader_scan(&backend->cabinet, cursor, visit, context);
 }
@@ -48,13 +52,8 @@ static uint64_t size_of(struct backend *backend) {
     return backend->cabinet.size;
 }
 
-/* A new key changes its bucket, and an old one its node. */
 static void locate(struct backend *backend, struct change changes[], size_t count) {
-    for (size_t i = 0; i < count; i++) {
-        struct lookup lookup;
-        table_look_up(backend->cabinet.table, changes[i].key, &lookup);
-        changes[i].place = lookup.node.offset ? lookup.node.offset : lookup.bucket;
-    }
+    reader_locate(&backend->cabinet, changes, count);
 }
 
 /* max_size stops the file's growth only while compacting can make the room instead. */
@@ -109,6 +108,7 @@ static pc_status initialize(const pc_host *host, const pc_config *config, pc_eng
         .open = open_backend,
         .close = close_backend,
         .read = read_keys,
+        .read_ahead = read_ahead,
         .scan = scan,
         .size = size_of,
         .locate = locate,

@@ -107,6 +107,7 @@ typedef struct pc_item {
 #define PC_SET_MARKS 0x08u  /* take the marks from the item's header */
 #define PC_DECREMENT 0x10u  /* subtract */
 #define PC_STRICT 0x20u     /* a damaged item is PC_IO_ERROR, and not a miss */
+#define PC_DEFER 0x40u      /* see the "turn" extension */
 
 typedef struct pc_read {
     uint32_t size;
@@ -196,8 +197,9 @@ typedef struct pc_setting {
     uint64_t number;  /* a size in bytes, or the position of a choice; else 0 */
 } pc_setting;
 
-/* Since 1.1: the engine that a wrapper keeps its items in; see PC_OPTION_ENGINE. The server has loaded
- * it, and the wrapper initializes it, calls it and destroys it. This structure never grows. */
+/* Since 1.1: the engine that a wrapper keeps its items in; see PC_OPTION_ENGINE. The server has
+ * loaded it, and the wrapper initializes it, calls it and destroys it. This structure never grows.
+ */
 typedef struct pc_inner {
     const struct pc_functions *functions; /* whole, whatever its version; lasts until destroy */
     const pc_setting *settings;
@@ -212,7 +214,7 @@ typedef struct pc_config {
     uint32_t value_max;         /* no value will be longer */
     bool evict;                 /* false with -M: when full, return PC_NO_MEMORY */
     const pc_setting *settings; /* one for each of pc_info.options, in that order */
-    const pc_inner *inner; /* since 1.1: for a wrapper, and else NULL */
+    const pc_inner *inner;      /* since 1.1: for a wrapper, and else NULL */
 } pc_config;
 
 /* A wrapper's configuration for its inner engine. It may change the limits in this. */
@@ -231,12 +233,12 @@ typedef void pc_emit(void *context, const char *name, const char *text, uint64_t
 
 typedef enum pc_option_type {
     PC_OPTION_TEXT = 0,
-    PC_OPTION_SIZE = 1,  /* a whole number, with an optional k, m, g or t */
+    PC_OPTION_SIZE = 1,   /* a whole number, with an optional k, m, g or t */
     PC_OPTION_CHOICE = 2, /* one of the words in `argument`, which are parted by | */
-    /* Since 1.1: names another engine, as -E does, and makes this one a wrapper around it. An engine has
-     * one such option at most. The inner engine gets the options that the wrapper lacks, and those
-     * written as THIS-OPTION.NAME. The wrapper counts as having the inner engine's capabilities too,
-     * and only those of its extensions that the inner engine also has. */
+    /* Since 1.1: names another engine, as -E does, and makes this one a wrapper around it. An
+     * engine has one such option at most. The inner engine gets the options that the wrapper lacks,
+     * and those written as THIS-OPTION.NAME. The wrapper counts as having the inner engine's
+     * capabilities too, and only those of its extensions that the inner engine also has. */
     PC_OPTION_ENGINE = 3
 } pc_option_type;
 
@@ -271,7 +273,8 @@ typedef struct pc_info {
 } pc_info;
 
 /* The table of one of an engine's extensions, or NULL. */
-static inline const void *pc_find_extension(const pc_info *info, const char *name, uint32_t version) {
+static inline const void *pc_find_extension(const pc_info *info, const char *name,
+                                            uint32_t version) {
     for (const pc_extension *offer = info->extensions; offer && offer->name; offer++)
         if (strcmp(offer->name, name) == 0 && offer->version == version)
             return offer->functions;
@@ -426,6 +429,30 @@ typedef struct pc_prefetch_functions {
      * Changes nothing, in the items or the engine. Never waits for a disk. */
     void (*announce)(pc_engine *engine, pc_item *const items[], size_t count);
 } pc_prefetch_functions;
+
+/* "turn", version 1: lets many writes share one system call. A turn is the serving of all the
+ * requests that have arrived, up to the point of replying.
+ *
+ * The store and remove of an engine that offers this take PC_DEFER. It means that `end` will be
+ * called soon, so the engine may keep the write in a buffer and give it a ticket. */
+typedef struct pc_turn_functions {
+    /* Writes what was deferred, by any thread, and settles its tickets or has them settled soon. */
+    void (*end)(pc_engine *engine);
+} pc_turn_functions;
+
+/* "read_ahead", version 1: lets one thread have many reads at the disk. */
+typedef void pc_ready(void *context);
+typedef struct pc_read_ahead_functions {
+    /* These items' keys are about to be read or written; with PC_NO_VALUE, no value will be read.
+     * Returns false if the caller may as well go ahead. Returns true if the engine has started to
+     * read: it then calls ready(context) exactly once, from any thread, even if the reading fails.
+     * Meanwhile the server serves other clients, and it does not call destroy.
+     *
+     * It is only advice. The ordinary calls follow, or not, and must be right without it.
+     * Changes nothing in the items. Never waits for a disk. */
+    bool (*start)(pc_engine *engine, pc_item *const items[], size_t count, uint32_t flags,
+                  pc_ready *ready, void *context);
+} pc_read_ahead_functions;
 
 /* "memory", version 1: housekeeping. Any of these may be NULL. */
 typedef struct pc_memory_functions {

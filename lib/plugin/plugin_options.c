@@ -52,7 +52,7 @@ static bool read_value(const pc_option *option, const char *flag, struct span va
 }
 
 bool plugin_options_set(struct plugin_options *options, const char *flag, struct span name,
-                          struct span value) {
+                        struct span value) {
     const pc_option *option = find_option(options, name);
     if (!option)
         return complain("unknown option \"%.*s\" for engine %s; -E ENGINE -h lists its options",
@@ -87,8 +87,8 @@ bool plugin_options_init(struct plugin_options *options, const pc_info *info) {
         if (!option->argument || !option->help)
             return complain("engine %s describes its option %s without an argument and a help text",
                             options->info->name, option->name);
-        if (option->fallback &&
-            !plugin_options_set(options, option->name, span_of(option->name), span_of(option->fallback)))
+        if (option->fallback && !plugin_options_set(options, option->name, span_of(option->name),
+                                                    span_of(option->fallback)))
             return false;
     }
     return true;

@@ -17,7 +17,8 @@ void plugin_options_free(struct plugin_options *options);
 
 bool plugin_options_has(const struct plugin_options *options, struct span name);
 /* `flag` is what a message calls the option. */
-bool plugin_options_set(struct plugin_options *options, const char *flag, struct span name, struct span value);
+bool plugin_options_set(struct plugin_options *options, const char *flag, struct span name,
+                        struct span value);
 void plugin_options_print(const struct plugin_options *options, FILE *to);
 
 #endif

@@ -18,8 +18,8 @@ static bool is_wrapper(const struct plugin *plugin) {
     return wrapping_option(plugin) < plugin->options.count;
 }
 
-/* Takes each "inner." off the name, as far as those engines are open. If no engine has the option, the
- * result is the innermost. */
+/* Takes each "inner." off the name, as far as those engines are open. If no engine has the option,
+ * the result is the innermost. */
 static struct plugin *owner_of(struct plugin *plugin, struct span *name) {
     for (; plugin->inner && !plugin_options_has(&plugin->options, *name); plugin = plugin->inner) {
         struct span rest = *name;
@@ -43,7 +43,8 @@ static bool open_next(struct plugin *outermost, struct plugin *wrapper, struct s
     size_t position = wrapping_option(wrapper);
     const char *option = wrapper->info->options[position].name;
     for (struct span name, value; next_option(&list, &name, &value);)
-        if (owner_of(outermost, &name) == wrapper && span_is(name, option) && !plugin_options_set(&wrapper->options, "-O", name, value))
+        if (owner_of(outermost, &name) == wrapper && span_is(name, option) &&
+            !plugin_options_set(&wrapper->options, "-O", name, value))
             return false;
     const char *chosen = wrapper->options.settings[position].text;
     if (!chosen)
@@ -72,7 +73,8 @@ bool plugin_has_option(struct plugin *plugin, const char *name) {
     return plugin_options_has(&owner->options, own_name);
 }
 
-bool plugin_set_option(struct plugin *plugin, const char *flag, struct span name, struct span value) {
+bool plugin_set_option(struct plugin *plugin, const char *flag, struct span name,
+                       struct span value) {
     struct plugin *owner = owner_of(plugin, &name);
     return plugin_options_set(&owner->options, flag, name, value);
 }
@@ -94,8 +96,10 @@ void plugin_report_options(const struct plugin *plugin, pc_emit *emit, void *con
             char name[NAME_SIZE];
             const char *option = each->info->options[i].name;
             const char *text = each->options.settings[i].text;
-            bool is_hidden = owner_of((struct plugin *)plugin, &(struct span){option, strlen(option)}) != each;
-            snprintf(name, sizeof name, "engine_%s%s", is_hidden ? buffer_span(&prefix).bytes : "", option);
+            bool is_hidden =
+                owner_of((struct plugin *)plugin, &(struct span){option, strlen(option)}) != each;
+            snprintf(name, sizeof name, "engine_%s%s", is_hidden ? buffer_span(&prefix).bytes : "",
+                     option);
             emit(context, name, text ? text : "NULL", 0);
         }
         if (each->inner)

@@ -11,7 +11,8 @@ bool plugin_open_wrapped(struct plugin *plugin, struct span list);
 /* These are for after that. An option goes to the outermost engine that has it. */
 bool plugin_has_option(struct plugin *plugin, const char *name);
 /* `flag` is what a message calls the option. */
-bool plugin_set_option(struct plugin *plugin, const char *flag, struct span name, struct span value);
+bool plugin_set_option(struct plugin *plugin, const char *flag, struct span name,
+                       struct span value);
 bool plugin_set_options(struct plugin *plugin, struct span list);
 
 /* Gives each option's value, as engine_ and a name that -O takes for it. */

@@ -71,6 +71,7 @@ static pc_status recount(struct caller *caller, const struct operation *op, stru
     }
     if (text.size < seen->item.value_size)
         buffer_printf(&padding, "%*s", (int)(seen->item.value_size - text.size), "");
+    seen->unchanged.flags = caller->write_flags;
     pc_status status = padding.failed
                            ? PC_NO_MEMORY
                            : storage_store_joined(&cache->storage, item, text,

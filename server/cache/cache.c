@@ -27,7 +27,8 @@ static bool start_engine(struct cache *cache) {
                               .key_max = (uint32_t)settings->key_max,
                               .value_max = (uint32_t)settings->item_max,
                               .evict = settings->evict,
-                              .settings = cache->plugin->options.settings, .inner = plugin_inner(cache->plugin)};
+                              .settings = cache->plugin->options.settings,
+                              .inner = plugin_inner(cache->plugin)};
     return cache->storage.functions->initialize(&cache->host, &config, &cache->storage.engine) ==
                PC_OK ||
            complain("engine %s did not start", cache->plugin->info->name);
@@ -47,6 +48,8 @@ bool cache_open(struct cache *cache, const struct settings *settings, const stru
         .prefetch = plugin_extension(plugin, "prefetch", 1),
         .backpressure = plugin_extension(plugin, "backpressure", 1),
         .metadata = plugin_extension(plugin, "metadata", 1),
+        .turn = plugin_extension(plugin, "turn", 1),
+        .read_ahead = plugin_extension(plugin, "read_ahead", 1),
         .memory = memory ? *memory : (pc_memory_functions){0},
         .is_replica = settings->replica_of != NULL,
         .memory_limit = settings->memory_limit,
@@ -90,4 +93,14 @@ bool caller_init(struct caller *caller, struct cache *cache) {
 void caller_destroy(struct caller *caller) {
     free(caller->room);
     caller->room = NULL;
+}
+
+void caller_defer_writes(struct caller *caller) {
+    caller->write_flags = caller->cache->turn ? PC_DEFER : 0;
+}
+
+void cache_end_turn(struct caller *caller) {
+    if (caller->has_deferred && caller->cache->turn)
+        caller->cache->turn->end(caller->cache->storage.engine);
+    caller->has_deferred = false;
 }

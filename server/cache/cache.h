@@ -25,11 +25,13 @@ struct cache {
     const struct settings *settings;
     const struct plugin *plugin;
     struct logger *logger;
-    const pc_list_functions *list; /* these five may be NULL */
+    const pc_list_functions *list; /* the extensions may be NULL */
     const pc_backup_functions *backup;
     const pc_prefetch_functions *prefetch;
     const pc_backpressure_functions *backpressure;
     const pc_metadata_functions *metadata;
+    const pc_turn_functions *turn;
+    const pc_read_ahead_functions *read_ahead;
     pc_memory_functions memory;
     struct clock clock;
     struct changes *changes; /* NULL unless replicas are allowed */
@@ -49,6 +51,13 @@ struct caller {
     char *room; /* where small values are copied; each call may overwrite the last one's */
     size_t room_size;
     pc_ticket ticket; /* the highest that its writes got; the reply must wait for it */
+
+    /* These are set only in an event loop's threads. */
+    uint32_t write_flags; /* PC_DEFER, if the engine takes it */
+    bool has_deferred;    /* so cache_end_turn must follow */
+    pc_ready *on_read;    /* what the engine calls after reading ahead */
+    void *on_read_context;
+    bool awaits_read; /* that call is to come */
 };
 
 /* On failure cache_open has said why, and there is nothing to close. */
@@ -57,6 +66,10 @@ bool cache_open(struct cache *cache, const struct settings *settings, const stru
 void cache_close(struct cache *cache);
 bool caller_init(struct caller *caller, struct cache *cache);
 void caller_destroy(struct caller *caller);
+
+/* Lets the engine keep the caller's writes in a buffer until cache_end_turn. */
+void caller_defer_writes(struct caller *caller);
+void cache_end_turn(struct caller *caller);
 
 static inline pc_time cache_now(const struct cache *cache) {
     return clock_now(&cache->clock);

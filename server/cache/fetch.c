@@ -24,6 +24,16 @@ void cache_prefetch(const struct cache *cache, pc_item *const items[], size_t co
         cache->prefetch->announce(cache->storage.engine, items, count);
 }
 
+bool cache_read_ahead(struct caller *caller, pc_item *const items[], size_t count, uint32_t flags) {
+    const struct cache *cache = caller->cache;
+    if (!cache->read_ahead || !caller->on_read ||
+        !cache->read_ahead->start(cache->storage.engine, items, count, flags, caller->on_read,
+                                  caller->on_read_context))
+        return false;
+    count_one(caller->counters, COUNT_READ_AHEAD_WAITS);
+    return caller->awaits_read = true;
+}
+
 enum outcome cache_count_lookup(struct caller *caller, const pc_item *item, uint32_t options) {
     if (options & OP_UNCOUNTED)
         return outcome_of(item->status);

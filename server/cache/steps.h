@@ -44,6 +44,7 @@ static inline void hide_cas(const struct cache *cache, pc_item *item) {
 static inline void take_ticket(struct caller *caller, const pc_write *write) {
     if (write->ticket > caller->ticket)
         caller->ticket = write->ticket;
+    caller->has_deferred |= (write->flags & PC_DEFER) != 0;
 }
 
 /* A flush whose time has come goes into the log first. */
@@ -73,12 +74,14 @@ static inline pc_status finish_write(struct caller *caller, const pc_item *item,
 
 static inline pc_status step_store(struct caller *caller, pc_item *item, pc_write write) {
     const struct storage *storage = &caller->cache->storage;
+    write.flags = caller->write_flags;
     return finish_write(caller, item, &write,
                         storage->functions->store(storage->engine, item, &write));
 }
 
 static inline pc_status step_remove(struct caller *caller, pc_item *item, pc_write write) {
     const struct storage *storage = &caller->cache->storage;
+    write.flags = caller->write_flags;
     return finish_write(caller, item, &write,
                         storage->functions->remove(storage->engine, item, &write));
 }

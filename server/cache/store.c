@@ -94,6 +94,7 @@ static pc_status store_joined(struct caller *caller, const struct operation *op,
         .cas = op->new_cas, .expiry = seen->item.header.expiry, .flags = seen->item.header.flags};
     if (!fits(caller->cache, op->key.size, old.size + addition.size, item->header.flags))
         return PC_TOO_LARGE;
+    seen->unchanged.flags = caller->write_flags;
     return finish_write(caller, item, &seen->unchanged,
                         storage_store_joined(&caller->cache->storage, item, append ? old : addition,
                                              append ? addition : old, &seen->unchanged));

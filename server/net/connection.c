@@ -93,7 +93,10 @@ void connection_run(struct connection *connection, struct workspace *workspace, 
     struct service *service = workspace->service;
     bool timed = service->settings->http_address != NULL; /* only /metrics shows it */
     int64_t started = timed ? nanoseconds_of(CLOCK_MONOTONIC) : 0;
+    workspace->caller.on_read_context = connection;
+    workspace->caller.awaits_read = false;
     connection->state = session_run(&connection->session, workspace, fresh, reply);
+    connection->awaits_read = workspace->caller.awaits_read;
     atomic_store_explicit(&connection->last_request, (uint32_t)cache_now(service->cache),
                           memory_order_relaxed);
     if (timed)

@@ -18,6 +18,7 @@ enum wait {
     WAIT_ENGINE,       /* a thread that may block */
     WAIT_RESERVATION,  /* memory for the rest of a long request */
     WAIT_BACKPRESSURE, /* the engine to take writes again */
+    WAIT_DISK,         /* the engine to read ahead */
     WAIT_PENALTY,      /* the delay after a failed login */
     WAIT_CLOSE,
     WAIT_SERVING, /* its turn is under way, and that thread owns it */
@@ -34,13 +35,15 @@ struct connection {
     _Atomic uint32_t last_request;
     _Atomic bool is_replaced; /* another reads its UDP socket now, so it ends with this exchange */
     struct stall stall;
+    bool awaits_read; /* the engine will call back with it, so it must stay until then */
 
     /* The rest is the event loop's. */
     struct event_loop *loop;
     struct event *event;
     short events; /* what the event is set to watch, or 0 */
     _Atomic enum wait wait;
-    enum wait next_wait; /* while it is in the event loop's inbox */
+    enum wait next_wait; /* while it is in the inbox, or waits for the disk */
+    enum { READ_UNDER_WAY, READ_AWAITED, READ_DONE } read_state; /* the inbox's */
     struct connection *next, *previous;
     struct connection *next_queued;
 };

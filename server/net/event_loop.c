@@ -2,14 +2,12 @@
  * returned, so that another thread can take the loop over during a turn. */
 #include "event_loop.h"
 
+#include "inbox.h"
 #include "leader.h"
-#include "queue.h"
 #include "timeouts.h"
 
 #include <event2/event.h>
 #include <stdlib.h>
-#include <sys/eventfd.h>
-#include <unistd.h>
 
 enum { REPLACED_MAX = 256 };
 
@@ -18,7 +16,7 @@ struct event_loop {
     _Atomic uint64_t *client_count;
     struct leader leader;
     unsigned thread_count;
-    int wakeup;                 /* an eventfd, by which other threads wake the loop */
+    struct inbox inbox;
     _Atomic bool awaits_notice; /* of a settled ticket or a granted reservation */
 
     /* The leader's. */
@@ -30,8 +28,7 @@ struct event_loop {
     unsigned replaced_count; /* UDP exchanges that wait apart from their socket */
     unsigned blocked_threads;
 
-    pthread_mutex_t lock; /* guards these two; the leader may read the second without it */
-    struct queue inbox;
+    pthread_mutex_t lock; /* guards this; the leader may read without it */
     struct connection *connections;
 };
 
@@ -89,16 +86,9 @@ static void close_connection(struct event_loop *loop, struct connection *connect
     connection_destroy(connection, loop->service);
 }
 
-static void wake(struct event_loop *loop) {
-    (void)eventfd_write(loop->wakeup, 1); /* it fails only if a wake-up is pending already */
-}
-
 static void deliver(struct event_loop *loop, struct connection *connection, enum wait wait) {
-    pthread_mutex_lock(&loop->lock);
     connection->next_wait = wait;
-    queue_push(&loop->inbox, connection);
-    pthread_mutex_unlock(&loop->lock);
-    wake(loop);
+    inbox_deliver(&loop->inbox, connection);
 }
 
 static void start_timer(struct event *timer, struct timeval delay) {
@@ -147,6 +137,18 @@ static void await_backpressure(struct event_loop *loop, struct connection *conne
     }
 }
 
+static void on_read(void *context) {
+    struct connection *connection = context;
+    inbox_end_read(&connection->loop->inbox, connection);
+}
+
+/* Whatever else the connection waits for comes afterwards, even its closing. */
+static void await_disk(struct event_loop *loop, struct connection *connection, enum wait then) {
+    set_wait(connection, WAIT_DISK);
+    connection->next_wait = then;
+    inbox_await_read(&loop->inbox, connection);
+}
+
 static bool may_block(const struct event_loop *loop) {
     return loop->thread_count == 1 || loop->blocked_threads + 1 < loop->thread_count;
 }
@@ -155,7 +157,9 @@ static void await(struct event_loop *loop, struct connection *connection, enum w
     if (connection_holds_memory(connection))
         schedule_timeout_scan(loop);
     set_wait(connection, wait);
-    if (wait == WAIT_TURN || (wait == WAIT_ENGINE && may_block(loop)))
+    if (connection->awaits_read)
+        await_disk(loop, connection, wait);
+    else if (wait == WAIT_TURN || (wait == WAIT_ENGINE && may_block(loop)))
         enqueue(&loop->ready, connection, WAIT_TURN);
     else if (wait == WAIT_ENGINE)
         enqueue(&loop->awaiting_engine, connection, wait);
@@ -192,17 +196,18 @@ static void await_again(struct event_loop *loop, struct queue *queue, enum wait 
 
 static void on_wakeup(evutil_socket_t fd, short events, void *context) {
     struct event_loop *loop = context;
-    eventfd_t count;
+    (void)fd;
     (void)events;
-    (void)eventfd_read(fd, &count);
-    pthread_mutex_lock(&loop->lock);
-    struct queue inbox = queue_take_all(&loop->inbox);
-    pthread_mutex_unlock(&loop->lock);
-    for (struct connection *connection; (connection = queue_pop(&inbox));) {
-        if (connection->loop)
-            loop->blocked_threads--;
-        else
+    struct queue arrived = inbox_take_all(&loop->inbox);
+    for (struct connection *connection; (connection = queue_pop(&arrived));) {
+        if (!connection->loop) {
             enlist(loop, connection);
+        } else if (connection->wait == WAIT_DISK) {
+            connection->awaits_read = false;
+            connection->read_state = READ_UNDER_WAY;
+        } else {
+            loop->blocked_threads--;
+        }
         await(loop, connection, connection->next_wait);
     }
     await_again(loop, &loop->awaiting_engine, WAIT_ENGINE);
@@ -254,11 +259,12 @@ static bool serve(struct event_loop *loop, struct ready_batch *batch) {
     if (count == 0)
         return true;
 
-    bool allowed = may_block(loop);
-    bool is_watched = loop->thread_count > 1 && allowed;
+    const struct serving_terms terms = {may_block(loop), .ends_round = !loop->serving.first};
+    bool is_watched = loop->thread_count > 1 && terms.may_block;
     uint64_t phase = is_watched ? leader_begin_call(&loop->leader) : 0;
-    ready_batch_serve(batch, ready, count, allowed);
+    ready_batch_serve(batch, ready, count, terms);
     if (is_watched && !leader_end_call(&loop->leader, phase)) {
+        ready_batch_serve(batch, NULL, 0, (struct serving_terms){true, .ends_round = true});
         deliver(loop, ready->connection, ready->wait);
         return false;
     }
@@ -281,20 +287,23 @@ static void lead(struct event_loop *loop, struct ready_batch *batch) {
 }
 
 void event_loop_run(struct event_loop *loop, struct ready_batch *batch, bool leads_first) {
+    ready_batch_set_callback(batch, on_read);
     if (leads_first)
         lead(loop, batch);
     while (leader_await_takeover(&loop->leader)) {
         loop->blocked_threads++;
+        ready_batch_adopt_deferred(batch);
         lead(loop, batch);
     }
 }
 
 static bool create_events(struct event_loop *loop) {
-    loop->wakeup = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
-    loop->base = loop->wakeup < 0 ? NULL : event_base_new();
+    inbox_init(&loop->inbox);
+    loop->base = loop->inbox.wakeup < 0 ? NULL : event_base_new();
     if (!loop->base)
         return false;
-    loop->wakeup_event = event_new(loop->base, loop->wakeup, EV_READ | EV_PERSIST, on_wakeup, loop);
+    loop->wakeup_event =
+        event_new(loop->base, loop->inbox.wakeup, EV_READ | EV_PERSIST, on_wakeup, loop);
     loop->timeout_scan = evtimer_new(loop->base, scan_timeouts, loop);
     loop->backpressure_poll = evtimer_new(loop->base, poll_backpressure, loop);
     loop->counters = counters_add(&loop->service->cache->counters);
@@ -320,11 +329,15 @@ struct event_loop *event_loop_create(struct service *service, unsigned thread_co
 
 void event_loop_stop(struct event_loop *loop) {
     leader_stop(&loop->leader);
-    wake(loop);
+    inbox_wake(&loop->inbox);
 }
 
 void event_loop_destroy(struct event_loop *loop) {
-    for (struct connection *connection; (connection = queue_pop(&loop->inbox));)
+    for (struct connection *each = loop->connections; each; each = each->next)
+        if (each->awaits_read)
+            inbox_outwait_read(&loop->inbox, each);
+    struct queue arrived = inbox_take_all(&loop->inbox);
+    for (struct connection *connection; (connection = queue_pop(&arrived));)
         if (!connection->loop)
             connection_destroy(connection, loop->service);
     while (loop->connections)
@@ -337,8 +350,7 @@ void event_loop_destroy(struct event_loop *loop) {
         event_free(loop->wakeup_event);
     if (loop->base)
         event_base_free(loop->base);
-    if (loop->wakeup >= 0)
-        close(loop->wakeup);
+    inbox_destroy(&loop->inbox);
     leader_destroy(&loop->leader);
     free(loop);
 }
@@ -349,7 +361,7 @@ void event_loop_adopt(struct event_loop *loop, struct connection *connection) {
 
 void event_loop_notify(struct event_loop *loop) {
     if (atomic_exchange(&loop->awaits_notice, false))
-        wake(loop);
+        inbox_wake(&loop->inbox);
 }
 
 void event_loop_visit(struct event_loop *loop, connection_visit *visit, void *context) {

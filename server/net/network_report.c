@@ -47,6 +47,7 @@ static const char *state_name(enum wait wait) {
     case WAIT_RESERVATION:
         return "conn_nread";
     case WAIT_BACKPRESSURE:
+    case WAIT_DISK:
         return "conn_io_queue";
     default:
         return "conn_parse_cmd";

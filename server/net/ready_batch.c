@@ -15,10 +15,20 @@ struct ready_batch {
 
 struct ready_batch *ready_batch_create(struct service *service) {
     struct ready_batch *batch = calloc(1, sizeof *batch);
-    if (batch && (batch->workspace = workspace_create(service)))
-        return batch;
-    free(batch);
-    return NULL;
+    if (!batch || !(batch->workspace = workspace_create(service))) {
+        free(batch);
+        return NULL;
+    }
+    caller_defer_writes(&batch->workspace->caller);
+    return batch;
+}
+
+void ready_batch_set_callback(struct ready_batch *batch, pc_ready *on_read) {
+    batch->workspace->caller.on_read = on_read;
+}
+
+void ready_batch_adopt_deferred(struct ready_batch *batch) {
+    batch->workspace->caller.has_deferred = true;
 }
 
 void ready_batch_destroy(struct ready_batch *batch) {
@@ -62,12 +72,15 @@ static void prefetch_first_keys(struct ready_batch *batch, const struct ready re
     cache_prefetch(cache, found, keys);
 }
 
-static void finish_turns(struct ready_batch *batch, struct ready ready[], size_t count) {
+static void finish_turns(struct ready_batch *batch, struct ready ready[], size_t count,
+                         bool ends_round) {
     for (size_t i = 0; i < count; i++) {
         struct ready *each = &ready[i];
         if (each->wait != WAIT_SERVING)
             continue;
         connection_run(each->connection, batch->workspace, each->fresh, &batch->reply);
+        if (ends_round && i + 1 == count) /* so that its reply need not wait */
+            cache_end_turn(&batch->workspace->caller);
         if (count == 1 || !reply_move_if_brief(&batch->brief[i], &batch->reply))
             each->wait = connection_end_turn(each->connection, batch->workspace, &batch->reply);
     }
@@ -78,12 +91,15 @@ static void finish_turns(struct ready_batch *batch, struct ready ready[], size_t
 }
 
 void ready_batch_serve(struct ready_batch *batch, struct ready ready[], size_t count,
-                       bool may_block) {
-    batch->workspace->may_block = may_block;
+                       struct serving_terms terms) {
+    bool ends_round = terms.ends_round && terms.may_block;
+    batch->workspace->may_block = terms.may_block;
     for (size_t done = 0, begun; done < count; done += begun) {
         begun = begin_turns(batch, ready + done, count - done);
         if (begun > 1 && batch->workspace->service->cache->prefetch)
             prefetch_first_keys(batch, ready + done, begun);
-        finish_turns(batch, ready + done, begun);
+        finish_turns(batch, ready + done, begun, ends_round && done + begun == count);
     }
+    if (ends_round)
+        cache_end_turn(&batch->workspace->caller);
 }

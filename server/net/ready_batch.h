@@ -24,9 +24,20 @@ struct ready_batch;
 struct ready_batch *ready_batch_create(struct service *service);
 void ready_batch_destroy(struct ready_batch *batch);
 
-/* Gives each connection one turn, and sets its `wait`. Without `may_block`, the engine
- * is not called for items. */
+/* Before a batch serves: the engine calls `on_read` with a connection whose keys it has read ahead.
+ */
+void ready_batch_set_callback(struct ready_batch *batch, pc_ready *on_read);
+
+/* Makes the next round end with a call of the engine, for writes that another thread deferred. */
+void ready_batch_adopt_deferred(struct ready_batch *batch);
+
+struct serving_terms {
+    bool may_block;  /* if not, the engine is not called for items */
+    bool ends_round; /* no other connection is ready, so the deferred writes are to be made */
+};
+
+/* Gives each connection one turn, and sets its `wait`. */
 void ready_batch_serve(struct ready_batch *batch, struct ready ready[], size_t count,
-                       bool may_block);
+                       struct serving_terms terms);
 
 #endif

@@ -88,4 +88,26 @@ static inline bool request_read_length(struct request *request, struct span word
     return true;
 }
 
+/* Whether it names one key, in its operation. */
+static inline bool request_has_key(const struct request *request) {
+    return request->command == COMMAND_FETCH || request->command == COMMAND_STORE ||
+           request->command == COMMAND_DELETE || request->command == COMMAND_ARITHMETIC ||
+           request->command == COMMAND_INSPECT;
+}
+
+/* Whether serving such a request takes the key's present value, and not only its header. */
+static inline bool request_reads_value(const struct request *request) {
+    const struct operation *op = &request->op;
+    switch (request->command) {
+    case COMMAND_FETCH:
+        return !(op->options & OP_NO_VALUE) || op->options & OP_TOUCH;
+    case COMMAND_STORE:
+        return op->mode == STORE_APPEND || op->mode == STORE_PREPEND;
+    case COMMAND_DELETE:
+        return op->options & OP_INVALIDATE;
+    default:
+        return request->command == COMMAND_ARITHMETIC;
+    }
+}
+
 #endif

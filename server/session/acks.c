@@ -15,8 +15,6 @@ void acks_defer(struct reply *reply, size_t start, pc_ticket ticket,
                 const struct request *request) {
     struct ack ack = {start,           reply->bytes.size, ticket, request->protocol,
                       request->opcode, request->opaque};
-    if (request->quiet && request->protocol == PROTOCOL_TEXT)
-        return; /* noreply: nothing is acknowledged, and not even an error is wanted */
     buffer_append(&reply->acks, &ack, sizeof ack);
     reply->bytes.failed |= reply->acks.failed;
     if (ticket > reply->ticket)

@@ -6,7 +6,8 @@
 #include "protocol/text/format.h"
 #include "upload.h"
 
-/* A disk engine or a wrapper copies each large value that it is asked for, before we see how large they are. */
+/* A disk engine or a wrapper copies each large value that it is asked for, before we see how large
+ * they are. */
 static size_t choose_batch_max(const struct service *service) {
     enum { COPIES_MAX = 64 << 20 };
     const struct plugin *plugin = service->cache->plugin;
@@ -119,9 +120,37 @@ static size_t look_up_run(struct batch *batch, struct turn *turn, size_t first, 
     return end;
 }
 
+/* The engine is not asked twice in a row, so that every request is served in the end. */
+static bool awaits_disk(struct batch *batch, struct turn *turn, pc_item *const items[],
+                        size_t count, bool needs_values) {
+    bool *has_read_ahead = &batch->progress->has_read_ahead;
+    *has_read_ahead = !*has_read_ahead &&
+                      cache_read_ahead(turn->caller, items, count, needs_values ? 0 : PC_NO_VALUE);
+    if (*has_read_ahead)
+        turn_end(turn, SESSION_PAUSED);
+    return *has_read_ahead;
+}
+
+bool batch_awaits_key(struct batch *batch, struct turn *turn, struct span key, bool needs_value) {
+    pc_item item = item_for(key);
+    return awaits_disk(batch, turn, (pc_item *[]){&item}, 1, needs_value);
+}
+
+static bool reads_values(const struct batch *batch, size_t count) {
+    for (size_t i = 0; i < count; i++)
+        if (!batch->pending[i].request || request_reads_value(batch->pending[i].request))
+            return true;
+    return false;
+}
+
 bool batch_finish(struct batch *batch, struct turn *turn) {
     size_t count = batch->size;
     batch->size = 0;
+    if (count > 0 && turn->service->cache->read_ahead &&
+        awaits_disk(batch, turn, batch->items, count, reads_values(batch, count))) {
+        wind_back(batch, turn, 0, 0);
+        return false;
+    }
     for (size_t i = 0; i < count;)
         for (size_t store = look_up_run(batch, turn, i, count); i <= store && i < count; i++) {
             if (turn_is_full(turn)) {
@@ -231,6 +260,8 @@ void batch_continue_keys(struct batch *batch, struct turn *turn) {
             turn_end(turn, SESSION_BACKPRESSURE);
             return;
         }
+        if (keys->touches && batch_awaits_key(batch, turn, key, true))
+            return;
         struct pending *pending = keys->touches ? NULL : add(batch, turn, key, NULL);
         input_consume(turn->input, keys->left - rest.size);
         keys->left = (uint32_t)rest.size;

@@ -21,6 +21,7 @@ struct batch_progress {
     struct key_list keys;
     enum outcome get_error; /* what the current text get ends with, unless OUTCOME_DONE */
     uint8_t shrink;         /* halvings of the batch size, while values are large */
+    bool has_read_ahead;    /* for the keys that come next */
 };
 
 enum { BATCH_MAX = 64 };
@@ -67,8 +68,12 @@ static inline bool batch_has_keys_left(const struct batch_progress *progress) {
     return progress->keys.tail > 0;
 }
 
-/* Answers the batch. False if the reply filled first, or a write must wait: the input is then wound
- * back to the first request that is left, and the turn is over. */
+/* For a key outside any batch. If the engine starts to read it ahead, this ends the turn and
+ * returns true; the next turn must come to the same key again. */
+bool batch_awaits_key(struct batch *batch, struct turn *turn, struct span key, bool needs_value);
+
+/* Answers the batch. False if the reply filled first, or the engine must be waited for: the input
+ * is then wound back to the first request that is left, and the turn is over. */
 bool batch_finish(struct batch *batch, struct turn *turn);
 
 #endif

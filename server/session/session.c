@@ -26,7 +26,7 @@ void session_destroy(struct session *session, struct service *service) {
 
 static bool may_block(const struct request *request) {
     return request_changes_items(request) || request->command == COMMAND_GET_KEYS ||
-           request->command == COMMAND_FETCH || request->command == COMMAND_INSPECT ||
+           request_has_key(request) ||
            (request->command == COMMAND_CONTROL && control_may_block(request));
 }
 
@@ -83,10 +83,14 @@ static bool must_wait_for_engine(const struct turn *turn, const struct request *
 }
 
 /* A request that cannot join the batch, which has been answered. */
-static void run_alone(struct session *session, struct turn *turn, struct request *request,
-                      enum outcome admitted) {
+static void run_alone(struct session *session, struct batch *batch, struct turn *turn,
+                      struct request *request, enum outcome admitted) {
     if (login_is_attempt(turn, request)) {
         login_run(turn, request);
+    } else if (admitted == OUTCOME_DONE && request_has_key(request) &&
+               upload_is_idle(&session->upload) &&
+               batch_awaits_key(batch, turn, request->op.key, request_reads_value(request))) {
+        turn_postpone(turn, SESSION_PAUSED);
     } else if (admitted == OUTCOME_DONE && must_wait_for_engine(turn, request)) {
         turn_postpone(turn, SESSION_BACKPRESSURE);
     } else if (admitted == OUTCOME_DONE && request->command == COMMAND_STORE) {
@@ -121,7 +125,7 @@ static void run_request(struct session *session, struct workspace *workspace, st
              batch_accepts(turn, request))
         batch_add(batch, turn, request);
     else if (batch_finish(batch, turn))
-        run_alone(session, turn, request, admitted);
+        run_alone(session, batch, turn, request, admitted);
 }
 
 static void step(struct session *session, struct workspace *workspace, struct turn *turn) {
@@ -166,6 +170,9 @@ enum session_state session_run(struct session *session, struct workspace *worksp
     while (!turn.over)
         step(session, workspace, &turn);
     batch_finish(&workspace->batch, &turn);
+    /* Any later reply tells the client that such a write was made, and no ticket delays that. */
+    if (turn.has_unacknowledged_write)
+        cache_end_turn(turn.caller);
     input_end(&session->input, turn.service);
     session->rights = turn.rights;
     workspace->requests_served = allowance - turn.allowance;

@@ -25,6 +25,7 @@ struct turn {
     enum rights rights; /* RIGHTS_NONE before a login that is needed */
     int id;             /* the connection's, in the log */
     uint64_t allowance; /* requests that may yet be started */
+    bool has_unacknowledged_write;
     bool over;
     enum session_state state;
 };
@@ -53,7 +54,9 @@ static inline enum outcome turn_permits(const struct turn *turn, enum rights nee
 
 /* Call after formatting the answer to a write, which began at byte `start` of the reply. */
 static inline void turn_defer_ack(struct turn *turn, size_t start, const struct request *request) {
-    if (turn->caller->ticket)
+    if (turn->caller->ticket && request->quiet && request->protocol == PROTOCOL_TEXT)
+        turn->has_unacknowledged_write = true; /* noreply: not even an error is wanted */
+    else if (turn->caller->ticket)
         acks_defer(turn->reply, start, turn->caller->ticket, request);
     turn->caller->ticket = 0;
 }

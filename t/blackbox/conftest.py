@@ -54,6 +54,12 @@ def disk_engine(request):
     return request.param
 
 
+@pytest.fixture(params=[*DISK_ENGINES, "sqlite"])
+def kit_engine(request):
+    """The disk engines, and one that is made with kit.h."""
+    return request.param
+
+
 @pytest.fixture
 def server(serve, engine):
     """A server on each engine in turn."""

@@ -232,7 +232,22 @@ static pc_status take_no_backup(pc_engine *engine) {
     return PC_OK;
 }
 
+static void end_no_turn(pc_engine *engine) {
+    (void)engine;
+    settle(&host, UINT32_MAX, PC_OK);
+}
+
+static bool read_nothing(pc_engine *engine, pc_item *const items[], size_t count, uint32_t flags,
+                         pc_ready *ready, void *context) {
+    (void)engine, (void)items, (void)count, (void)flags;
+    if (has("calls-back-unasked"))
+        ready(context);
+    return has("never-calls-back");
+}
+
 static const pc_info *info(void) {
+    static const pc_turn_functions no_turn = {end_no_turn};
+    static const pc_read_ahead_functions no_read_ahead = {read_nothing};
     static const pc_list_functions list = {step};
     static const pc_memory_functions memory = {set_limit, reclaim, give_up_page};
     static const pc_prefetch_functions prefetch = {announce};
@@ -251,8 +266,12 @@ static const pc_info *info(void) {
         } else if (strcmp(extensions[i].name, "prefetch") == 0) {
             sound_prefetch = extensions[i].functions;
             extensions[i].functions = &prefetch;
-        } else if (has("empty-backup")) {
+        } else if (strcmp(extensions[i].name, "backup") == 0 && has("empty-backup")) {
             extensions[i].functions = &no_backup;
+        } else if (strcmp(extensions[i].name, "turn") == 0 && has("settles-unwritten")) {
+            extensions[i].functions = &no_turn;
+        } else if (strcmp(extensions[i].name, "read_ahead") == 0) {
+            extensions[i].functions = &no_read_ahead;
         }
     }
     description.extensions = extensions;

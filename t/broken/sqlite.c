@@ -82,11 +82,13 @@ static pc_status find(pc_engine *engine, pc_item *item, pc_time now) {
     return result == SQLITE_ROW ? PC_OK : result == SQLITE_DONE ? PC_NOT_FOUND : PC_IO_ERROR;
 }
 
-static pc_status check(pc_engine *engine, const pc_item *item, const pc_write *write, pc_time now, bool must_exist) {
+static pc_status check(pc_engine *engine, const pc_item *item, const pc_write *write, pc_time now,
+                       bool must_exist) {
     pc_item old = {sizeof old, .key = item->key, .key_size = item->key_size};
     bool is_present = find(engine, &old, now) == PC_OK;
     free(old.handle);
-    return must_exist && !is_present ? PC_NOT_FOUND : pc_check_condition(write, is_present ? &old.header : NULL);
+    return must_exist && !is_present ? PC_NOT_FOUND
+                                     : pc_check_condition(write, is_present ? &old.header : NULL);
 }
 
 static pc_status store(pc_engine *engine, pc_item *item, pc_write *write) {
@@ -99,7 +101,9 @@ static pc_status store(pc_engine *engine, pc_item *item, pc_write *write) {
     item->header.last_use = now;
     if (!has("never-frees-expired"))
         run(prepare(engine, NULL, "DELETE FROM items WHERE expiry BETWEEN 1 AND %lld", now));
-    sqlite3_stmt *insert = prepare(engine, item, "REPLACE INTO items VALUES (?1, %lld, %lld, ?2, ?3)", item->header.expiry, engine->revision);
+    sqlite3_stmt *insert =
+        prepare(engine, item, "REPLACE INTO items VALUES (?1, %lld, %lld, ?2, ?3)",
+                item->header.expiry, engine->revision);
     sqlite3_bind_blob(insert, 2, &item->header, sizeof item->header, SQLITE_STATIC);
     sqlite3_bind_blob(insert, 3, item->value, (int)item->value_size, SQLITE_STATIC);
     run(insert);
@@ -138,8 +142,11 @@ static pc_status flush(pc_engine *engine, pc_time when, pc_write *write) {
 static pc_status step(pc_engine *engine, uint64_t *cursor, pc_visit *visit, void *context) {
     bool counts = has("lists-by-offset");
     sqlite3_stmt *rows = prepare(engine, NULL,
-        counts ? "SELECT header, value, key " LIVE " ORDER BY revision LIMIT 100 OFFSET %lld"
-               : "SELECT header, value, key " LIVE " AND revision > %lld ORDER BY revision LIMIT 100", begin(engine), *cursor);
+                                 counts ? "SELECT header, value, key " LIVE
+                                          " ORDER BY revision LIMIT 100 OFFSET %lld"
+                                        : "SELECT header, value, key " LIVE
+                                          " AND revision > %lld ORDER BY revision LIMIT 100",
+                                 begin(engine), *cursor);
     unsigned visits = 0;
     for (; sqlite3_step(rows) == SQLITE_ROW; visits++) {
         pc_item item = {sizeof item, .key = sqlite3_column_blob(rows, 2)};
@@ -156,7 +163,8 @@ static pc_status step(pc_engine *engine, uint64_t *cursor, pc_visit *visit, void
 static pc_status stats(pc_engine *engine, const char *group, pc_emit *emit, void *context) {
     if (*group || !has("stats-take-the-lock"))
         return PC_UNSUPPORTED;
-    emit(context, "curr_items", NULL, (uint64_t)run(prepare(engine, NULL, "SELECT count(*) " LIVE, begin(engine))));
+    emit(context, "curr_items", NULL,
+         (uint64_t)run(prepare(engine, NULL, "SELECT count(*) " LIVE, begin(engine))));
     return commit(engine, PC_OK);
 }
 
@@ -168,13 +176,15 @@ static pc_status initialize(const pc_host *host, const pc_config *config, pc_eng
     *engine = (pc_engine){host, .lock = PTHREAD_MUTEX_INITIALIZER};
     sqlite3_open("items.db", &engine->database);
     run(prepare(engine, NULL, "PRAGMA journal_mode = %s", has("has-no-journal") ? "OFF" : "WAL"));
-    sqlite3_exec(engine->database,
-                 "PRAGMA synchronous = NORMAL; BEGIN;"
-                 "CREATE TABLE IF NOT EXISTS items (key PRIMARY KEY, expiry, revision, header, value);"
-                 "CREATE INDEX IF NOT EXISTS by_expiry ON items (expiry);"
-                 "CREATE TABLE IF NOT EXISTS state AS SELECT 0 AS revision, 0 AS flush_at; COMMIT",
-                 NULL, NULL, NULL);
-    engine->revision = run(prepare(engine, NULL, "SELECT max(revision) FROM %s", has("resumes-from-largest-revision") ? "items" : "state"));
+    sqlite3_exec(
+        engine->database,
+        "PRAGMA synchronous = NORMAL; BEGIN;"
+        "CREATE TABLE IF NOT EXISTS items (key PRIMARY KEY, expiry, revision, header, value);"
+        "CREATE INDEX IF NOT EXISTS by_expiry ON items (expiry);"
+        "CREATE TABLE IF NOT EXISTS state AS SELECT 0 AS revision, 0 AS flush_at; COMMIT",
+        NULL, NULL, NULL);
+    engine->revision = run(prepare(engine, NULL, "SELECT max(revision) FROM %s",
+                                   has("resumes-from-largest-revision") ? "items" : "state"));
     return PC_OK;
 }
 
@@ -186,13 +196,16 @@ static void destroy(pc_engine *engine) {
 static const pc_info *info(void) {
     static const pc_list_functions list = {step};
     static const pc_extension extensions[] = {{"list", 1, &list}, {0}};
-    static const pc_info description = {sizeof description, PC_PERSISTENT | PC_MAY_BLOCK, "sqlite", "1", .extensions = extensions};
+    static const pc_info description = {sizeof description, PC_PERSISTENT | PC_MAY_BLOCK, "sqlite",
+                                        "1", .extensions = extensions};
     return &description;
 }
 
 const pc_functions *plugcached_engine(void) {
     static const pc_functions functions = {
-        PC_FUNCTIONS_HEAD, .info = info, .initialize = initialize, .destroy = destroy, .stats = stats,
-        .store = store, .get = get, .release = release, .remove = remove_item, .flush = flush};
+        PC_FUNCTIONS_HEAD,  .info = info,       .initialize = initialize,
+        .destroy = destroy, .stats = stats,     .store = store,
+        .get = get,         .release = release, .remove = remove_item,
+        .flush = flush};
     return &functions;
 }

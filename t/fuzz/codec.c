@@ -28,7 +28,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     uint32_t decoded_size;
     if (codec_is_encoded(bytes, (uint32_t)size))
         free(decode(&codec, bytes, (uint32_t)size, &decoded_size));
-    if (size > VALUE_MAX || codec_encode(&codec, bytes, (uint32_t)size, &stored, &stored_size) != PC_OK)
+    if (size > VALUE_MAX ||
+        codec_encode(&codec, bytes, (uint32_t)size, &stored, &stored_size) != PC_OK)
         return 0;
     assert(stored || !codec_is_encoded(bytes, (uint32_t)size));
     if (stored) {

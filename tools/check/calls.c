@@ -216,26 +216,62 @@ pc_status call_step(struct trial *trial, uint64_t *cursor, pc_visit *visit, void
     return status;
 }
 
+/* Keys that are named to the engine as advice. */
+struct advice {
+    size_t count;
+    pc_item *items, **pointers;
+    char *before; /* a copy of the items */
+};
+
+static struct advice prepare_advice(struct trial *trial, const struct span keys[], size_t count) {
+    struct advice advice = {count, trial_allocate(trial, count * sizeof(pc_item)),
+                            trial_allocate(trial, count * sizeof(pc_item *)), NULL};
+    for (size_t i = 0; i < count; i++) {
+        advice.items[i] = item_for((struct span){trial_copy(trial, keys[i]), keys[i].size});
+        advice.pointers[i] = &advice.items[i];
+    }
+    advice.before =
+        trial_copy(trial, (struct span){(const char *)advice.items, count * sizeof(pc_item)});
+    return advice;
+}
+
+static void finish_advice(struct trial *trial, struct advice advice, const char *function) {
+    EXPECT(trial,
+           memcmp((const char *)advice.items, advice.before, advice.count * sizeof(pc_item)) == 0,
+           "%s to leave each pc_item as it was", function);
+    for (size_t i = 0; i < advice.count; i++)
+        spoil((char *)advice.items[i].key, advice.items[i].key_size);
+    free(advice.before);
+    free(advice.pointers);
+    free(advice.items);
+}
+
 void call_announce(struct trial *trial, const struct span keys[], size_t count) {
     const pc_prefetch_functions *prefetch = need_extension(trial, "prefetch");
-    pc_item *items = trial_allocate(trial, count * sizeof *items);
-    pc_item **pointers = trial_allocate(trial, count * sizeof *pointers);
-    for (size_t i = 0; i < count; i++) {
-        items[i] = item_for((struct span){trial_copy(trial, keys[i]), keys[i].size});
-        pointers[i] = &items[i];
-    }
-    struct span bytes = {(const char *)items, count * sizeof *items};
-    char *before = trial_copy(trial, bytes);
+    struct advice advice = prepare_advice(trial, keys, count);
     trace_begin(trial, "prefetch announce(%zu keys)", count);
-    prefetch->announce(trial->subject->engine, pointers, count);
+    prefetch->announce(trial->subject->engine, advice.pointers, count);
     trace_end(trial, " returned");
-    EXPECT(trial, span_equals(bytes, (struct span){before, bytes.size}),
-           "announce to leave each pc_item as it was");
-    for (size_t i = 0; i < count; i++)
-        spoil((char *)items[i].key, items[i].key_size);
-    free(before);
-    free(pointers);
-    free(items);
+    finish_advice(trial, advice, "announce");
+}
+
+bool call_read_ahead(struct trial *trial, const struct span keys[], size_t count, uint32_t flags,
+                     pc_ready *ready, void *context) {
+    const pc_read_ahead_functions *read_ahead = need_extension(trial, "read_ahead");
+    struct advice advice = prepare_advice(trial, keys, count);
+    trace_begin(trial, "read_ahead start(%zu keys, flags %#x)", count, flags);
+    bool has_started =
+        read_ahead->start(trial->subject->engine, advice.pointers, count, flags, ready, context);
+    trace_end(trial, " = %s", has_started ? "true" : "false");
+    finish_advice(trial, advice, "start");
+    return has_started;
+}
+
+void call_end_turn(struct trial *trial) {
+    const pc_turn_functions *turn = need_extension(trial, "turn");
+    trace_begin(trial, "turn end()");
+    turn->end(trial->subject->engine);
+    trace_end(trial, " returned");
 }
 
 struct span pattern(char *to, size_t size, uint64_t stamp) {

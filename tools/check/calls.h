@@ -58,6 +58,10 @@ struct statistic call_stats(struct trial *trial, const char *group, const char *
 
 pc_status call_step(struct trial *trial, uint64_t *cursor, pc_visit *visit, void *context);
 void call_announce(struct trial *trial, const struct span keys[], size_t count);
+void call_end_turn(struct trial *trial);
+/* Returns whether the engine has started to read, and will call back. */
+bool call_read_ahead(struct trial *trial, const struct span keys[], size_t count, uint32_t flags,
+                     pc_ready *ready, void *context);
 
 /* Fills `to` with bytes that follow from `stamp` and do not compress. */
 struct span pattern(char *to, size_t size, uint64_t stamp);

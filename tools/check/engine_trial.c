@@ -42,7 +42,8 @@ static void host_settle(const pc_host *host, pc_ticket ticket, pc_status status)
 
 /* Nothing says which options are paths, so any text that could lead out of the scratch directory
  * becomes a plain name within it. That goes for an option's fallback too. */
-static bool confine_option(struct trial *trial, struct plugin *plugin, const char *name, const char *text) {
+static bool confine_option(struct trial *trial, struct plugin *plugin, const char *name,
+                           const char *text) {
     char *notes = trial->record->notes;
     char plain[NAME_MAX];
     const char *slash = strrchr(text, '/');
@@ -58,12 +59,14 @@ static void load(struct trial *trial) {
     struct plugin *plugin = &trial->subject->plugin;
     trace_begin(trial, "load the library, and call plugcached_engine() and info()");
     struct span options = buffer_span(&trial->plan->engine_options);
-    bool loaded = plugin_open(plugin, trial->plan->engine) && plugin_open_wrapped(plugin, options) && plugin_set_options(plugin, options);
+    bool loaded = plugin_open(plugin, trial->plan->engine) &&
+                  plugin_open_wrapped(plugin, options) && plugin_set_options(plugin, options);
     trace_end(trial, ": done");
     for (; loaded && plugin; plugin = plugin->inner)
         for (size_t i = 0; loaded && i < plugin->options.count; i++)
             if (plugin->info->options[i].type == PC_OPTION_TEXT && plugin->options.settings[i].text)
-                loaded = confine_option(trial, plugin, plugin->info->options[i].name, plugin->options.settings[i].text);
+                loaded = confine_option(trial, plugin, plugin->info->options[i].name,
+                                        plugin->options.settings[i].text);
     if (!loaded)
         conclude(trial, CANNOT_CHECK, "cannot check engine %s", trial->plan->engine);
 }

@@ -18,7 +18,8 @@ static pc_status predict(struct trial *trial, const struct known *key,
         [TOUCH] = PC_SET_EXPIRY | PC_SET_MARKS | PC_PEEK, [ARITHMETIC] = PC_DECREMENT};
     bool present = !why_absent(trial, key);
     pc_write write = {.condition = change->condition, .expected = change->expected};
-    if (change->flags & ~known_flags[change->verb])
+    bool may_defer = change->verb <= REMOVE && offers(trial, "turn");
+    if (change->flags & ~(known_flags[change->verb] | (may_defer ? PC_DEFER : 0)))
         return PC_UNSUPPORTED;
     if (change->verb == STORE && !call_size_ok(trial, key->key.size, change->value.size))
         return PC_TOO_LARGE;

@@ -8,7 +8,8 @@
 #include <inttypes.h>
 
 extern const struct rule item_rules[], time_rules[], optional_rules[], memory_rules[],
-    limit_rules[], listing_rules[], thread_rules[], leak_rules[], durability_rules[], kill_rules[], disk_rules[];
+    limit_rules[], listing_rules[], thread_rules[], leak_rules[], durability_rules[], kill_rules[],
+    disk_rules[], read_ahead_rules[];
 extern const struct rule text_rules[], meta_rules[], binary_rules[];
 
 static const struct suite {
@@ -27,6 +28,7 @@ static const struct suite {
     {"durability", durability_rules, false},
     {"kills", kill_rules, false},
     {"disk", disk_rules, false},
+    {"read-ahead", read_ahead_rules, false},
     {"text", text_rules, true},
     {"meta", meta_rules, true},
     {"binary", binary_rules, true},

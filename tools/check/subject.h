@@ -57,6 +57,10 @@ static inline pc_time time_now(const struct trial *trial) {
     return atomic_load_explicit(&trial->subject->now, memory_order_relaxed);
 }
 
+static inline bool offers(const struct trial *trial, const char *extension) {
+    return plugin_extension(&trial->subject->plugin, extension, 1) != NULL;
+}
+
 /* Version 1 of an extension. Skips the rule if the engine does not offer it. */
 const void *need_extension(struct trial *trial, const char *name);
 

@@ -16,7 +16,7 @@ def test_writers_that_a_backup_holds_back_leave_the_thread_to_readers(serve, fau
         with faults.switch("stall", ".backup"):
             backer.send("backup\r\n")
             wait_for(lambda: list(server.folder.glob("*.backup.new")))
-            writing = [pool.submit(server.connect().fill, numbered(400, 1000, number).items())
+            writing = [pool.submit(server.connect().fill, numbered(700, 1000, number).items())
                        for number in range(8)]
             wait_for(lambda: reader.stats()["backpressure_waits"] >= 8)
             assert reader.get("hot") == b"x"
@@ -24,8 +24,8 @@ def test_writers_that_a_backup_holds_back_leave_the_thread_to_readers(serve, fau
     assert backer.line() == "OK"
 
 
-def test_a_backup_under_load_is_of_one_instant(serve, disk_engine):
-    server = serve("-m", 2, engine=disk_engine)
+def test_a_backup_under_load_is_of_one_instant(serve, kit_engine):
+    server = serve("-m", 2, engine=kit_engine)
     client, keys = server.connect(), [f"key{number}" for number in range(3000)]
     client.fill((key, "0") for key in keys)
 
@@ -42,11 +42,11 @@ def test_a_backup_under_load_is_of_one_instant(serve, disk_engine):
         client.set("stop", "x")
         writing.result()
     assert reply == "OK" and client.ask("backup /tmp/elsewhere") == "ERROR"
-    backup = server.folder / (FILES[disk_engine] + ".backup")
+    backup = server.folder / (FILES[kit_engine] + ".backup")
     assert backup.stat().st_mode & 0o777 == 0o600
     turns = [
         int(value)
-        for value in serve("-O", f"path={backup}", engine=disk_engine)
+        for value in serve("-O", f"path={backup}", engine=kit_engine)
         .connect()
         .values(keys)
         .values()

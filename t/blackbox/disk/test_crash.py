@@ -73,8 +73,8 @@ def crash_rounds(server, faults, seed, rounds, after_crash=lambda: None, **setti
 
 
 @pytest.mark.timeout(ROUNDS * 20)
-def test_a_kill_at_any_instant_loses_nothing(serve, faults, disk_engine):
-    server = serve(*BUSY, "-v", engine=disk_engine, started=False)
+def test_a_kill_at_any_instant_loses_nothing(serve, faults, kit_engine):
+    server = serve(*BUSY, "-v", engine=kit_engine, started=False)
     acknowledged = crash_rounds(server, faults, 1, ROUNDS)
     log = server.log()
     print(

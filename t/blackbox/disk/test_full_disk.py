@@ -45,8 +45,8 @@ def store_surely(client, items):
 
 
 def test_a_disk_that_the_database_has_filled_recovers_by_deletes_and_flushes(
-        serve, volume, disk_engine):
-    server = serve_on(serve, volume, disk_engine)
+        serve, volume, kit_engine):
+    server = serve_on(serve, volume, kit_engine)
     client = server.connect()
     stored = fill_disk(client)
     assert len(stored) * 2300 > 6 * MIB
@@ -63,9 +63,9 @@ def test_a_disk_that_the_database_has_filled_recovers_by_deletes_and_flushes(
     assert server.restart().connect().values([*stored, *fresh]) == fresh
 
 
-def test_a_full_disk_recovers_when_its_items_expire(serve, mount, disk_engine):
+def test_a_full_disk_recovers_when_its_items_expire(serve, mount, kit_engine):
     volume = mount("ext4", 16 * MIB)
-    client = serve_on(serve, volume, disk_engine).connect()
+    client = serve_on(serve, volume, kit_engine).connect()
     for turn in range(2):
         store_surely(client, numbered(2000, 2000, f"{turn}-"))
         life = 4
@@ -94,9 +94,9 @@ def test_a_disk_that_another_program_has_filled_costs_nothing(serve, volume, dis
     assert server.restart().connect().values([*stored, *fresh]) == stored | fresh
 
 
-def test_a_disk_that_fills_while_the_server_is_stopped_takes_deletes(serve, mount, disk_engine):
+def test_a_disk_that_fills_while_the_server_is_stopped_takes_deletes(serve, mount, kit_engine):
     volume = mount("ext4", 16 * MIB)
-    server = serve_on(serve, volume, disk_engine)
+    server = serve_on(serve, volume, kit_engine)
     server.connect().fill(numbered(100, 2000).items())
     server.stop()
     volume.take("other", volume.size)

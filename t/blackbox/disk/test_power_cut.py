@@ -38,10 +38,10 @@ def cut_power(server, volume, rng):
 
 @pytest.mark.timeout(100 + CUTS * 30)
 @pytest.mark.parametrize("level", ["crash", "power"])
-def test_the_database_starts_and_has_all_that_was_synced(serve, mount, disk_engine, level):
+def test_the_database_starts_and_has_all_that_was_synced(serve, mount, kit_engine, level):
     volume, rng, crowd = mount("ext4", 200 * MIB), random.Random(1), Crowd(1, key_count=2000)
     server = serve("-v", "-I", "64k", "-O", f"path={volume.path}/db,durability={level}", "-m", 1,
-                   engine=disk_engine)
+                   engine=kit_engine)
     oldest_lost = 0
     for _ in range(CUTS):
         times = {}
@@ -59,6 +59,6 @@ def test_the_database_starts_and_has_all_that_was_synced(serve, mount, disk_engi
         oldest_lost = max([oldest_lost, *(times["cut"] - when for when in lost)])
         if rng.random() < 0.1:
             crowd.flush(server)
-    print(f"\n{disk_engine}, {level}: {CUTS} cuts, {crowd.acknowledged()} writes, "
+    print(f"\n{kit_engine}, {level}: {CUTS} cuts, {crowd.acknowledged()} writes, "
           f"{server.log().count('rolled back')} rollbacks, oldest lost {oldest_lost:.2f} s")
     server.stop()

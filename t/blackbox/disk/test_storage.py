@@ -9,8 +9,8 @@ from harness import SANITIZER, need, run, wait_for
 
 
 @pytest.mark.parametrize("end", ["stop", "kill"])
-def test_values_flags_expiry_cas_marks_and_flushes_survive_a_restart(serve, disk_engine, end):
-    server = serve(engine=disk_engine)
+def test_values_flags_expiry_cas_marks_and_flushes_survive_a_restart(serve, kit_engine, end):
+    server = serve(engine=kit_engine)
     client = server.connect()
     client.fill([("flushed", "x")])
     client.ask("flush_all")
@@ -107,8 +107,8 @@ def test_dead_records_are_swept_and_their_space_is_reused(serve, disk_engine):
     assert database(server).stat().st_size < 12 << 20
 
 
-def test_max_size_evicts_the_idlest(serve, disk_engine):
-    server = serve("-O", "max_size=4m", engine=disk_engine)
+def test_max_size_evicts_the_idlest(serve, kit_engine):
+    server = serve("-O", "max_size=4m", engine=kit_engine)
     client, rng = server.connect(), random.Random(1)
     for batch in range(40):
         items = numbered(500, rng.randrange(50, 1500), f"{batch}:")

@@ -47,7 +47,7 @@ def test_the_default_engine_keeps_it_with_exact_lru():
     assert_all_pass(check("default", "-O", "eviction=lru", "--seed", "2"))
 
 
-@pytest.mark.parametrize("rule", ["tickets", "kill"])
+@pytest.mark.parametrize("rule", ["tickets", "kill", "turn"])
 def test_disk_engines_keep_it_with_tickets(disk_engine, rule):
     result = check(need_engine(disk_engine), "-O", "durability=power", "--rule", rule)
     assert_all_pass(result)
@@ -113,6 +113,9 @@ DEFECTS = [
     ("hides-pending-flush", "restart-flush", "the statistic flush_at"),
     ("acknowledges-early", "kill", "to outlive the kill"),
     ("aborts", "kill", "crash of the writing process: Aborted"),
+    ("settles-unwritten", "turn", "to outlive the kill"),
+    ("never-calls-back", "read-ahead", "calls ready()  <- did not return"),
+    ("calls-back-unasked", "read-ahead", "no call of ready after start returned false"),
     ("empty-backup", "backup", "which is present"),
     ("crashes", "values", 'store("key", "", always, flags 0)  <- did not return'),
     ("crashes-on-load", "info", "crash: "),
@@ -128,11 +131,13 @@ SQLITE_DEFECTS = [
 ]
 JOURNAL_DEFECTS = {"forgets-removes", "forgets-pending-flush", "hides-pending-flush",
                    "acknowledges-early", "aborts"}
-SOUND_ENGINES = {"never-settles": "tokyocabinet", "empty-backup": "tokyocabinet", **dict.fromkeys(
+SOUND_ENGINES = dict.fromkeys(
+    ["never-settles", "empty-backup", "settles-unwritten", "never-calls-back",
+     "calls-back-unasked"], "tokyocabinet") | dict.fromkeys(
     ["touch-sets-marks", "short-delta", "never-releases", "reclaims-everything", "any-group",
      "ignores-new-limit", "prefetch-is-a-use", "prefetch-sets-status", "counting-is-no-use"],
-    "default")}
-OPTIONS = {"hangs": ["--timeout", "3"],
+    "default")
+OPTIONS = {"hangs": ["--timeout", "3"], "never-calls-back": ["--timeout", "10"],
            "never-settles": ["--timeout", "10", "-O", "durability=power"]}
 
 

@@ -53,9 +53,9 @@ def test_what_an_engine_does_not_offer_is_refused_by_name(serve, tmp_path):
 
 @pytest.mark.parametrize("compiler, language, standard", [
     ("cc", "c", "c99"), ("cc", "c", "c11"), ("c++", "c++", "c++11"), ("c++", "c++", "c++20")])
-def test_the_header_compiles_alone(compiler, language, standard):
+def test_the_headers_compile_alone(compiler, language, standard):
     result = run(need(compiler), "-x", language, f"-std={standard}", *STRICT, "-fsyntax-only",
-                 f"-I{PREFIX}/include", "-", input="#include <plugcached/engine.h>\n")
+                 f"-I{PREFIX}/include", "-", input="#include <plugcached/kit.h>\n")
     assert result.returncode == 0, result.stderr
 
 
@@ -75,6 +75,7 @@ def test_the_manual_leads_to_a_checked_engine(serve, tmp_path):
     for line in shown:
         assert line in output.splitlines()
     assert_serves(serve("-E", tmp_path / "mine.so"))
+    assert_serves(serve("-E", tmp_path / "sqlite.so"))
 
 
 def test_the_manuals_example_of_tickets_compiles():

@@ -39,7 +39,8 @@ def anchors(page):
 def test_every_link_in_the_installed_manual_leads_somewhere():
     links = [(page, *link.partition("#")[::2])
              for page in (PREFIX / "share/doc/plugcached").rglob("*.md")
-             for link in re.findall(r"\]\((?!https?:)(.*?)\)", page.read_text())]
+             for link in re.findall(r"\]\((?!https?:)(.*?)\)",
+                                    re.sub(r"(?s)```.*?```", "", page.read_text()))]
     assert len(links) > 50
     for page, file, anchor in links:
         target = page.parent / file if file else page

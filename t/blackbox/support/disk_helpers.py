@@ -3,7 +3,7 @@ import os
 
 from harness import refusal, wait_for
 
-FILES = {"tokyocabinet": "plugcached.tch", "lmdb": "plugcached.mdb"}
+FILES = {"tokyocabinet": "plugcached.tch", "lmdb": "plugcached.mdb", "sqlite": "plugcached.db"}
 FAILED = "SERVER_ERROR storage failed: disk full or I/O error"
 
 

@@ -50,9 +50,12 @@ def need_module(name):
 
 
 def need_engine(name):
-    if not (PREFIX / f"lib/plugcached/{name}.so").exists():
+    """What to give -E. The example on SQLite is not installed."""
+    is_installed = name != "sqlite"
+    file = (PREFIX / "lib/plugcached" if is_installed else BUILD / "engines") / f"{name}.so"
+    if not file.exists():
         lacks(f"the engine {name}")
-    return name
+    return name if is_installed else str(file)
 
 
 def run(*command, **options):

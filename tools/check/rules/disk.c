@@ -17,7 +17,10 @@ static pc_status store_numbered(struct trial *trial, unsigned number, pc_time ex
     char key[KEY_MAX];
     char value[VALUE];
     snprintf(key, sizeof key, "key%u", number);
-    return call_write(trial, span_of(key), (struct change){STORE, pattern(value, VALUE, number), .header.expiry = expiry}).status;
+    return call_write(
+               trial, span_of(key),
+               (struct change){STORE, pattern(value, VALUE, number), .header.expiry = expiry})
+        .status;
 }
 
 struct sync_trial {
@@ -51,7 +54,8 @@ static void time_the_answer(struct trial *trial, const struct sync_trial *shared
     for (; !shared->is_over; usleep(1000))
         if (monotonic_milliseconds() > deadline) {
             trial->lane = 2;
-            FAIL(trial, "expected stats and size_ok to return while another thread waits for a sync");
+            FAIL(trial,
+                 "expected stats and size_ok to return while another thread waits for a sync");
         }
     sync_gate_open();
 }
@@ -98,7 +102,8 @@ static void frees_expired_items(struct trial *trial) {
     uint64_t at_start = bytes_on_disk();
     for (unsigned stored = 1; stored <= MOST_MEGABYTES; stored++) {
         for (unsigned i = 0; i < PER_MEGABYTE; i++)
-            EXPECT(trial, store_numbered(trial, stored * PER_MEGABYTE + i, time_now(trial) + 1) == PC_OK,
+            EXPECT(trial,
+                   store_numbered(trial, stored * PER_MEGABYTE + i, time_now(trial) + 1) == PC_OK,
                    "PC_OK, since all but the last megabyte of items has expired");
         trial->subject->now += 1;
         usleep(stored * PAUSE_STEP);
@@ -107,11 +112,14 @@ static void frees_expired_items(struct trial *trial) {
         if (stored >= FEWEST_MEGABYTES && bytes_on_disk() < at_start + stored * UINT64_C(500000))
             return;
     }
-    FAIL(trial, "expected the room of expired items to be reused, but %d MB of them still take %" PRIu64 " MB of disk",
+    FAIL(trial,
+         "expected the room of expired items to be reused, but %d MB of them still take %" PRIu64
+         " MB of disk",
          MOST_MEGABYTES, bytes_on_disk() / 1000000);
 }
 
 const struct rule disk_rules[] = {
     {"no-waiting", "stats and size_ok do not wait for a commit", .run = reports_during_a_sync},
-    {"expired-freed", "expired items are freed, though nobody asks for them", .run = frees_expired_items},
+    {"expired-freed", "expired items are freed, though nobody asks for them",
+     .run = frees_expired_items},
     {0}};

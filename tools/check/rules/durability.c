@@ -43,9 +43,12 @@ static void keeps_revisions_of_gone_items(struct trial *trial) {
     need_persistence(trial);
     engine_start(trial);
     struct known *newest = key_named(trial, "newest");
+    struct known *older = key_named(trial, "older");
     for (unsigned way = 0; way < WAYS; way++) {
-        put(trial, key_named(trial, "older"), 10);
-        put_with(trial, newest, 10, (struct change){.header.expiry = way == BY_EXPIRY ? time_now(trial) + 1 : PC_NEVER});
+        put(trial, older, 10);
+        put_with(
+            trial, newest, 10,
+            (struct change){.header.expiry = way == BY_EXPIRY ? time_now(trial) + 1 : PC_NEVER});
         advance_clock(trial, 1);
         if (way == BY_FLUSH)
             flush_at(trial, time_now(trial));
@@ -84,8 +87,7 @@ static void keeps_flushes_across_restarts(struct trial *trial) {
 static void takes_backups(struct trial *trial) {
     const pc_backup_functions *backup = need_extension(trial, "backup");
     struct plugin *plugin = &trial->subject->plugin;
-    bool can_open = plugin_has_option(plugin, "path") &&
-                    plugin_has_option(plugin, "backup") &&
+    bool can_open = plugin_has_option(plugin, "path") && plugin_has_option(plugin, "backup") &&
                     plugin_set_options(plugin, span_of("path=original,backup=copy"));
     engine_start(trial);
     struct workload workload = workload_named(trial, "key");
@@ -106,6 +108,7 @@ const struct rule durability_rules[] = {
     {"tickets", "tickets never go down, and settle without another call", .run = settles_tickets},
     {"restart-items", "items and revisions outlast a restart", .run = keeps_items_across_restarts},
     {"restart-flush", "so do flushes, done or pending", .run = keeps_flushes_across_restarts},
-    {"restart-revisions", "no revision comes again, though its item is gone", .run = keeps_revisions_of_gone_items},
+    {"restart-revisions", "no revision comes again, though its item is gone",
+     .run = keeps_revisions_of_gone_items},
     {"backup", "a backup holds the items as they were", .run = takes_backups},
     {0}};

@@ -15,7 +15,7 @@ static void describes_itself(struct trial *trial) {
     for (size_t i = 0; i < plugin->options.count; i++) {
         const char *name = info->options[i].name;
         EXPECT(trial, *name && !strpbrk(name, "=, "), "an option that -O can name, got %s", name);
-        EXPECT(trial, info->options[i].type <= PC_OPTION_CHOICE, "a known type for -O %s", name);
+        EXPECT(trial, info->options[i].type <= PC_OPTION_ENGINE, "a known type for -O %s", name);
         for (size_t other = 0; other < i; other++)
             EXPECT(trial, strcmp(name, info->options[other].name) != 0, "only one -O %s", name);
     }

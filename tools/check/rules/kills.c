@@ -19,9 +19,10 @@ enum { KEYS_MAX = 16, REMOVE_EVERY = 5 };
 
 struct shape {
     unsigned threads, keys, kills;
-    uint32_t smallest, largest; /* value */
+    uint32_t smallest, largest;          /* value */
     uint32_t fewest_writes, most_writes; /* before a kill */
-    bool kills_inside; /* at a write to a file, if one comes first */
+    bool kills_inside;                   /* at a write to a file, if one comes first */
+    bool defers;
 };
 
 struct progress {
@@ -33,7 +34,8 @@ struct progress {
     _Atomic int writes_left;
 };
 
-static struct span kill_key(const struct progress *progress, char room[KEY_MAX], unsigned lane, uint32_t number) {
+static struct span kill_key(const struct progress *progress, char room[KEY_MAX], unsigned lane,
+                            uint32_t number) {
     snprintf(room, KEY_MAX, "thread%u:%u", lane, number % progress->shape.keys);
     return span_of(room);
 }
@@ -41,8 +43,13 @@ static struct span kill_key(const struct progress *progress, char room[KEY_MAX],
 static struct change kill_write(const struct progress *progress, char *room, uint32_t number) {
     if (number % REMOVE_EVERY == 0)
         return (struct change){.verb = REMOVE};
-    return (struct change){STORE, pattern(room, progress->shape.smallest + number * 397 % (progress->shape.largest - progress->shape.smallest), number),
-                           .header.flags = number};
+    return (struct change){
+        STORE,
+        pattern(room,
+                progress->shape.smallest +
+                    number * 397 % (progress->shape.largest - progress->shape.smallest),
+                number),
+        .header.flags = number};
 }
 
 /* The thread that makes the last write kills the process, while the others are in mid-call. */
@@ -53,10 +60,14 @@ static void write_until_killed(struct trial *trial, void *context) {
     char *value = trial_allocate(trial, progress->shape.largest);
     for (uint32_t number = own->acknowledged + 1;; number++) {
         struct change change = kill_write(progress, value, number);
-        struct outcome outcome = call_write(trial, kill_key(progress, key, trial->lane, number), change);
+        change.flags = progress->shape.defers && pick(trial, 4) > 0 ? PC_DEFER : 0;
+        struct outcome outcome =
+            call_write(trial, kill_key(progress, key, trial->lane, number), change);
         EXPECT(trial,
                outcome.status == PC_OK || (change.verb == REMOVE && outcome.status == PC_NOT_FOUND),
                "PC_OK");
+        if (change.flags)
+            call_end_turn(trial);
         await_tickets(trial);
         uint64_t *revision = &own->revisions[number % progress->shape.keys];
         if (change.verb == STORE) {
@@ -70,7 +81,8 @@ static void write_until_killed(struct trial *trial, void *context) {
     }
 }
 
-static bool shows_write(const struct progress *progress, char *value, const pc_item *item, uint32_t number) {
+static bool shows_write(const struct progress *progress, char *value, const pc_item *item,
+                        uint32_t number) {
     struct change change = kill_write(progress, value, number);
     return change.verb == REMOVE ? item->status == PC_NOT_FOUND
                                  : item->status == PC_OK && item->header.flags == number &&
@@ -89,7 +101,8 @@ static void verify_progress(struct trial *trial, const struct progress *progress
             EXPECT(trial, call_get(trial, &lookup) == PC_OK, "get itself to return PC_OK");
             EXPECT(trial,
                    shows_write(progress, value, item, number) ||
-                       (number + progress->shape.keys == last + 1 && shows_write(progress, value, item, last + 1)),
+                       (number + progress->shape.keys == last + 1 &&
+                        shows_write(progress, value, item, last + 1)),
                    "the %s of \"%s\", write %u, to outlive the kill, as it was acknowledged; "
                    "got %s, from write %u",
                    number % REMOVE_EVERY ? "store" : "remove", key, number,
@@ -117,7 +130,8 @@ static void kill_at_some_offset(struct trial *trial, const struct shape *shape) 
 static void live_until_killed(struct trial *trial, struct progress *progress) {
     const struct shape *shape = &progress->shape;
     int status = 0;
-    progress->writes_left = (int)(shape->fewest_writes + pick(trial, shape->most_writes - shape->fewest_writes));
+    progress->writes_left =
+        (int)(shape->fewest_writes + pick(trial, shape->most_writes - shape->fewest_writes));
     pid_t child = fork_dependent();
     if (child < 0)
         conclude(trial, CANNOT_CHECK, "cannot start a process: %s", strerror(errno));
@@ -157,7 +171,15 @@ static void kill_and_verify(struct trial *trial, struct shape shape) {
 }
 
 static void survives_kills(struct trial *trial) {
-    kill_and_verify(trial, (struct shape){THREADS, KEYS_MAX, .kills = 6, .largest = 6000, .fewest_writes = 100, .most_writes = 1100});
+    kill_and_verify(trial, (struct shape){THREADS, KEYS_MAX, .kills = 6, .largest = 6000,
+                                          .fewest_writes = 100, .most_writes = 1100});
+}
+
+static void survives_kills_in_turns(struct trial *trial) {
+    need_extension(trial, "turn");
+    kill_and_verify(trial,
+                    (struct shape){THREADS, KEYS_MAX, .kills = 6, .largest = 6000,
+                                   .fewest_writes = 100, .most_writes = 1100, .defers = true});
 }
 
 static void survives_kills_inside_writes(struct trial *trial) {
@@ -168,10 +190,15 @@ static void survives_kills_inside_writes(struct trial *trial) {
     while (size > 2 && !call_size_ok(trial, KEY_MAX, size))
         size /= 2;
     engine_stop(trial);
-    kill_and_verify(trial, (struct shape){.threads = 1, .keys = 3, .kills = 24, size / 2, size, 3, 8, .kills_inside = true});
+    kill_and_verify(
+        trial,
+        (struct shape){
+            .threads = 1, .keys = 3, .kills = 24, size / 2, size, 3, 8, .kills_inside = true});
 }
 
 const struct rule kill_rules[] = {
     {"kill", "acknowledged writes outlast SIGKILL", .run = survives_kills},
-    {"torn-write", "a kill inside a large write leaves the old value or the new", .run = survives_kills_inside_writes},
+    {"turn", "so do deferred ones, once their tickets are settled", .run = survives_kills_in_turns},
+    {"torn-write", "a kill inside a large write leaves the old value or the new",
+     .run = survives_kills_inside_writes},
     {0}};

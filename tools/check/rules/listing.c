@@ -160,6 +160,7 @@ const struct rule listing_rules[] = {
     {"list-no-use", "a visit is not an access", .run = listing_is_no_use},
     {"list-changing", "a listing misses no key while others come and go",
      .run = lists_under_change},
-    {"list-shrinking", "a listing misses no key when visited ones are removed", .run = lists_while_shrinking},
+    {"list-shrinking", "a listing misses no key when visited ones are removed",
+     .run = lists_while_shrinking},
     {"list-cursor", "any number is safe as a cursor", .run = takes_any_cursor},
     {0}};

@@ -53,7 +53,7 @@ static void prefetches(struct trial *trial) {
         if (i % 5 != 0)
             put_with(trial, key, i,
                      (struct change){.header.expiry = i % 5 == 4 ? time_now(trial) + 1 : PC_NEVER});
-        if (i % 5 == 2)
+        if (i % 5 == 2 && !is_persistent(trial)) /* it may forget one of so many accesses */
             verify_with(trial, key, 0);
         if (i % 5 == 3)
             APPLY(trial, key, REMOVE);

@@ -180,7 +180,7 @@ static void join_crowd(struct trial *trial, void *unused) {
     uint64_t revisions[CROWD_KEYS] = {0};
     uint64_t cursor = 0;
     char digits[DECIMAL_MAX];
-    bool prefetches = plugin_extension(&trial->subject->plugin, "prefetch", 1);
+    bool prefetches = offers(trial, "prefetch");
     (void)unused;
     for (unsigned call = 0; call < CROWD_CALLS; call++) {
         uint32_t number = pick(trial, pick(trial, 2) ? HOT_KEYS : CROWD_KEYS);
