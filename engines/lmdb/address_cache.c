@@ -43,8 +43,8 @@ static tally *slot_of(const struct address_cache *cache, uint64_t position) {
 }
 
 static char *address_in(uint64_t slot) {
-    return (char *)(uintptr_t)((slot >> SIZE_BITS) *
-                               ALIGNMENT); // NOLINT(performance-no-int-to-ptr)
+    // NOLINTNEXTLINE(performance-no-int-to-ptr)
+    return (char *)(uintptr_t)((slot >> SIZE_BITS) * ALIGNMENT);
 }
 
 void address_cache_prefetch(const struct address_cache *cache, const uint64_t positions[],

@@ -144,14 +144,16 @@ bool plugin_open_inner(struct plugin *plugin, const char *name) {
 }
 
 void plugin_close(struct plugin *plugin) {
-    for (struct plugin *next, *each = plugin; each; each = next) {
+    struct plugin *next = plugin;
+    do {
+        struct plugin *each = next;
         next = each->inner;
         plugin_options_free(&each->options);
         if (each->library)
             dlclose(each->library);
         if (each != plugin)
             free(each);
-    }
+    } while (next);
     *plugin = (struct plugin){0};
 }
 

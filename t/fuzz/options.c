@@ -7,7 +7,7 @@
 #include "options/command_line.h"
 #include "options/describe.h"
 #include "options/parse.h"
-#include "plugin/plugin.h"
+#include "plugin/wrapping.h"
 #include "security/account_file.h"
 
 #include <stdlib.h>
@@ -30,7 +30,7 @@ static void parse_command_line(char *words) {
         arguments[count++] = strsep(&words, separator);
     if (options_parse(&line, count, arguments) && plugin_adopt(&plugin, plugcached_engine(), "")) {
         options_report(&line.settings, ignore, NULL);
-        plugin_set_options(&plugin.options, buffer_span(&line.settings.engine_options));
+        plugin_set_options(&plugin, buffer_span(&line.settings.engine_options));
         plugin_close(&plugin);
     }
     options_free(&line);
