@@ -3,7 +3,7 @@ enginedir = $(libdir)/plugcached
 AM_CPPFLAGS = -D_GNU_SOURCE -I$(srcdir)/include -I$(srcdir)/lib -I$(srcdir)/server \
 	-I$(srcdir)/engines -I$(srcdir)/tools -DENGINE_FOLDER='"$(enginedir)"' \
 	$(LIBEVENT_CFLAGS) $(OPENSSL_CFLAGS) \
-	$(XXHASH_CFLAGS) $(TOKYOCABINET_CFLAGS) $(LMDB_CFLAGS) $(ZSTD_CFLAGS) \
+	$(XXHASH_CFLAGS) $(TOKYOCABINET_CFLAGS) $(LMDB_CFLAGS) $(LIBURING_CFLAGS) $(ZSTD_CFLAGS) \
 	$(SQLITE_CFLAGS) $(CUNIT_CFLAGS) $(LIBMEMCACHED_CFLAGS)
 AM_CFLAGS = -std=c11 -pthread -fPIC -fvisibility=hidden -fno-plt $(LTO) $(WERROR) -Wall -Wextra \
 	-Wshadow -Wconversion -Wno-sign-conversion -Wformat=2 -Wstrict-prototypes -Wmissing-prototypes \

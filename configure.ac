@@ -35,6 +35,9 @@ NEED_LIBRARY([XXHASH], [libxxhash >= 0.8], [libxxhash-dev])
 MAY_USE_LIBRARY([TOKYOCABINET], [tokyocabinet], [libtokyocabinet-dev], [tokyocabinet],
     [the tokyocabinet engine], [yes])
 MAY_USE_LIBRARY([LMDB], [lmdb], [liblmdb-dev], [lmdb], [the lmdb engine], [check])
+MAY_USE_LIBRARY([LIBURING], [liburing >= 2.3], [liburing-dev], [liburing],
+    [the hybrid engine's use of io_uring], [check])
+AM_COND_IF([HAVE_LIBURING], [AC_DEFINE([HAVE_LIBURING], [1], [liburing is there])])
 MAY_USE_LIBRARY([ZSTD], [libzstd], [libzstd-dev], [zstd], [the compress engine], [check])
 MAY_USE_LIBRARY([SQLITE], [sqlite3], [libsqlite3-dev], [sqlite], [the example engine on SQLite],
     [check])

@@ -8,18 +8,21 @@ engines_libdefault_a_SOURCES = \
 	engines/default/classes.c engines/default/classes.h engines/default/dead_search.c \
 	engines/default/dead_search.h engines/default/engine_state.h engines/default/eviction.c \
 	engines/default/eviction.h engines/default/index.c engines/default/index.h \
-	engines/default/items.c engines/default/items.h engines/default/list.c engines/default/list.h \
-	engines/default/locks.h engines/default/lru.c engines/default/lru.h engines/default/pages.c \
+	engines/default/items.c engines/default/items.h engines/default/list.c \
+	engines/default/list.h engines/default/locks.h engines/default/lru.c engines/default/lru.h \
+	engines/default/memory_file.c engines/default/memory_file.h engines/default/pages.c \
 	engines/default/pages.h engines/default/policy.c engines/default/policy.h \
 	engines/default/read.c engines/default/read.h engines/default/region.c \
 	engines/default/region.h engines/default/sampling.c engines/default/sampling.h \
 	engines/default/shard.h engines/default/slabs.c engines/default/slabs.h \
-	engines/default/stats.c engines/default/stats.h engines/default/store.c \
-	engines/default/store.h engines/default/sweep.c engines/default/sweep.h
+	engines/default/start.c engines/default/start.h engines/default/stats.c \
+	engines/default/stats.h engines/default/store.c engines/default/store.h \
+	engines/default/sweep.c engines/default/sweep.h engines/default/tier.c \
+	engines/default/tier.h
 
 engine_PROGRAMS += engines/default.so
 engines_default_so_SOURCES = engines/default/default.c
-engines_default_so_LDADD = engines/libdefault.a
+engines_default_so_LDADD = engines/libdefault.a engines/libkit.a
 engines_default_so_LDFLAGS = $(AS_ENGINE)
 
 noinst_LIBRARIES += engines/libkit.a
@@ -55,6 +58,37 @@ CLEANFILES += engines/kit.o
 engines/kit.o: engines/libportable.a
 	$(AM_V_GEN)$(LD) -r -o $@.all --whole-archive engines/libportable.a && \
 	    $(OBJCOPY) --keep-global-symbol=pc_kit_engine $@.all $@ && rm $@.all
+
+noinst_LIBRARIES += engines/libhybrid.a
+engines_libhybrid_a_SOURCES = \
+	engines/hybrid/backup.c engines/hybrid/backup.h engines/hybrid/block.h \
+	engines/hybrid/budget.c engines/hybrid/budget.h engines/hybrid/clean.c \
+	engines/hybrid/clean.h engines/hybrid/cleaner.c engines/hybrid/cleaner.h \
+	engines/hybrid/counts.h engines/hybrid/database.h engines/hybrid/fetch.c \
+	engines/hybrid/fetch.h engines/hybrid/flush.c engines/hybrid/flush.h \
+	engines/hybrid/headers.c engines/hybrid/headers.h engines/hybrid/keydir.c \
+	engines/hybrid/keydir.h engines/hybrid/keydir_file.c engines/hybrid/keydir_file.h \
+	engines/hybrid/listing.c engines/hybrid/listing.h engines/hybrid/log.c engines/hybrid/log.h \
+	engines/hybrid/log_file.c engines/hybrid/log_file.h engines/hybrid/log_record.c \
+	engines/hybrid/log_record.h engines/hybrid/log_sync.c engines/hybrid/log_sync.h \
+	engines/hybrid/lookup.c engines/hybrid/lookup.h engines/hybrid/options.c \
+	engines/hybrid/options.h engines/hybrid/read_ahead.c engines/hybrid/read_ahead.h \
+	engines/hybrid/read_queue.h engines/hybrid/reader.c engines/hybrid/reader.h \
+	engines/hybrid/reads.c engines/hybrid/reads.h engines/hybrid/recovery.c \
+	engines/hybrid/recovery.h engines/hybrid/replay.c engines/hybrid/replay.h \
+	engines/hybrid/routine.c engines/hybrid/routine.h engines/hybrid/saver.c \
+	engines/hybrid/saver.h engines/hybrid/scan.c engines/hybrid/scan.h engines/hybrid/segments.c \
+	engines/hybrid/segments.h engines/hybrid/space.c engines/hybrid/space.h \
+	engines/hybrid/staging.c engines/hybrid/staging.h engines/hybrid/stats.c \
+	engines/hybrid/stats.h engines/hybrid/table.c engines/hybrid/table.h engines/hybrid/uring.c \
+	engines/hybrid/uring.h engines/hybrid/victim.c engines/hybrid/victim.h \
+	engines/hybrid/write_back.c engines/hybrid/write_back.h engines/hybrid/writes.c \
+	engines/hybrid/writes.h
+
+engine_PROGRAMS += engines/hybrid.so
+engines_hybrid_so_SOURCES = engines/hybrid/hybrid.c
+engines_hybrid_so_LDADD = engines/libhybrid.a engines/libdefault.a engines/libkit.a $(LIBURING_LIBS)
+engines_hybrid_so_LDFLAGS = $(AS_ENGINE)
 
 if HAVE_TOKYOCABINET
 engine_PROGRAMS += engines/tokyocabinet.so

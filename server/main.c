@@ -2,41 +2,18 @@
 #include "base/log.h"
 #include "options/command_line.h"
 #include "options/describe.h"
+#include "options/engine_flags.h"
 #include "options/parse.h"
 #include "plugin/wrapping.h"
 #include "server.h"
 
 #include <stdlib.h>
 
-static void note_no_effect(const struct settings *settings, struct span option) {
-    if (settings->verbosity > 0)
-        complain("note: %.*s has no effect here, and is ignored", (int)option.size, option.bytes);
-}
-
-/* memcached's slab flags go to any engine that has options of these names. */
-static bool pass_slab_flags(struct plugin *plugin, const struct settings *settings) {
-    const struct {
-        const char *flag, *option, *value;
-    } flags[] = {{"-f", "growth_factor", settings->growth_factor},
-                 {"-n", "min_size", settings->min_size},
-                 {"-o slab_sizes", "sizes", settings->slab_sizes}};
-    for (size_t i = 0; i < LENGTH_OF(flags); i++) {
-        if (!flags[i].value)
-            continue;
-        if (!plugin_has_option(plugin, flags[i].option))
-            note_no_effect(settings, span_of(flags[i].flag));
-        else if (!plugin_set_option(plugin, flags[i].flag, span_of(flags[i].option),
-                                    span_of(flags[i].value)))
-            return false;
-    }
-    return true;
-}
-
 static bool serve(const struct command_line *line, struct plugin *plugin) {
     const struct settings *settings = &line->settings;
     for (struct span notes = buffer_span(&line->notes); notes.size > 0;)
-        note_no_effect(settings, span_cut(&notes, '\n'));
-    return pass_slab_flags(plugin, settings) &&
+        options_note_no_effect(settings, span_cut(&notes, '\n'));
+    return options_pass_to_engine(settings, plugin) &&
            plugin_set_options(plugin, buffer_span(&settings->engine_options)) &&
            server_run(settings, plugin);
 }

@@ -35,6 +35,7 @@ MAY_USE = {
     "engines/default": "engines/kit",
     "engines/tokyocabinet": "engines/kit",
     "engines/lmdb": "engines/kit",
+    "engines/hybrid": "engines/kit engines/default",
     "tools/check": "lib",
     "tools/ctl": "lib engines/default",
 }

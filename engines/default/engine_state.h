@@ -1,8 +1,9 @@
 /* The parts of the default engine. Each is changed only by the module that its header or the
  * comment beside it names; the rest is fixed at the start.
  *
- * Lock order: an index's split lock, one bucket, then any one of a slab, the LRU list and an
- * index's overflow lock, then the page pool. Nobody evicts while holding a lock. */
+ * Lock order: an index's split lock, one bucket (or with that lock, several), then any one of a
+ * slab, the LRU list and an index's overflow lock, then the page pool. Nobody evicts while holding
+ * a lock. */
 #ifndef DEFAULT_ENGINE_STATE_H
 #define DEFAULT_ENGINE_STATE_H
 
@@ -28,8 +29,9 @@ struct pc_engine {
     bool evict;
     bool plain_lru;
     struct class_plan plan;
-    _Atomic pc_time flush_at; /* items.c: 0 if none is waiting */
-    _Atomic uint32_t flushes; /* items.c */
+    struct memory_file *memory_file; /* memory_file.c: NULL without -e */
+    _Atomic pc_time flush_at;        /* items.c: 0 if none is waiting */
+    _Atomic uint32_t flushes;        /* items.c */
     struct classes classes;
     struct pages pages;
     struct policy policy;

@@ -1,6 +1,7 @@
 /* Making room. In order of preference: free dead items; pack a class that has a page's worth of
- * free chunks into one page fewer; evict. Eviction takes the stalest items of any class, so
- * packing is all that it takes for pages to move to the classes that use them better. */
+ * free chunks into one page fewer; shrink an index that is half empty; evict. Eviction takes the
+ * stalest items of any class, so packing is all that it takes for pages to move to the classes that
+ * use them better. */
 #include "eviction.h"
 
 #include "sweep.h"
@@ -21,6 +22,13 @@ static bool pack(pc_engine *engine, pc_time now) {
     return false;
 }
 
+static bool shrink_index(pc_engine *engine) {
+    for (unsigned i = 0; i < engine->shard_count; i++)
+        if (index_shrink(&engine->shards[i].index))
+            return true;
+    return false;
+}
+
 static uint64_t item_count(const pc_engine *engine) {
     uint64_t count = 0;
     for (unsigned i = 0; i < engine->shard_count; i++)
@@ -31,7 +39,7 @@ static uint64_t item_count(const pc_engine *engine) {
 bool eviction_make_room(pc_engine *engine) {
     pc_time now = items_now(engine);
     blobs_trim(&engine->blobs);
-    if (free_dead(engine, now, EVENT_RECLAIMED) || pack(engine, now))
+    if (free_dead(engine, now, EVENT_RECLAIMED) || pack(engine, now) || shrink_index(engine))
         return true;
     uint64_t items = item_count(engine);
     if (!engine->evict || items == 0)
@@ -49,11 +57,18 @@ void eviction_prefer_dead(pc_engine *engine, pc_time now) {
         free_dead(engine, now, EVENT_CRAWLER_RECLAIMED);
 }
 
+pc_status default_set_limit(pc_engine *engine, uint64_t bytes) {
+    if (bytes > engine->pages.memory.size)
+        return PC_INVALID;
+    tally_set(&engine->pages.limit, bytes);
+    return PC_OK;
+}
+
 bool default_reclaim(pc_engine *engine) {
     if (pages_over_limit(&engine->pages))
         return pages_discard_spare(&engine->pages) || eviction_make_room(engine);
     blobs_trim(&engine->blobs);
-    return free_dead(engine, items_now(engine), EVENT_CRAWLER_RECLAIMED);
+    return free_dead(engine, items_now(engine), EVENT_CRAWLER_RECLAIMED) || shrink_index(engine);
 }
 
 pc_status default_give_up_page(pc_engine *engine, uint32_t group) {

@@ -13,6 +13,7 @@ bool eviction_make_room(pc_engine *engine);
 void eviction_prefer_dead(pc_engine *engine, pc_time now);
 
 /* For the extension "memory". */
+pc_status default_set_limit(pc_engine *engine, uint64_t bytes);
 bool default_reclaim(pc_engine *engine);
 pc_status default_give_up_page(pc_engine *engine, uint32_t group);
 

@@ -9,8 +9,8 @@
  * reaches 4 TiB. A full bucket chains to an overflow bucket, and a chain has no gaps. The lock of
  * the first bucket guards the chain and every chunk in it.
  *
- * The index grows by linear hashing: one bucket is split at a time, so there is no pause and no
- * second table. A split only moves keys to a higher bucket, so a walk upwards misses none. */
+ * The index grows and shrinks by linear hashing: one bucket is split or merged at a time, so there
+ * is no pause and no second table. */
 #ifndef DEFAULT_INDEX_H
 #define DEFAULT_INDEX_H
 
@@ -28,7 +28,10 @@ enum { BUCKET_SLOTS = 9 };
 struct bucket {
     _Alignas(64) uint8_t tags[BUCKET_SLOTS];
     uint8_t high[BUCKET_SLOTS];
-    version_lock lock;
+    union {
+        version_lock lock;
+        uint32_t owner; /* of an overflow bucket: the number of its chain's first */
+    };
     uint32_t overflow; /* 0 for none */
     uint32_t low[BUCKET_SLOTS];
 };
@@ -43,7 +46,10 @@ struct index {
 
     _Alignas(64) version_lock split_lock;
     version_lock overflow_lock;
-    uint32_t overflow_count, first_free_overflow;
+    uint32_t next_version; /* for the lock of a new bucket */
+    struct overflow_counts {
+        _Atomic uint32_t all, free;
+    } overflows;
     tally entries;
     tally bytes;
 };
@@ -68,6 +74,14 @@ struct slot index_find_chunk(const struct index *index, struct bucket *first, ui
 
 /* Splits buckets while they are too full. The caller holds no lock. */
 void index_grow(struct index *index, index_hash_of *hash_of, const void *context);
+/* Does some work towards giving memory back, if the index is half empty. Returns whether it did.
+ * The caller holds no lock. */
+bool index_shrink(struct index *index);
+
+/* A walk starts at the hash 0, and ends when it is there again. Given a hash whose bucket is
+ * locked, returns the next. It counts from the highest bit down, so no split or merge can hide a
+ * key. */
+uint64_t index_walk_on(const struct index *index, uint64_t hash);
 
 static inline uint8_t index_tag(uint64_t hash) {
     uint8_t tag = (uint8_t)(hash >> 48);
@@ -90,7 +104,7 @@ static inline struct bucket *index_overflow(const struct index *index,
     return number ? (struct bucket *)index->overflow_memory.base + number : NULL;
 }
 
-/* Locks the hash's bucket, which may be split while we wait for it. */
+/* Locks the hash's bucket, which may be split or merged while we wait for it. */
 static inline struct bucket *index_lock(const struct index *index, uint64_t hash) {
     for (;;) {
         struct bucket *bucket = index_bucket(index, hash);

@@ -2,6 +2,8 @@
  * freed when they are next met, like those that have expired. */
 #include "items.h"
 
+#include "kit/bytes.h"
+
 static void flush_now(pc_engine *engine) {
     for (unsigned i = 0; i < engine->shard_count; i++)
         engine->shards[i].flushed_revision = engine->shards[i].revision;
@@ -32,6 +34,24 @@ void items_flush(pc_engine *engine, pc_time when) {
     if (when <= now)
         flush_now(engine);
     lock_release(&engine->flush_lock);
+}
+
+void items_flush_through(pc_engine *engine, uint64_t revision) {
+    for (unsigned i = 0; i < engine->shard_count; i++)
+        engine->shards[i].flushed_revision = revision;
+    engine->flushes++;
+}
+
+uint64_t items_last_revision(const pc_engine *engine) {
+    uint64_t last = 0;
+    for (unsigned i = 0; i < engine->shard_count; i++)
+        last = larger(last, engine->shards[i].revision);
+    return last;
+}
+
+void items_skip_revisions(pc_engine *engine, uint64_t last) {
+    for (unsigned i = 0; i < engine->shard_count; i++)
+        engine->shards[i].revision = (last / engine->shard_count + 1) * engine->shard_count + i;
 }
 
 uint64_t items_hash_of(const void *engine, const struct chunk *chunk) {
@@ -203,4 +223,19 @@ void items_describe(const pc_engine *engine, const struct chunk *chunk, pc_item 
     item->header.group = class_of(engine, chunk);
     item->value_size =
         chunk->bits & CHUNK_HAS_BLOB ? chunk_blob_link(chunk).blob->value_size : chunk->value_size;
+}
+
+pc_item items_view(const pc_engine *engine, struct chunk *chunk) {
+    pc_item item = {.size = sizeof item,
+                    .key = chunk->data,
+                    .key_size = chunk->key_size,
+                    .value = chunk_value(chunk)};
+    if (chunk->bits & CHUNK_HAS_BLOB) {
+        struct blob *blob = chunk_blob_link(chunk).blob;
+        item.key = blob->data;
+        item.key_size = blob->key_size;
+        item.value = blob_value(blob);
+    }
+    items_describe(engine, chunk, &item);
+    return item;
 }

@@ -16,6 +16,11 @@ struct place {
 /* The time, once any flush that is due has been carried out. */
 pc_time items_now(pc_engine *engine);
 void items_flush(pc_engine *engine, pc_time when);
+/* For items whose revisions were issued elsewhere: flushes those up to this one. */
+void items_flush_through(pc_engine *engine, uint64_t revision);
+/* The highest revision so far, and the promise that only higher ones follow. */
+uint64_t items_last_revision(const pc_engine *engine);
+void items_skip_revisions(pc_engine *engine, uint64_t last);
 
 /* Locks a key's place. A dead item found there is dropped. */
 struct place place_lock(pc_engine *engine, const pc_item *item, uint64_t hash, pc_time now);
@@ -44,6 +49,9 @@ void place_count_resize(const pc_engine *engine, const struct place *place, size
 
 /* Fills an item's header and value_size from a chunk that cannot change meanwhile. */
 void items_describe(const pc_engine *engine, const struct chunk *chunk, pc_item *item);
+
+/* The same, with its key and value where they lie. */
+pc_item items_view(const pc_engine *engine, struct chunk *chunk);
 
 static inline uint64_t items_hash(const pc_engine *engine, const pc_item *item) {
     return hash_key(&engine->hasher, item->key, item->key_size);

@@ -102,8 +102,8 @@ static enum read_result get_unlocked(const struct lookup *lookup, pc_item *item,
         return READ_NEEDS_LOCK;
     struct chunk *chunk;
     enum read_result result = find_unlocked(&shard->index, bucket, version, item, hash, &chunk);
-    if (result != READ_HIT)
-        return result;
+    if (result != READ_HIT) /* after a merge, the bucket's memory may have been zeroed */
+        return bucket == index_bucket(&shard->index, hash) ? result : READ_NEEDS_LOCK;
 
     chunk_read_header(chunk, &item->header);
     item->header.group = class_of(lookup->engine, chunk);

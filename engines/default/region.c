@@ -1,8 +1,10 @@
 /* Reserved address space. */
 #include "region.h"
 
+#include <stdatomic.h>
 #include <stdint.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 /* One huge page for the alignment, and one so that a stray unlocked read past the end is safe. */
 enum { MARGIN = 2 * HUGE_PAGE };
@@ -37,9 +39,16 @@ void region_prefer_huge_page(struct region *region, size_t offset) {
 }
 
 void region_discard(struct region *region, size_t offset, size_t size) {
-    if (madvise(region->base + offset, size, MADV_DONTNEED) == 0)
+    char *start = region->base + offset;
+#ifndef __SANITIZE_THREAD__ /* it would not see that locks are released by this */
+    /* The system would round a smaller size up to its page. */
+    if (size % (size_t)getpagesize() == 0 && madvise(start, size, MADV_DONTNEED) == 0)
         return;
 #ifdef MADV_DONTNEED_LOCKED /* the server runs with -k */
-    (void)madvise(region->base + offset, size, MADV_DONTNEED_LOCKED);
+    if (size % (size_t)getpagesize() == 0 && madvise(start, size, MADV_DONTNEED_LOCKED) == 0)
+        return;
 #endif
+#endif
+    for (_Atomic uint32_t *word = (void *)start; (char *)word < start + size; word++)
+        atomic_store_explicit(word, 0, memory_order_release);
 }

@@ -5,7 +5,7 @@
 #include "items.h"
 
 bool default_size_ok(pc_engine *engine, uint32_t key_size, uint32_t value_size) {
-    /* A third of the limit may have gone to the index, which does not shrink. */
+    /* The rest is for the index, and for the pages that other items keep in use. */
     return blob_size_for(key_size, value_size) <= tally_get(&engine->pages.limit) / 8 * 5;
 }
 
@@ -62,6 +62,7 @@ struct draft {
     struct blob *blob;
     unsigned fields;
     uint8_t class_id;
+    bool keeps_header;
     pc_time now;
 };
 
@@ -87,8 +88,10 @@ static void fill_chunk(pc_engine *engine, const struct draft *draft, const struc
         memcpy(chunk->data, item->key, item->key_size);
         memcpy(chunk_value(chunk), item->value, item->value_size);
     }
-    place_issue_revision(engine, place, &item->header);
-    item->header.last_use = draft->now;
+    if (!draft->keeps_header) {
+        place_issue_revision(engine, place, &item->header);
+        item->header.last_use = draft->now;
+    }
     item->header.group = draft->class_id;
     chunk_write_header(chunk, &item->header);
     page_note_expiry(page_of(&engine->pages, chunk), (uint32_t)item->header.expiry);
@@ -100,7 +103,7 @@ static bool publish(pc_engine *engine, const struct draft *draft, struct place *
         size_t before = chunk_used_size(place->chunk);
         fill_chunk(engine, draft, place, place->chunk);
         place_count_resize(engine, place, before);
-        items_renew(engine, place->chunk, draft->now);
+        items_renew(engine, place->chunk, draft->item->header.last_use);
         return true;
     }
     struct chunk *chunk = slabs_take(&place->shard->slabs, draft->class_id, true);
@@ -142,20 +145,30 @@ static pc_status store_draft(pc_engine *engine, struct draft *draft, const pc_wr
     }
 }
 
-pc_status default_store(pc_engine *engine, pc_item *item, pc_write *write) {
-    if (write->flags)
-        return PC_UNSUPPORTED;
+static pc_status store(pc_engine *engine, struct draft *draft, const pc_write *write) {
     /* The index has grown, or the limit was lowered. */
     if (pages_over_limit(&engine->pages) && !pages_discard_spare(&engine->pages))
         eviction_make_room(engine);
-    struct draft draft = {.item = item,
-                          .blob = item->handle,
-                          .fields = fields_for(engine, &item->header),
-                          .now = items_now(engine)};
-    eviction_prefer_dead(engine, draft.now);
-    draft.class_id = class_for_item(engine, item, draft.fields);
-    pc_status status = store_draft(engine, &draft, write);
-    if (draft.blob && !item->handle)
-        blob_release(&engine->blobs, draft.blob);
+    draft->blob = draft->item->handle;
+    draft->now = items_now(engine);
+    eviction_prefer_dead(engine, draft->now);
+    draft->class_id = class_for_item(engine, draft->item, draft->fields);
+    pc_status status = store_draft(engine, draft, write);
+    if (draft->blob && !draft->item->handle)
+        blob_release(&engine->blobs, draft->blob);
     return status;
+}
+
+pc_status default_store(pc_engine *engine, pc_item *item, pc_write *write) {
+    struct draft draft = {.item = item, .fields = fields_for(engine, &item->header)};
+    return write->flags ? PC_UNSUPPORTED : store(engine, &draft, write);
+}
+
+pc_status store_copy(pc_engine *engine, const pc_item *original) {
+    pc_item item = *original;
+    struct draft draft = {&item, .fields = fields_for(engine, &item.header), .keeps_header = true};
+    item.handle = NULL;
+    if (item.header.cas == item.header.revision)
+        draft.fields &= ~(unsigned)CHUNK_HAS_CAS;
+    return store(engine, &draft, &(pc_write){0});
 }

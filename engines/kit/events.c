@@ -8,11 +8,15 @@ void events_count_removal(struct events *events, bool was_dead, bool was_fetched
 }
 
 void events_fail(struct events *events, enum event event, const char *what, const char *why) {
+    events_count(events, event);
+    events_note(events, what, why);
+}
+
+void events_note(struct events *events, const char *what, const char *why) {
     enum { SECONDS_BETWEEN = 5 };
     const pc_host *host = events->host;
     pc_time now = host->now(host);
     pc_time last = events->logged_at;
-    events_count(events, event);
     if (now - last >= SECONDS_BETWEEN &&
         atomic_compare_exchange_strong(&events->logged_at, &last, now))
         host->log(host, PC_LOG_ERROR, "cannot %s %s: %s", what, events->path, why);

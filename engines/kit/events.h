@@ -39,6 +39,9 @@ void events_count_removal(struct events *events, bool was_dead, bool was_fetched
 /* Counts a failure, and logs "cannot WHAT PATH: WHY" unless one was logged a moment ago. */
 void events_fail(struct events *events, enum event event, const char *what, const char *why);
 
+/* The same, without counting. */
+void events_note(struct events *events, const char *what, const char *why);
+
 void events_report(const struct events *events, pc_emit *emit, void *context);
 void events_reset(struct events *events);
 

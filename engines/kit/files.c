@@ -39,9 +39,7 @@ bool file_unlock(int fd) {
     return fcntl(fd, F_OFD_SETLK, &(struct flock){.l_type = F_UNLCK}) == 0;
 }
 
-/* btrfs would give each overwrite new room, so that not even a delete could be written to a full
- * disk. It takes this flag only for an empty file. */
-static void overwrite_in_place(int fd) {
+void file_overwrite_in_place(int fd) {
     struct statfs system;
     int flags;
     if (fstatfs(fd, &system) == 0 && (uint32_t)system.f_type == BTRFS_SUPER_MAGIC &&
@@ -54,7 +52,7 @@ int file_create_database(const char *path) {
     int fd = file_open_own(path, O_CREAT | O_EXCL);
     if (fd < 0)
         return -1;
-    overwrite_in_place(fd);
+    file_overwrite_in_place(fd);
     if (lock_file(fd))
         return fd;
     int error = errno;
@@ -135,6 +133,18 @@ bool file_copy(int from, int to, uint64_t size) {
 }
 
 /* Where the file system cannot hold room in advance, only the size changes. */
+/* An error that this call meets is not reported again by a sync. */
+bool file_write_behind(int fd, uint64_t offset, uint64_t size) {
+    const unsigned wait = SYNC_FILE_RANGE_WAIT_BEFORE | SYNC_FILE_RANGE_WRITE;
+    (void)sync_file_range(fd, (off_t)offset, (off_t)size, SYNC_FILE_RANGE_WRITE);
+    if (offset == 0)
+        return true;
+    if (sync_file_range(fd, 0, (off_t)offset, wait) != 0)
+        return errno == ENOSYS || errno == EPERM;
+    (void)posix_fadvise(fd, 0, (off_t)offset, POSIX_FADV_DONTNEED);
+    return true;
+}
+
 bool file_allocate(int fd, uint64_t from, uint64_t to) {
     int error = to > from ? posix_fallocate(fd, (off_t)from, (off_t)(to - from)) : 0;
     if (error == EOPNOTSUPP || error == EINVAL)
@@ -182,4 +192,29 @@ bool file_set_aside(const pc_host *host, const char *path) {
               "warning: %s belongs to another database, or another copy of it; it is now %s", path,
               aside.text);
     return true;
+}
+
+static bool is_foreign(const char *path, const char *magic) {
+    char start[SUFFIX_MAX];
+    struct stat status;
+    if (stat(path, &status) != 0 || !S_ISREG(status.st_mode))
+        return false;
+    int fd = open(path, O_RDWR | O_CLOEXEC);
+    bool is_ours = fd >= 0 && (status.st_size == 0 || (file_read(fd, start, strlen(magic), 0) &&
+                                                       memcmp(start, magic, strlen(magic)) == 0));
+    if (fd >= 0)
+        close(fd);
+    return !is_ours;
+}
+
+struct path file_avoid_foreign(const pc_host *host, const char *path, const char *magic) {
+    struct path other = path_with(path, ".plugcached");
+    if (!is_foreign(path, magic))
+        return access(other.text, F_OK) == 0 ? other : path_with(path, "");
+    host->log(
+        host, PC_LOG_ERROR,
+        "warning: %s is not plugcached's, so it is left as it is and %s is used; if memcached "
+        "left it there, delete it to free its room",
+        path, other.text);
+    return other;
 }

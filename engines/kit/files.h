@@ -21,6 +21,10 @@ int file_open_own(const char *path, int flags);
  * -1 on failure. */
 int file_create_database(const char *path);
 
+/* For a new, empty file. btrfs would give each overwrite new room, so that not even a delete could
+ * be written to a full disk. */
+void file_overwrite_in_place(int fd);
+
 /* For a library that locks the file itself. */
 bool file_unlock(int fd);
 
@@ -34,6 +38,10 @@ bool file_write(int fd, const void *bytes, size_t size, uint64_t offset);
 /* Reading past the end is EIO. */
 bool file_read(int fd, void *bytes, size_t size, uint64_t offset);
 bool file_copy(int from, int to, uint64_t size);
+
+/* Starts writing a part of a long file to the disk, and drops from the page cache what came before
+ * it. So a long copy takes little memory, and holds up no sync of another file. */
+bool file_write_behind(int fd, uint64_t offset, uint64_t size);
 
 /* Grows a file from its size `from` to `to`, and has the disk hold the room for that. After a
  * failure the file is as it was. */
@@ -57,6 +65,11 @@ bool file_replace(int fd, const char *from, const char *to);
 
 /* Renames a file that does not belong to the database beside it, and logs that. */
 bool file_set_aside(const pc_host *host, const char *path);
+
+/* For a file that memcached's flags name. Returns its path, unless the file has something that does
+ * not start with `magic`. That is left alone, with a warning, and another name is used from then
+ * on. */
+struct path file_avoid_foreign(const pc_host *host, const char *path, const char *magic);
 
 /* Logs "cannot open PATH: WHY", and returns PC_INVALID. */
 pc_status file_refuse(const pc_host *host, const char *path, const char *why);

@@ -18,6 +18,9 @@ void combination_complete(struct settings *settings, const struct given *given) 
     if (settings->buffer_limit < 4 * settings->item_max)
         settings->buffer_limit = 4 * settings->item_max;
 
+    if (settings->ext_paths.size > 0 && !given->engine)
+        settings->engine = "hybrid";
+
     settings->socket_only = settings->socket_path && !given->port && settings->addresses.size == 0;
     if (settings->udp_port && !given->port)
         settings->port = settings->udp_port;

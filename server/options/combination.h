@@ -6,7 +6,7 @@
 
 /* The options whose default depends on others, and whether the user gave them. */
 struct given {
-    bool port, socket_mask;
+    bool engine, port, socket_mask;
 };
 
 /* Fills in what follows from the options, and from the environment. */

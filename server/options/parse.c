@@ -148,6 +148,7 @@ static bool apply_arguments(struct command_line *line, struct arguments *argumen
                             struct given *given) {
     struct use use;
     while (arguments_next(arguments, &use)) {
+        given->engine |= use.row->letter == 'E';
         given->port |= use.row->letter == 'p';
         given->socket_mask |= use.row->letter == 'a';
         if (use.row->kind == OPTION_FURTHER ? !apply_further(line, use.value) : !apply(line, &use))
@@ -165,7 +166,8 @@ bool options_parse(struct command_line *line, int argc, char **argv) {
     apply_fallbacks(line, further_options);
     if (!apply_arguments(line, &arguments, &given))
         return false;
-    if (!settings->engine || settings->addresses.failed || settings->engine_options.failed)
+    if (!settings->engine || settings->addresses.failed || settings->engine_options.failed ||
+        settings->ext_paths.failed)
         return complain("out of memory");
     combination_complete(settings, &given);
     return line->action != ACTION_SERVE || combination_check(settings);
@@ -180,4 +182,5 @@ void options_free(struct command_line *line) {
     buffer_free(&line->notes);
     buffer_free(&line->settings.addresses);
     buffer_free(&line->settings.engine_options);
+    buffer_free(&line->settings.ext_paths);
 }

@@ -38,7 +38,8 @@ struct settings {
     /* Storage. */
     const char *engine;
     struct buffer engine_options; /* every -O, parted by commas */
-    const char *growth_factor, *min_size, *slab_sizes;
+    const char *growth_factor, *min_size, *slab_sizes, *memory_file;
+    struct buffer ext_paths; /* every -o ext_path, parted by commas */
     uint64_t memory_limit;
     uint64_t item_max;
     uint64_t key_max;

@@ -10,7 +10,6 @@
 #define WARNED(option, why) \
     { .name = (option), .help = (why), .kind = OPTION_WARNED }
 #define USE_A_PROXY "put twemproxy or HAProxy in front"
-#define USE_A_DISK_ENGINE "to keep items on disk, use -E tokyocabinet or -E lmdb"
 
 enum { KIB = 1 << 10, MIB = 1 << 20, GIB = 1 << 30 };
 
@@ -45,6 +44,8 @@ const struct option_row main_options[] = {
      OPTION_FIGURE, SETTING(growth_factor)},
     {'n', "slab-min-size", "BYTES", "room for key and value in the smallest chunk",
      OPTION_FIGURE, SETTING(min_size)},
+    {'e', "memory-file", "FILE", "keep the items there from a clean stop to the next start",
+     OPTION_TEXT, SETTING(memory_file), .statistic = "memory_file"},
     {'c', "conn-limit", "COUNT", "the most clients at once",
      OPTION_NUMBER, SETTING(max_connections), "1024", 1, INT32_MAX / 2, .statistic = "maxconns"},
     {'t', "threads", "COUNT", "worker threads",
@@ -105,7 +106,6 @@ const struct option_row main_options[] = {
     {'L', "enable-largepages", .kind = OPTION_IGNORED},
     {'W', "disable-watch", .kind = OPTION_IGNORED},
     {'N', "napi-ids", "COUNT", .kind = OPTION_IGNORED},
-    {'e', "memory-file", "FILE", USE_A_DISK_ENGINE, .kind = OPTION_REFUSED},
     {0},
 };
 
@@ -125,6 +125,8 @@ const struct option_row further_options[] = {
      OPTION_SIZE, SETTING(key_max), "250", 250, UINT16_MAX, 1, .statistic = "key_max"},
     {0, "slab_sizes", "A-B-C", "the chunk sizes",
      OPTION_TEXT, SETTING(slab_sizes)},
+    {0, "ext_path", "FILE:SIZE", "keep the items in this file, as a cache on the hybrid engine",
+     OPTION_LIST, SETTING(ext_paths)},
     {0, "track_sizes", NULL, "enable stats sizes",
      OPTION_ON, SETTING(track_sizes)},
     {0, "read_buf_mem_limit", "SIZE", "MiB for partial requests, and as much for unread replies",
@@ -171,7 +173,6 @@ const struct option_row further_options[] = {
     IGNORED("ext_max_sleep"), IGNORED("relaxed_privileges"),
 
     WARNED("drop_privileges", "use -u, and the SystemCallFilter of the systemd unit"),
-    REFUSED("ext_path", USE_A_DISK_ENGINE),
     REFUSED("proxy_config", USE_A_PROXY), REFUSED("proxy_arg", USE_A_PROXY),
     {0},
 };

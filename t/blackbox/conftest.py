@@ -4,7 +4,7 @@ import contextlib
 import pytest
 
 from faults import Faults, build
-from harness import DISK_ENGINES, ENGINES, Server, need
+from harness import DISK_ENGINES, ENGINES, JOURNAL_ENGINES, Server, need
 from volumes import Volume
 
 
@@ -51,6 +51,12 @@ def engine(request):
 
 @pytest.fixture(params=DISK_ENGINES)
 def disk_engine(request):
+    return request.param
+
+
+@pytest.fixture(params=JOURNAL_ENGINES)
+def journal_engine(request):
+    """The disk engines that put a journal before a database."""
     return request.param
 
 

@@ -19,6 +19,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
+#include <pthread.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdbool.h>
@@ -37,6 +38,8 @@
 // NOLINTBEGIN(readability-inconsistent-declaration-parameter-name)
 
 static atomic_long changes, calls;
+static pthread_mutex_t disk_lock =
+    PTHREAD_MUTEX_INITIALIZER; /* or a copy could undo a later write */
 
 static long number_from(const char *variable) {
     const char *text = getenv(variable);
@@ -111,12 +114,14 @@ static bool find_on_disk(int fd, char path[PATH_MAX]) {
                0;
 }
 
-/* LMDB writes its root through a descriptor that syncs by itself. */
+/* LMDB and the hybrid engine write their roots through a descriptor that syncs by itself. */
 static void write_to_disk(int fd, const void *bytes, size_t size, off_t offset) {
     char path[PATH_MAX];
+    pthread_mutex_lock(&disk_lock);
     int copy = find_on_disk(fd, path) ? open(path, O_WRONLY | O_CREAT | O_CLOEXEC, 0600) : -1;
     if (syscall(SYS_pwrite64, copy, bytes, size, offset) < 0 || close(copy) != 0)
         abort();
+    pthread_mutex_unlock(&disk_lock);
 }
 
 ssize_t pwrite(int fd, const void *bytes, size_t size, off_t offset) {
@@ -163,12 +168,14 @@ static void copy_to_disk(int fd) {
     if (!find_on_disk(fd, path))
         return;
     snprintf(draft, sizeof draft, "%s.%d", path, gettid());
+    pthread_mutex_lock(&disk_lock);
     int copy = open(draft, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
     for (ssize_t size, done = 0; (size = pread(fd, bytes, sizeof bytes, done)) > 0; done += size)
         if (write(copy, bytes, (size_t)size) != size)
             abort();
     if (close(copy) != 0 || rename(draft, path) != 0)
         abort();
+    pthread_mutex_unlock(&disk_lock);
 }
 
 int fsync(int fd) {

@@ -30,7 +30,7 @@ sys.path.insert(0, str(HERE.parent / "blackbox/support"))
 import faults  # noqa: E402
 import stream_1  # noqa: E402
 import survey  # noqa: E402
-from harness import DISK_ENGINES, PREFIX, SERVER, Client, Server, run, wait_for  # noqa: E402
+from harness import JOURNAL_ENGINES, PREFIX, SERVER, Client, Server, run, wait_for  # noqa: E402
 
 EARLY = [
     "set flushed 0 0 1\r\nx", "flush_all", "set plain 0 0 5\r\nvalue", "set empty 0 0 0\r\n",
@@ -233,7 +233,7 @@ def main() -> None:
         record_surveys(folder)
         record_dump(serve, folder / "dump")
         record_stream(serve, folder / "stream.json")
-        for engine in DISK_ENGINES:
+        for engine in JOURNAL_ENGINES:
             record_databases(serve, folder / "databases", engine)
         record_unfinished_checkpoint(serve, folder / "databases")
         shutil.copytree(folder, release)

@@ -4,12 +4,12 @@ import shutil
 
 import pytest
 
-from disk_helpers import FILES, database, numbered, refused
+from disk_helpers import backup_of, database, numbered, refused
 from harness import SOURCE, need, run, wait_for
 
 
-def test_writers_that_a_backup_holds_back_leave_the_thread_to_readers(serve, faults, disk_engine):
-    server = serve("-t", 1, "-m", 2, engine=disk_engine, env=faults.environment())
+def test_writers_that_a_backup_holds_back_leave_the_thread_to_readers(serve, faults, journal_engine):
+    server = serve("-t", 1, "-m", 2, engine=journal_engine, env=faults.environment())
     reader, backer = server.connect(), server.connect()
     reader.set("hot", "x")
     with concurrent.futures.ThreadPoolExecutor(8) as pool:
@@ -42,7 +42,7 @@ def test_a_backup_under_load_is_of_one_instant(serve, kit_engine):
         client.set("stop", "x")
         writing.result()
     assert reply == "OK" and client.ask("backup /tmp/elsewhere") == "ERROR"
-    backup = server.folder / (FILES[kit_engine] + ".backup")
+    backup = backup_of(server)
     assert backup.stat().st_mode & 0o777 == 0o600
     turns = [
         int(value)
@@ -62,7 +62,7 @@ def test_a_restored_backup_ignores_the_journals_of_a_later_crash(serve, disk_eng
     client.ask("flush_all")
     client.set("after", "x")
     server.kill()
-    shutil.copyfile(f"{database(server)}.backup", database(server))
+    shutil.copyfile(backup_of(server), database(server))
     assert server.start().connect().values(["before", "after"]) == {"before": b"x"}
 
 
@@ -73,7 +73,7 @@ def test_a_backup_restores_whole_a_second_time_and_after_its_pending_flush(serve
     assert client.ask("flush_all 1000") == client.ask("backup") == "OK"
     for _ in range(2):
         server.kill()
-        shutil.copy(f"{database(server)}.backup", database(server))
+        shutil.copy(backup_of(server), database(server))
         client = server.start().connect()
         assert client.get("kept") == b"x" and client.stats()["flush_at"] == 0
         assert client.ask("flush_all") == "OK"

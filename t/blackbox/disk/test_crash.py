@@ -11,10 +11,15 @@ import time
 import pytest
 
 from crash import Crowd, Lost
+from disk_helpers import files_of
 from harness import Client, wait_for
 
 ROUNDS = int(os.environ.get("CRASH_ROUNDS", 30))
-BUSY = ["-m", 1, "-I", "64k", "-t", 2]
+
+
+def busy(engine):
+    small_segments = ["-M", "-O", "max_size=4m"] if engine == "hybrid" else []
+    return ["-m", 1, "-I", "64k", "-t", 2, *small_segments]
 
 
 def start_or_die(server):
@@ -74,7 +79,7 @@ def crash_rounds(server, faults, seed, rounds, after_crash=lambda: None, **setti
 
 @pytest.mark.timeout(ROUNDS * 20)
 def test_a_kill_at_any_instant_loses_nothing(serve, faults, kit_engine):
-    server = serve(*BUSY, "-v", engine=kit_engine, started=False)
+    server = serve(*busy(kit_engine), "-v", engine=kit_engine, started=False)
     acknowledged = crash_rounds(server, faults, 1, ROUNDS)
     log = server.log()
     print(
@@ -85,17 +90,18 @@ def test_a_kill_at_any_instant_loses_nothing(serve, faults, kit_engine):
 
 
 def test_the_crash_test_fails_without_the_journal(serve, faults, disk_engine):
+    server = serve(*busy(disk_engine), engine=disk_engine)
+    server.stop()
     with pytest.raises(Lost):
-        crash_rounds(
-            serve(*BUSY, engine=disk_engine, started=False), faults, 1, 30, forget=".journal"
-        )
+        crash_rounds(server, faults, 1, 30,
+                     forget="items" if disk_engine == "hybrid" else ".journal")
 
 
 def interrupt_checkpoints(server, faults, **settings):
     """Kills one and the same checkpoint at each of its changes in turn."""
     items = [(f"key{number}", os.urandom(1000 + number)) for number in range(60)]
     for step in range(1, 200):
-        for file in server.folder.glob("plugcached.*"):
+        for file in files_of(server):
             file.unlink()
         server.popen["env"] = faults.environment()
         server.start().connect().fill((key, value[:900]) for key, value in items * 3)
@@ -114,10 +120,10 @@ def interrupt_checkpoints(server, faults, **settings):
         server.stop()
 
 
-def test_a_checkpoint_can_be_killed_at_every_step(serve, faults, disk_engine):
-    server = serve("-v", engine=disk_engine, started=False)
+def test_a_checkpoint_can_be_killed_at_every_step(serve, faults, journal_engine):
+    server = serve("-v", engine=journal_engine, started=False)
     assert interrupt_checkpoints(server, faults) > 3
-    assert ("rolled back" in server.log()) == (disk_engine == "tokyocabinet")
+    assert ("rolled back" in server.log()) == (journal_engine == "tokyocabinet")
 
 
 def test_that_fails_without_the_undo_log(serve, faults):
@@ -127,7 +133,7 @@ def test_that_fails_without_the_undo_log(serve, faults):
 
 def cut_power(server, disk, rng):
     """Each file goes back to its last sync, but for any of the pages written since."""
-    for file in server.folder.glob("plugcached.*"):
+    for file in files_of(server):
         copy = disk / str(file.stat().st_ino)
         synced, written = copy.read_bytes() if copy.exists() else b"", file.read_bytes()
         size, share = len(rng.choice([synced, written])), rng.choice([0, 0.5, 1])
@@ -140,12 +146,12 @@ def cut_power(server, disk, rng):
         file.write_bytes(b"".join(pages)[:size])
     for copy in disk.iterdir():
         copy.unlink()
-    for file in server.folder.glob("plugcached.*"):
+    for file in files_of(server):
         (disk / str(file.stat().st_ino)).write_bytes(file.read_bytes())
 
 
 def power_rounds(serve, faults, engine, rounds, **settings):
-    server = serve(*BUSY, "-O", "durability=power", engine=engine, started=False)
+    server = serve(*busy(engine), "-O", "durability=power", engine=engine, started=False)
     disk, rng = faults.folder / "disk", random.Random(2)
     disk.mkdir()
     return crash_rounds(

@@ -15,9 +15,10 @@ from harness import Response, packet, wait_for
 def test_a_bad_disk_fails_writes_keeps_reads_and_clears(serve, faults, disk_engine, fault, part):
     server = serve("-m", 2, engine=disk_engine, env=faults.environment())
     client = server.connect()
+    lacking = {"lmdb": {".wal": ""}, "hybrid": {".wal": "items", ".journal": "items"}}
     stored = numbered(300, 1000)
     client.fill(stored.items())
-    with faults.switch(fault, "" if disk_engine == "lmdb" and part == ".wal" else part):
+    with faults.switch(fault, lacking.get(disk_engine, {}).get(part, part)):
         for key, value in numbered(5000, 1000).items():
             if (reply := client.set(key, value)) != "STORED":
                 break
@@ -107,7 +108,9 @@ def test_a_delete_whose_sync_failed_is_written_again_when_repeated(serve, faults
     await_checkpoint(client)
     with faults.switch("bad-sync"):
         assert [client.ask("delete a") for _ in range(2)] == [FAILED] * 2
-        assert client.ask("delete never-stored") == "NOT_FOUND"
+        # The hybrid engine keeps no trace of a deleted key, so it cannot tell the two apart.
+        assert client.ask("delete never-stored") == (
+            FAILED if disk_engine == "hybrid" else "NOT_FOUND")
     wait_for(lambda: client.ask("delete a") == "NOT_FOUND")
 
 

@@ -13,8 +13,8 @@ def test_a_second_server_is_kept_off_the_file(serve, disk_engine):
     assert "locked by another process" in refused(serve(engine=disk_engine))
 
 
-def test_a_bad_file_is_refused_and_left_as_it_was(serve, disk_engine):
-    server = serve(engine=disk_engine)
+def test_a_bad_file_is_refused_and_left_as_it_was(serve, journal_engine):
+    server = serve(engine=journal_engine)
     server.connect().fill(numbered(500, 500).items())
     server.stop()
     file = database(server)
@@ -39,7 +39,7 @@ def test_a_bad_file_is_refused_and_left_as_it_was(serve, disk_engine):
             "-p",
             free_port(),
             "-E",
-            disk_engine,
+            journal_engine,
             "-O",
             f"path={file},backup={file}",
         ).stderr
@@ -65,7 +65,8 @@ def test_a_damaged_record_is_reported_and_never_served(serve, disk_engine):
     client = server.start().connect()
     assert client.values([*items, "key7"]) == items
     assert client.stats()["damaged_records"] > 0
-    assert 'damaged record is not served, at the key "key7"' in server.log()
+    where = "byte" if disk_engine == "hybrid" else 'the key "key7"'
+    assert f"damaged record is not served, at {where}" in server.log()
     assert (
         client.set("key7", "new") == "STORED" and server.restart().connect().get("key7") == b"new"
     )
@@ -144,8 +145,8 @@ def test_damage_in_a_journal_costs_only_that_write(serve, faults):
 
 
 @pytest.mark.parametrize("header", [bytes(80), b"plugcached\x07"], ids=["zeros", "torn"])
-def test_a_torn_journal_header_costs_nothing(serve, faults, disk_engine, header):
-    server = serve(engine=disk_engine, env=faults.environment())
+def test_a_torn_journal_header_costs_nothing(serve, faults, journal_engine, header):
+    server = serve(engine=journal_engine, env=faults.environment())
     client = server.connect()
     with faults.switch("slow-sync", ".journal"):  # which a checkpoint waits for
         assert client.set("a", "x") == "STORED"
@@ -171,8 +172,8 @@ def test_a_journal_of_a_newer_format_stops_the_start(serve, faults):
     assert server.start().connect().get("a") == b"x"
 
 
-def test_the_journal_of_a_removed_database_is_set_aside(serve, disk_engine):
-    server = serve(engine=disk_engine)
+def test_the_journal_of_a_removed_database_is_set_aside(serve, journal_engine):
+    server = serve(engine=journal_engine)
     client = server.connect()
 
     def journal():

@@ -142,8 +142,8 @@ def test_compacting_takes_no_room_that_clients_need(serve, mount, kind):
     assert server.restart().connect().values(items) == items
 
 
-def test_a_bad_sector_fails_only_the_requests_that_need_it(serve, mount, disk_engine, tmp_path):
-    items, first = numbered(3000, 300), serve(engine=disk_engine)
+def test_a_bad_sector_fails_only_the_requests_that_need_it(serve, mount, journal_engine, tmp_path):
+    items, first = numbered(3000, 300), serve(engine=journal_engine)
     first.connect().fill(items.items())
     first.stop()
     volume = mount("btrfs", 64 * MIB)
@@ -151,7 +151,7 @@ def test_a_bad_sector_fails_only_the_requests_that_need_it(serve, mount, disk_en
     volume.spoil_sector(items["key1500"][:16])
     # A transaction of LMDB's that meets the sector cannot be freed. The engine bounds their number.
     (tmp_path / "leaks").write_text("leak:liblmdb\n")
-    server = serve_on(serve, volume, disk_engine, ALLOW,
+    server = serve_on(serve, volume, journal_engine, ALLOW,
                       env={**os.environ, "LSAN_OPTIONS": f"suppressions={tmp_path}/leaks"})
     client = server.connect()
     replies = {key: client.ask(f"mg {key}") for key in items}

@@ -28,9 +28,9 @@ def cut_power(server, volume, rng):
     """Returns the instant. First some of each file is written back, out of order."""
     server.process.send_signal(signal.SIGSTOP)
     now = time.monotonic()
-    for file in volume.path.glob("db*"):
-        third = (os.path.getsize(file) if file.exists() else 0) // 3
-        if rng.random() < 0.8:
+    for file in [*volume.path.glob("db*"), *volume.path.glob("db/*")]:
+        third = (os.path.getsize(file) if file.is_file() else 0) // 3
+        if rng.random() < 0.8 and not file.is_dir():
             volume.write_back(file, rng.choice([0, 0, third, 2 * third]), third)
     volume.cut_power(flush_log=rng.random() < 0.5)
     return now
@@ -40,8 +40,9 @@ def cut_power(server, volume, rng):
 @pytest.mark.parametrize("level", ["crash", "power"])
 def test_the_database_starts_and_has_all_that_was_synced(serve, mount, kit_engine, level):
     volume, rng, crowd = mount("ext4", 200 * MIB), random.Random(1), Crowd(1, key_count=2000)
-    server = serve("-v", "-I", "64k", "-O", f"path={volume.path}/db,durability={level}", "-m", 1,
-                   engine=kit_engine)
+    much_cleaning = ["-M", "-O", "max_size=16m"] if kit_engine == "hybrid" else []
+    server = serve("-v", "-I", "64k", "-O", f"path={volume.path}/db,durability={level}",
+                   *much_cleaning, "-m", 1, engine=kit_engine)
     oldest_lost = 0
     for _ in range(CUTS):
         times = {}

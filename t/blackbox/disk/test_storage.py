@@ -90,8 +90,8 @@ def test_workers_that_write_in_turn_do_not_each_keep_memory_for_it(serve, disk_e
     assert SANITIZER or server.status_field("RssAnon") < 48 << 10
 
 
-def test_dead_records_are_swept_and_their_space_is_reused(serve, disk_engine):
-    server = serve(engine=disk_engine)
+def test_dead_records_are_swept_and_their_space_is_reused(serve, journal_engine):
+    server = serve(engine=journal_engine)
     client = server.connect()
     client.fill(numbered(10000, 500, "brief").items(), exptime=2)
     wait_for(lambda: client.stats()["reclaimed"] == 10000)

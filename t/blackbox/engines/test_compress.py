@@ -70,7 +70,8 @@ def test_it_replicates_backs_up_and_keeps_a_replicas_role(serve, compressing, di
     await_same(primary, replica, plain)
     ctl("backup", primary.where)
     primary.kill()
-    shutil.copy(primary.folder / "db.backup", primary.folder / "db")
+    within = "/items" if disk_engine == "hybrid" else ""
+    shutil.copy(primary.folder / f"db.backup{within}", primary.folder / f"db{within}")
     assert primary.start().connect().values(VALUES) == VALUES
     await_link(replica.restart(), "held")
 

@@ -6,6 +6,7 @@ import socket
 import pytest
 
 from ctl_helpers import ctl
+from disk_helpers import files_of
 from harness import DISK_ENGINES, Client, wait_for
 from web_client import Web
 
@@ -56,7 +57,7 @@ def test_an_etag_does_not_come_again_after_a_restart(serve, engine, flags):
     web = Web(serve, *flags, engine=engine)
     etag = web("PUT", "/keys/a", b"one").headers["ETag"]
     web.server.kill()
-    for file in web.server.folder.glob("plugcached.*"):
+    for file in files_of(web.server):
         file.unlink()
     web.server.start()
     web("PUT", "/keys/a", b"two")

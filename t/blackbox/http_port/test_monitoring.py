@@ -2,7 +2,7 @@
 import re
 
 from ctl_helpers import ctl, scripted_server
-from harness import need, run, wait_for
+from harness import DISK_ENGINES, need, run, wait_for
 from web_client import Web
 
 # memcached_exporter's counters whose names do not end in _total; from its metrics.md.
@@ -48,7 +48,7 @@ def test_promtool_reads_the_metrics_under_the_exporters_names(serve, engine):
         'memcached_slab_current_items{slab="1"} 1',
         "plugcached_request_duration_seconds_count 3",
     }
-    assert ("plugcached_file_bytes" in text) == (engine in ["tokyocabinet", "lmdb"])
+    assert ("plugcached_file_bytes" in text) == (engine in DISK_ENGINES)
 
 
 def test_a_replica_shows_its_link_and_refuses_writes(serve):

@@ -153,7 +153,7 @@ def exercise(server):
         return client.ask("backup")
 
 
-@pytest.mark.parametrize("engine", ["default", "tokyocabinet", "lmdb"])
+@pytest.mark.parametrize("engine", ["default", "tokyocabinet", "lmdb", "hybrid"])
 def test_allocations_and_system_calls_may_fail_in_turn(serve, faults, engine):
     """The server must go on, and stop cleanly: under the sanitizers, with no leak."""
     server = serve("-t", 1, "-D", ":", engine=engine, started=False)

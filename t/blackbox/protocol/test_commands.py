@@ -152,7 +152,8 @@ def test_long_keys_go_as_far_as_the_engine_agrees(serve, engine):
     text, binary = server.connect(), server.connect()
     assert text.set("k" * 500, "x") == "STORED" and text.get("k" * 500) == b"x"
     stored = binary.binary(0x01, b"k" * 65535, bytes(8), b"y").status
-    assert (stored, text.get("k" * 65535)) == ((3, None) if engine == "lmdb" else (0, b"y"))
+    is_too_long = engine in ["lmdb", "hybrid"]
+    assert (stored, text.get("k" * 65535)) == ((3, None) if is_too_long else (0, b"y"))
     assert text.ask("get " + "k" * 65536) == "CLIENT_ERROR bad command line format"
 
 

@@ -107,8 +107,8 @@ def test_a_released_replicas_database_is_guarded_against_an_empty_primary(serve,
     assert content(replica) == visible(json.loads((folder / "items.json").read_text()))
 
 
-def test_a_database_of_the_first_format_opens(serve, disk_engine):
-    client = serve_copy(serve, RELEASED / "1.0.0/format-1", disk_engine).connect()
+def test_a_database_of_the_first_format_opens(serve, journal_engine):
+    client = serve_copy(serve, RELEASED / "1.0.0/format-1", journal_engine).connect()
     assert client.values(["plain", "deleted", "flushed", "held", "journalled"]) == {
         "plain": b"value", "journalled": b"late"}
     assert client.items(["full"]) == {"full": (b"\0\xff" * 3000, 77, 4242)}

@@ -13,6 +13,7 @@ from replicas import ALLOW, await_link, await_same, contents, paused
     [
         ("default", "tokyocabinet"),
         ("tokyocabinet", "lmdb"),
+        ("hybrid", "hybrid"),
         ("lmdb", "example"),
         ("example", "default"),
     ],

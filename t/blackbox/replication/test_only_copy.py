@@ -10,7 +10,7 @@ import pytest
 
 import stream_1
 from ctl_helpers import ctl
-from disk_helpers import database
+from disk_helpers import backup_of, database, files_of
 from harness import DISK_ENGINES, PREFIX, SOURCE, need, need_engine, run, wait_for
 from replicas import ALLOW, Cable, await_link, await_same, contents, paused
 
@@ -180,7 +180,7 @@ def test_a_primary_that_lost_its_file_stays_a_stranger_however_often_it_restarts
     primary, replica = pair(durable, serve)
     with paused(replica):
         primary.kill()
-        for file in primary.folder.glob("plugcached.*"):
+        for file in files_of(primary):
             file.unlink()
         primary.start().connect().set("fresh", "x")
         crash(primary)
@@ -254,7 +254,7 @@ def test_roles_can_change_back_and_forth_with_restarts_and_flushes(durable):
 @pytest.mark.parametrize("copy", ["backup", "stopped file"])
 def test_a_primary_that_goes_back_to_an_old_copy_wipes_no_replica(serve, disk_engine, copy):
     primary, replica = pair(lambda *flags: serve(*flags, engine=disk_engine), serve)
-    old = f"{database(primary)}.backup"
+    old = backup_of(primary) if copy == "backup" else primary.folder / "old"
     if copy == "backup":
         ctl("backup", primary.where)
     else:
@@ -394,11 +394,11 @@ def test_a_flush_that_a_released_primary_has_run_is_not_run_later(serve, old_pri
     assert set(contents(replica)) == {"after"}
 
 
-def test_a_primary_and_its_replica_are_upgraded_from_the_release(serve, disk_engine):
+def test_a_primary_and_its_replica_are_upgraded_from_the_release(serve, journal_engine):
     """Neither database has a history."""
     def start(kind, *flags):
-        server = serve(*flags, engine=disk_engine, started=False)
-        for file in (SOURCE / f"t/released/1.0.0/databases/{disk_engine}-{kind}").glob("plug*"):
+        server = serve(*flags, engine=journal_engine, started=False)
+        for file in (SOURCE / f"t/released/1.0.0/databases/{journal_engine}-{kind}").glob("plug*"):
             (server.folder / file.name).write_bytes(file.read_bytes())
         return server.start()
 

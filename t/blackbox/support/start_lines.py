@@ -146,6 +146,8 @@ VALUES = {
     "ssl_min_version": ["1", "0", "2", "3"],
     "ssl_ciphers": ["HIGH:!aNULL"],
     "worker_logbuf_size": ["64", "256"],
+    "memory-file": ["{own}/memory"],
+    "ext_path": ["{own}/ext:1g", "{own}/ext:512MB:default"],
     "ext_page_size": ["64"],
     "ext_wbuf_size": ["8"],
 }
@@ -156,7 +158,6 @@ UNLISTED = """slab_sizes slab_reassign slab_automove slab_automove_ratio slab_au
     ext_io_depth""".split()
 # With the last, memcached fails its clients on loopback.
 DO_NOT_SERVE = ["help", "version", "license", "extended", "napi_ids"]
-REFUSED = ["memory-file", "ext_path"]
 SHOWN_AS = {"max-reqs-per-event": "reqs_per_event", "slab-min-size": "chunk_size"}
 
 SURROUNDINGS = [
@@ -221,7 +222,7 @@ def options_in(help_text: str) -> list[Option]:
     names = re.findall(r"^   - (\w+):", help_text, re.M)
     options = [Option(name or letter, letter) for letter, name in flags]
     options += [Option(name) for name in names + UNLISTED]
-    return [option for option in options if option.name not in DO_NOT_SERVE + REFUSED]
+    return [option for option in options if option.name not in DO_NOT_SERVE]
 
 
 def generate(options: list[Option], seed: int) -> Start:

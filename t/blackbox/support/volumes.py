@@ -8,7 +8,7 @@ import struct
 
 import pytest
 
-from harness import lacks, need, run
+from harness import lacks, need, run, wait_for
 
 MIB = 1 << 20
 SMALLEST = {"btrfs": 120 * MIB, "xfs": 300 * MIB}
@@ -39,7 +39,10 @@ class Volume:
 
     @contextlib.contextmanager
     def unmounted(self):
-        run("umount", self.path, check=True)
+        # io_uring lets go of its files only a moment after its process has ended.
+        wait_for(lambda: run("umount", self.path).returncode == 0)
+        # Another test's mount namespace may hold it still, and we would get it back as it was.
+        wait_for(lambda: not run(need("losetup"), "--associated", self.image).stdout)
         yield
         self.try_mount().check_returncode()
 

@@ -10,7 +10,8 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-enum { LIVES = 5 };
+/* The C library's caches, as of threads' stacks, take some lives to fill. */
+enum { LIVES = 14 };
 
 static int64_t entries_in(const char *path) {
     int64_t count = 0;
@@ -87,10 +88,17 @@ static void live_once(struct trial *trial, void *unused) {
     forget_keys(trial);
 }
 
+static bool exceeds_allowance(const int64_t growth[]) {
+    for (size_t i = 0; i < LENGTH_OF(resources); i++)
+        if (growth[i] > resources[i].allowance)
+            return true;
+    return false;
+}
+
 static void frees_everything(struct trial *trial) {
     int64_t last[LENGTH_OF(resources)] = {0};
     int64_t least[LENGTH_OF(resources)] = {0};
-    for (unsigned life = 0; life < LIVES; life++) {
+    for (unsigned life = 0; life < LIVES && (life < 2 || exceeds_allowance(least)); life++) {
         in_threads(trial, 1, live_once, NULL);
         for (size_t i = 0; i < LENGTH_OF(resources); i++) {
             int64_t growth = resources[i].measure() - last[i];

@@ -1,0 +1,256 @@
+/* Warm restarts. The file is often on a tmpfs, so each side gives up memory as the other takes it.
+ */
+#include "memory_file.h"
+
+#include "items.h"
+#include "kit/bytes.h"
+#include "kit/files.h"
+#include "sampling.h"
+#include "store.h"
+
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#define MAGIC "plugcached memory\n"
+
+enum { FORMAT_VERSION = 1, HEADER_SIZE = 64, SUM_SIZE = 8, BLOCK_HEAD = SUM_SIZE + 4, ITEM_HEAD = 38 };
+enum { BLOCK_SIZE = 1 << 20 }; /* unless one item is larger */
+
+/* What the header says. */
+struct contents {
+    uint64_t end; /* of the last block, or 0 if nothing is saved */
+    uint64_t salt, revision;
+    pc_time flush_at;
+};
+
+struct memory_file {
+    struct path path;
+    int fd;
+    struct contents contents;
+    uint64_t offset; /* of the block */
+    char *block;
+    size_t size, capacity;
+};
+
+static bool write_header(const struct memory_file *file, struct contents contents) {
+    char bytes[HEADER_SIZE] = MAGIC;
+    char *at = put_number(bytes + strlen(MAGIC), FORMAT_VERSION, 6);
+    at = put_number(put_number(at, contents.end, 8), contents.salt, 8);
+    at = put_number(put_number(at, contents.revision, 8), (uint64_t)contents.flush_at, 8);
+    put_number(at, checksum((struct bytes){bytes, HEADER_SIZE - SUM_SIZE}, 0), SUM_SIZE);
+    return file_write(file->fd, bytes, sizeof bytes, 0) && fdatasync(file->fd) == 0;
+}
+
+/* Returns NULL, or why there is nothing to load. */
+static const char *read_header(struct memory_file *file) {
+    char bytes[HEADER_SIZE];
+    const char *at = bytes + strlen(MAGIC);
+    if (!file_read(file->fd, bytes, sizeof bytes, 0) ||
+        get_number(bytes + HEADER_SIZE - SUM_SIZE, SUM_SIZE) !=
+            checksum((struct bytes){bytes, HEADER_SIZE - SUM_SIZE}, 0))
+        return "its header is damaged";
+    if (take_number(&at, 6) != FORMAT_VERSION)
+        return "a newer release wrote it";
+    file->contents.end = take_number(&at, 8);
+    file->contents.salt = take_number(&at, 8);
+    file->contents.revision = take_number(&at, 8);
+    file->contents.flush_at = (pc_time)take_number(&at, 8);
+    return file->contents.end ? NULL : "the last stop was not clean";
+}
+
+static bool reserve(struct memory_file *file, size_t size) {
+    if (size <= file->capacity)
+        return true;
+    char *block = realloc(file->block, larger(size, BLOCK_SIZE));
+    if (!block)
+        return false;
+    file->block = block;
+    file->capacity = larger(size, BLOCK_SIZE);
+    return true;
+}
+
+static uint64_t sum_block(const struct memory_file *file) {
+    return checksum((struct bytes){file->block + SUM_SIZE, file->size - SUM_SIZE},
+                    file->contents.salt + file->offset);
+}
+
+static bool read_block(struct memory_file *file, uint64_t end) {
+    char head[BLOCK_HEAD];
+    if (!file_read(file->fd, head, sizeof head, file->offset))
+        return false;
+    file->size = get_number(head + SUM_SIZE, 4);
+    return file->size >= BLOCK_HEAD && file->size <= end - file->offset &&
+           reserve(file, file->size) &&
+           file_read(file->fd, file->block, file->size, file->offset) &&
+           get_number(head, SUM_SIZE) == sum_block(file);
+}
+
+static bool take_item(const char **at, const char *end, pc_item *item) {
+    if (end - *at < ITEM_HEAD)
+        return false;
+    item->key_size = (uint32_t)take_number(at, 4);
+    item->value_size = (uint32_t)take_number(at, 4);
+    item->header.revision = take_number(at, 8);
+    item->header.cas = take_number(at, 8);
+    item->header.expiry = (pc_time)take_number(at, 4);
+    item->header.last_use = (pc_time)take_number(at, 4);
+    item->header.flags = (uint32_t)take_number(at, 4);
+    item->header.marks = (uint8_t)take_number(at, 1);
+    item->header.fetched = take_number(at, 1);
+    if (item->key_size == 0 || (uint64_t)item->key_size + item->value_size > (uint64_t)(end - *at))
+        return false;
+    item->key = *at;
+    item->value = (char *)*at + item->key_size;
+    *at = item->value + item->value_size;
+    return true;
+}
+
+static void load_items(pc_engine *engine, struct memory_file *file) {
+    const pc_host *host = engine->host;
+    uint64_t end = smaller(file->contents.end, (uint64_t)file_size(file->fd));
+    uint64_t loaded = 0;
+    uint64_t refused = 0;
+    for (file->offset = HEADER_SIZE; file->offset < end && read_block(file, end);
+         file->offset += file->size) {
+        pc_item item = {.size = sizeof item};
+        for (const char *at = file->block + BLOCK_HEAD;
+             take_item(&at, file->block + file->size, &item);)
+            if (!pc_expired(&item.header, host->now(host)))
+                ++*(store_copy(engine, &item) == PC_OK ? &loaded : &refused);
+        (void)fallocate(file->fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, (off_t)file->offset,
+                        (off_t)file->size);
+    }
+    if (file->offset != file->contents.end)
+        host->log(host, PC_LOG_ERROR, "warning: %s is damaged from byte %" PRIu64 " on",
+                  file->path.text, file->offset);
+    if (refused > 0)
+        host->log(host, PC_LOG_ERROR, "warning: %" PRIu64 " items of %s do not fit -m", refused,
+                  file->path.text);
+    host->log(host, PC_LOG_INFO, "loaded %" PRIu64 " items from %s", loaded, file->path.text);
+}
+
+static void close_file(struct memory_file *file) {
+    if (file->fd >= 0)
+        close(file->fd);
+    free(file->block);
+    free(file);
+}
+
+/* The header is voided first, since loading takes the file apart. */
+static bool load(pc_engine *engine, struct memory_file *file) {
+    const pc_host *host = engine->host;
+    bool is_new = file_size(file->fd) == 0;
+    const char *fault = is_new ? NULL : read_header(file);
+    if (fault)
+        host->log(host, PC_LOG_ERROR, "warning: starting empty, without %s: %s", file->path.text,
+                  fault);
+    if (!write_header(file, (struct contents){0}))
+        return false;
+    if (!is_new && !fault) {
+        items_skip_revisions(engine, file->contents.revision);
+        load_items(engine, file);
+        if (file->contents.flush_at)
+            items_flush(engine, file->contents.flush_at);
+    }
+    free(file->block);
+    file->block = NULL;
+    file->capacity = 0;
+    return ftruncate(file->fd, HEADER_SIZE) == 0;
+}
+
+pc_status memory_file_load(pc_engine *engine, const char *path) {
+    const pc_host *host = engine->host;
+    if (strlen(path) + SUFFIX_MAX >= PATH_MAX)
+        return file_refuse(host, path, "its name is too long");
+    struct memory_file *file = calloc(1, sizeof *file);
+    if (!file)
+        return file_refuse(host, path, "out of memory");
+    file->path = file_avoid_foreign(host, path, MAGIC);
+    file->fd = file_open_locked(host, file->path.text);
+    if (file->fd >= 0 && load(engine, file)) {
+        engine->memory_file = file;
+        return PC_OK;
+    }
+    if (file->fd >= 0)
+        file_refuse(host, file->path.text, strerror(errno));
+    close_file(file);
+    return PC_INVALID;
+}
+
+static bool write_block(struct memory_file *file) {
+    if (file->size == BLOCK_HEAD)
+        return true;
+    put_number(file->block + SUM_SIZE, file->size, 4);
+    put_number(file->block, sum_block(file), SUM_SIZE);
+    if (!file_write(file->fd, file->block, file->size, file->offset) ||
+        !file_write_behind(file->fd, file->offset, file->size))
+        return false;
+    file->offset += file->size;
+    file->size = BLOCK_HEAD;
+    return true;
+}
+
+static bool put_item(struct memory_file *file, const pc_item *item) {
+    size_t size = (size_t)ITEM_HEAD + item->key_size + item->value_size;
+    if ((file->size + size > BLOCK_SIZE && !write_block(file)) || !reserve(file, file->size + size))
+        return false;
+    char *at = put_number(file->block + file->size, item->key_size, 4);
+    at = put_number(at, item->value_size, 4);
+    at = put_number(at, item->header.revision, 8);
+    at = put_number(at, item->header.cas, 8);
+    at = put_number(at, (uint64_t)item->header.expiry, 4);
+    at = put_number(at, (uint64_t)item->header.last_use, 4);
+    at = put_number(at, item->header.flags, 4);
+    at = put_number(at, item->header.marks, 1);
+    at = put_number(at, item->header.fetched, 1);
+    memcpy(mempcpy(at, item->key, item->key_size), item->value, item->value_size);
+    file->size += size;
+    return true;
+}
+
+static bool save_page(pc_engine *engine, uint32_t page, pc_time now) {
+    const struct shard *shard = &engine->shards[atomic_load(&engine->pages.table[page].shard)];
+    struct page_view view = view_page(engine, page);
+    for (uint32_t position = 0; position < view.count; position++) {
+        struct chunk *chunk = view_chunk(&view, position);
+        if (!(chunk->bits & CHUNK_LIVE))
+            continue;
+        pc_item item = items_view(engine, chunk);
+        if (!chunk_is_dead(shard, chunk, now) && !put_item(engine->memory_file, &item))
+            return false;
+        if (chunk->bits & CHUNK_HAS_BLOB)
+            blob_release(&engine->blobs, chunk_blob_link(chunk).blob);
+        chunk->bits = 0;
+    }
+    region_discard(&engine->pages.memory, (size_t)page << engine->pages.shift,
+                   page_size(&engine->pages));
+    blobs_trim(&engine->blobs);
+    return true;
+}
+
+/* If the disk fills, the blocks that it took are still worth having. */
+void memory_file_save(pc_engine *engine) {
+    const pc_host *host = engine->host;
+    struct memory_file *file = engine->memory_file;
+    if (!file)
+        return;
+    pc_time now = items_now(engine);
+    file->contents = (struct contents){.salt = hash_key(&engine->hasher, "", 0),
+                                       .revision = items_last_revision(engine),
+                                       .flush_at = engine->flush_at};
+    file->offset = HEADER_SIZE;
+    file->size = BLOCK_HEAD;
+    bool is_whole = true;
+    for (uint32_t page = 0; is_whole && page < engine->pages.count; page++)
+        is_whole = save_page(engine, page, now);
+    if (!is_whole || !write_block(file))
+        host->log(host, PC_LOG_ERROR, "cannot save all items in %s: %s", file->path.text,
+                  strerror(errno));
+    file->contents.end = file->offset;
+    if (fdatasync(file->fd) != 0 || !write_header(file, file->contents))
+        host->log(host, PC_LOG_ERROR, "cannot save the items in %s: %s", file->path.text,
+                  strerror(errno));
+    close_file(file);
+}

@@ -1,0 +1,156 @@
+/* Backups. A segment keeps its slot, since records name each other by address. Free slots are holes
+ * in the copy. */
+#include "backup.h"
+
+#include "flush.h"
+
+#include <string.h>
+#include <unistd.h>
+
+void backup_init(struct backup *backup, struct database *database) {
+    *backup = (struct backup){.database = database,
+                              .lock = PTHREAD_MUTEX_INITIALIZER,
+                              .finished = PTHREAD_COND_INITIALIZER};
+}
+
+pc_status backup_request(struct backup *backup) {
+    struct database *database = backup->database;
+    pthread_mutex_lock(&backup->lock);
+    bool is_busy = backup->state != BACKUP_NONE;
+    if (!is_busy)
+        backup->state = BACKUP_PREPARING;
+    pthread_mutex_unlock(&backup->lock);
+    if (is_busy)
+        return PC_EXISTS;
+    database->write_back.pauses++;
+    bool is_in_log = write_back_drain(&database->write_back, INT64_MAX);
+    if (!is_in_log)
+        database->host->log(
+            database->host, PC_LOG_ERROR,
+            "cannot write the backup %s: the latest writes cannot be put into the log",
+            database->options.backup.text);
+    pthread_mutex_lock(&backup->lock);
+    backup->state = is_in_log ? BACKUP_WANTED : BACKUP_FAILED;
+    wakeup_signal(&database->space.cleaning_needed);
+    while (backup->state == BACKUP_WANTED)
+        pthread_cond_wait(&backup->finished, &backup->lock);
+    pc_status status = backup->state == BACKUP_DONE ? PC_OK : PC_IO_ERROR;
+    backup->state = BACKUP_NONE;
+    pthread_mutex_unlock(&backup->lock);
+    database->write_back.pauses--;
+    return status;
+}
+
+/* Whenever the copy is restored, it must have what the database has now. So it takes no flush that
+ * is yet to come; and it is no replica, whatever the database is. */
+static bool take_snapshot(struct backup *backup) {
+    struct database *database = backup->database;
+    struct segments *segments = &database->table.segments;
+    struct log *log = &database->log;
+    pthread_mutex_lock(&database->file.root_lock);
+    pthread_mutex_lock(&log->lock);
+    bool is_written = log_write_out(log);
+    backup->root = (struct root){.segment_shift = segments->shift,
+                                 .first_sequence = flush_is_due(database, database_now(database))
+                                                       ? log->header.sequence + 1
+                                                       : database->first_sequence,
+                                 .revision = log->revision,
+                                 .hasher = database->file.hasher};
+    backup->head = log->head;
+    backup->head_end = log->written;
+    pthread_mutex_lock(&database->table.lock);
+    for (uint32_t slot = 0; slot < segments->count; slot++) {
+        struct segment *segment = &segments->by_slot[slot];
+        segment->awaits_backup = segment->header.sequence >= backup->root.first_sequence;
+        if (segment->awaits_backup)
+            backup->root.slot_count = slot + 1;
+    }
+    pthread_mutex_unlock(&database->table.lock);
+    pthread_mutex_unlock(&log->lock);
+    pthread_mutex_unlock(&database->file.root_lock);
+    errno = EIO;
+    return is_written;
+}
+
+static void begin(struct backup *backup) {
+    bool has_folder = options_prepare_backup(&backup->database->options, &backup->path);
+    backup->draft = path_with(backup->path.text, ".new");
+    backup->fd = has_folder ? file_create_database(backup->draft.text) : -1;
+    backup->error = backup->fd >= 0 && take_snapshot(backup) ? 0 : errno;
+    backup->next_slot = 0;
+    backup->is_under_way = true;
+}
+
+/* A bad sector fails the backup, so that it replaces no earlier one that has those records. */
+static bool copy_segment(struct backup *backup, struct scan *scan, uint32_t slot,
+                         const struct segment_header *header, bool is_cached) {
+    const struct segments *segments = scan->segments;
+    uint32_t size = segment_size(segments);
+    uint32_t end = slot == backup->head ? backup->head_end : segment_end(segments);
+    uint64_t offset = file_offset_of(address_of(segments, slot, 0));
+    if (!scan_load(scan, slot, header, is_cached, end) || scan->has_bad_sector) {
+        errno = EIO;
+        return false;
+    }
+    memset(scan->bytes + end, 0, size - end);
+    segment_header_encode(scan->bytes, header, scan->file->seed + slot);
+    memcpy(scan->bytes + segment_end(segments), scan->bytes, SEGMENT_HEADER_SIZE);
+    return file_write(backup->fd, scan->bytes, size, offset) &&
+           file_write_behind(backup->fd, offset, size);
+}
+
+void backup_before_freeing(struct backup *backup, struct scan *scan, uint32_t slot) {
+    struct table *table = &backup->database->table;
+    struct segment segment = {0};
+    bool is_cached = false;
+    if (!backup->is_under_way || backup->error)
+        return;
+    pthread_mutex_lock(&table->lock);
+    if (slot < table->segments.count) {
+        segment = table->segments.by_slot[slot];
+        is_cached = table->segments.states[slot] == SEGMENT_CACHED;
+        table->segments.by_slot[slot].awaits_backup = false;
+    }
+    pthread_mutex_unlock(&table->lock);
+    if (segment.awaits_backup && !copy_segment(backup, scan, slot, &segment.header, is_cached))
+        backup->error = errno;
+}
+
+/* The old backup stays until the new one is whole. */
+static void finish(struct backup *backup) {
+    const pc_host *host = backup->database->host;
+    const char *path = backup->path.text;
+    if (!backup->error &&
+        !(log_file_write_root(backup->fd, &backup->root) &&
+          file_replace(backup->fd, backup->draft.text, path) && file_sync_folder(path)))
+        backup->error = errno;
+    if (backup->error)
+        host->log(host, PC_LOG_ERROR, "cannot write the backup %s: %s", path,
+                  strerror(backup->error));
+    else
+        host->log(host, PC_LOG_INFO, "wrote the backup %s", path);
+    if (backup->fd >= 0 && backup->error)
+        unlink(backup->draft.text);
+    if (backup->fd >= 0)
+        close(backup->fd);
+    backup->is_under_way = false;
+    pthread_mutex_lock(&backup->lock);
+    backup->state = backup->error ? BACKUP_FAILED : BACKUP_DONE;
+    pthread_cond_signal(&backup->finished);
+    pthread_mutex_unlock(&backup->lock);
+}
+
+bool backup_step(struct backup *backup, struct scan *scan) {
+    pthread_mutex_lock(&backup->lock);
+    bool is_wanted = backup->state == BACKUP_WANTED;
+    pthread_mutex_unlock(&backup->lock);
+    if (!is_wanted)
+        return false;
+    if (!backup->is_under_way)
+        begin(backup);
+    if (!backup->error && backup->next_slot < backup->root.slot_count)
+        backup_before_freeing(backup, scan, backup->next_slot++);
+    else
+        finish(backup);
+    return true;
+}

@@ -1,0 +1,35 @@
+/* Backups. The log only grows, so its segments as they were at one instant are a database. The
+ * cleaner copies them between its rounds, and any that it is about to free first. */
+#ifndef HYBRID_BACKUP_H
+#define HYBRID_BACKUP_H
+
+#include "database.h"
+#include "scan.h"
+
+struct backup {
+    struct database *database;
+    pthread_mutex_t lock;
+    pthread_cond_t finished;
+    enum { BACKUP_NONE, BACKUP_PREPARING, BACKUP_WANTED, BACKUP_DONE, BACKUP_FAILED } state;
+
+    /* The cleaner's. */
+    bool is_under_way;
+    int error; /* the first */
+    int fd;
+    struct path path, draft;
+    struct root root;
+    uint32_t next_slot;
+    uint32_t head, head_end;
+};
+
+void backup_init(struct backup *backup, struct database *database);
+
+/* As the extension "backup". */
+pc_status backup_request(struct backup *backup);
+
+/* For the cleaner, which lends its buffer. The first does a little of a backup, if one is wanted,
+ * and returns whether it did. */
+bool backup_step(struct backup *backup, struct scan *scan);
+void backup_before_freeing(struct backup *backup, struct scan *scan, uint32_t slot);
+
+#endif

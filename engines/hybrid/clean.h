@@ -1,0 +1,28 @@
+/* Emptying one segment, so that it can be freed.
+ *
+ * What is live moves to the end of the log, or is evicted. But a segment also says which older
+ * records are dead. While such a record is still in the file, that must be said again, or it would
+ * come back at the next start. */
+#ifndef HYBRID_CLEAN_H
+#define HYBRID_CLEAN_H
+
+#include "database.h"
+#include "scan.h"
+
+enum cleaning_kind {
+    CLEAN_MOVE,
+    CLEAN_EVICT,  /* moves only what has been read */
+    CLEAN_EXPIRED /* drops what has expired, and leaves the rest; the segment may still be open */
+};
+
+struct cleaning_result {
+    bool is_complete; /* else the log had no room, or the disk failed */
+    bool has_dropped;
+    bool has_met_damage;
+};
+
+/* Only one thread may clean. */
+struct cleaning_result clean_segment(struct database *database, struct scan *scan, uint32_t slot,
+                                     enum cleaning_kind kind);
+
+#endif

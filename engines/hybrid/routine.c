@@ -1,0 +1,29 @@
+/* A thread that does one job. */
+#include "routine.h"
+
+#include <sched.h>
+
+static void *run(void *context) {
+    struct routine *routine = context;
+    pthread_setname_np(pthread_self(), routine->name);
+    if (routine->is_background)
+        pthread_setschedparam(pthread_self(), SCHED_BATCH, &(struct sched_param){0});
+    while (!routine->is_stopping)
+        if (!routine->step(routine->context))
+            wakeup_wait(routine->wakeup, routine->period);
+    return NULL;
+}
+
+bool routine_start(struct routine *routine) {
+    routine->is_running = pthread_create(&routine->thread, NULL, run, routine) == 0;
+    return routine->is_running;
+}
+
+void routine_stop(struct routine *routine) {
+    if (!routine->is_running)
+        return;
+    routine->is_stopping = true;
+    wakeup_signal(routine->wakeup);
+    pthread_join(routine->thread, NULL);
+    routine->is_running = false;
+}
