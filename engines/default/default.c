@@ -53,8 +53,13 @@ static const pc_info *info(void) {
     static const pc_memory_functions memory = {default_set_limit, default_reclaim,
                                                default_give_up_page};
     static const pc_prefetch_functions prefetch = {default_prefetch};
-    static const pc_extension extensions[] = {
-        {"list", 1, &list}, {"memory", 1, &memory}, {"prefetch", 1, &prefetch}, {0}};
+    static const pc_metadata_functions metadata = {memory_file_load_metadata,
+                                                   memory_file_save_metadata};
+    static const pc_extension extensions[] = {{"metadata", 1, &metadata},
+                                              {"list", 1, &list},
+                                              {"memory", 1, &memory},
+                                              {"prefetch", 1, &prefetch},
+                                              {0}};
     static const pc_info description = {.size = sizeof description,
                                         .name = "default",
                                         .version = PACKAGE_VERSION,

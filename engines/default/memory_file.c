@@ -15,7 +15,13 @@
 
 #define MAGIC "plugcached memory\n"
 
-enum { FORMAT_VERSION = 1, HEADER_SIZE = 64, SUM_SIZE = 8, BLOCK_HEAD = SUM_SIZE + 4, ITEM_HEAD = 38 };
+enum {
+    FORMAT_VERSION = 1,
+    HEADER_SIZE = 66 + PC_METADATA_MAX,
+    SUM_SIZE = 8,
+    BLOCK_HEAD = SUM_SIZE + 4,
+    ITEM_HEAD = 38
+};
 enum { BLOCK_SIZE = 1 << 20 }; /* unless one item is larger */
 
 /* What the header says. */
@@ -23,22 +29,27 @@ struct contents {
     uint64_t end; /* of the last block, or 0 if nothing is saved */
     uint64_t salt, revision;
     pc_time flush_at;
+    uint32_t metadata_size; /* plus one, or 0 for none */
+    char metadata[PC_METADATA_MAX];
 };
 
 struct memory_file {
     struct path path;
     int fd;
+    version_lock metadata_lock;
     struct contents contents;
     uint64_t offset; /* of the block */
     char *block;
     size_t size, capacity;
 };
 
-static bool write_header(const struct memory_file *file, struct contents contents) {
+static bool write_header(const struct memory_file *file, const struct contents *contents) {
     char bytes[HEADER_SIZE] = MAGIC;
     char *at = put_number(bytes + strlen(MAGIC), FORMAT_VERSION, 6);
-    at = put_number(put_number(at, contents.end, 8), contents.salt, 8);
-    at = put_number(put_number(at, contents.revision, 8), (uint64_t)contents.flush_at, 8);
+    at = put_number(put_number(at, contents->end, 8), contents->salt, 8);
+    at = put_number(put_number(at, contents->revision, 8), (uint64_t)contents->flush_at, 8);
+    at = put_number(at, contents->metadata_size, 2);
+    at = mempcpy(at, contents->metadata, PC_METADATA_MAX);
     put_number(at, checksum((struct bytes){bytes, HEADER_SIZE - SUM_SIZE}, 0), SUM_SIZE);
     return file_write(file->fd, bytes, sizeof bytes, 0) && fdatasync(file->fd) == 0;
 }
@@ -57,6 +68,8 @@ static const char *read_header(struct memory_file *file) {
     file->contents.salt = take_number(&at, 8);
     file->contents.revision = take_number(&at, 8);
     file->contents.flush_at = (pc_time)take_number(&at, 8);
+    file->contents.metadata_size = (uint32_t)smaller(take_number(&at, 2), PC_METADATA_MAX + 1);
+    memcpy(file->contents.metadata, at, PC_METADATA_MAX);
     return file->contents.end ? NULL : "the last stop was not clean";
 }
 
@@ -125,6 +138,8 @@ static void load_items(pc_engine *engine, struct memory_file *file) {
     if (file->offset != file->contents.end)
         host->log(host, PC_LOG_ERROR, "warning: %s is damaged from byte %" PRIu64 " on",
                   file->path.text, file->offset);
+    if (refused > 0 || file->offset != file->contents.end)
+        file->contents.metadata_size = 0; /* or replicas would drop what is missing here */
     if (refused > 0)
         host->log(host, PC_LOG_ERROR, "warning: %" PRIu64 " items of %s do not fit -m", refused,
                   file->path.text);
@@ -146,7 +161,7 @@ static bool load(pc_engine *engine, struct memory_file *file) {
     if (fault)
         host->log(host, PC_LOG_ERROR, "warning: starting empty, without %s: %s", file->path.text,
                   fault);
-    if (!write_header(file, (struct contents){0}))
+    if (!write_header(file, &(struct contents){0}))
         return false;
     if (!is_new && !fault) {
         items_skip_revisions(engine, file->contents.revision);
@@ -237,20 +252,48 @@ void memory_file_save(pc_engine *engine) {
     if (!file)
         return;
     pc_time now = items_now(engine);
-    file->contents = (struct contents){.salt = hash_key(&engine->hasher, "", 0),
-                                       .revision = items_last_revision(engine),
-                                       .flush_at = engine->flush_at};
+    file->contents.salt = hash_key(&engine->hasher, "", 0);
+    file->contents.revision = items_last_revision(engine);
+    file->contents.flush_at = engine->flush_at;
     file->offset = HEADER_SIZE;
     file->size = BLOCK_HEAD;
     bool is_whole = true;
     for (uint32_t page = 0; is_whole && page < engine->pages.count; page++)
         is_whole = save_page(engine, page, now);
-    if (!is_whole || !write_block(file))
+    if (!is_whole || !write_block(file)) {
+        file->contents.metadata_size = 0;
         host->log(host, PC_LOG_ERROR, "cannot save all items in %s: %s", file->path.text,
                   strerror(errno));
+    }
     file->contents.end = file->offset;
-    if (fdatasync(file->fd) != 0 || !write_header(file, file->contents))
+    if (fdatasync(file->fd) != 0 || !write_header(file, &file->contents))
         host->log(host, PC_LOG_ERROR, "cannot save the items in %s: %s", file->path.text,
                   strerror(errno));
     close_file(file);
+}
+
+pc_status memory_file_load_metadata(pc_engine *engine, char bytes[PC_METADATA_MAX],
+                                    uint32_t *size) {
+    struct memory_file *file = engine->memory_file;
+    if (!file)
+        return PC_NOT_FOUND;
+    lock_acquire(&file->metadata_lock);
+    bool has_any = file->contents.metadata_size > 0;
+    if (has_any)
+        memcpy(bytes, file->contents.metadata, *size = file->contents.metadata_size - 1);
+    lock_release(&file->metadata_lock);
+    return has_any ? PC_OK : PC_NOT_FOUND;
+}
+
+pc_status memory_file_save_metadata(pc_engine *engine, const char *bytes, uint32_t size) {
+    struct memory_file *file = engine->memory_file;
+    if (size > PC_METADATA_MAX)
+        return PC_TOO_LARGE;
+    if (!file)
+        return PC_OK;
+    lock_acquire(&file->metadata_lock);
+    memcpy(file->contents.metadata, bytes, size);
+    file->contents.metadata_size = size + 1;
+    lock_release(&file->metadata_lock);
+    return PC_OK;
 }

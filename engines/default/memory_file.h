@@ -12,4 +12,8 @@ pc_status memory_file_load(pc_engine *engine, const char *path);
 /* Does nothing without a file. Afterwards the engine can only be stopped. */
 void memory_file_save(pc_engine *engine);
 
+/* For the extension "metadata". Without a file, nothing is kept. */
+pc_status memory_file_load_metadata(pc_engine *engine, char bytes[PC_METADATA_MAX], uint32_t *size);
+pc_status memory_file_save_metadata(pc_engine *engine, const char *bytes, uint32_t size);
+
 #endif

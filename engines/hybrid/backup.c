@@ -81,7 +81,8 @@ static void begin(struct backup *backup) {
     backup->is_under_way = true;
 }
 
-/* A bad sector fails the backup, so that it replaces no earlier one that has those records. */
+/* A bad sector fails this backup, so that it replaces no earlier one that has those records. The
+ * cleaner then moves the rest of the segment, and the next backup works. */
 static bool copy_segment(struct backup *backup, struct scan *scan, uint32_t slot,
                          const struct segment_header *header, bool is_cached) {
     const struct segments *segments = scan->segments;
@@ -89,6 +90,9 @@ static bool copy_segment(struct backup *backup, struct scan *scan, uint32_t slot
     uint32_t end = slot == backup->head ? backup->head_end : segment_end(segments);
     uint64_t offset = file_offset_of(address_of(segments, slot, 0));
     if (!scan_load(scan, slot, header, is_cached, end) || scan->has_bad_sector) {
+        pthread_mutex_lock(&backup->database->table.lock);
+        backup->database->table.segments.by_slot[slot].has_bad_sector = scan->has_bad_sector;
+        pthread_mutex_unlock(&backup->database->table.lock);
         errno = EIO;
         return false;
     }

@@ -19,9 +19,9 @@ struct candidate {
 struct cleaning {
     struct database *database;
     struct scan *scan;
+    uint64_t *may_spare;
     enum cleaning_kind kind;
     pc_time now;
-    uint64_t spared; /* bytes that eviction has moved */
     struct cleaning_result result;
     size_t count, drop_count;
     struct candidate batch[BATCH];
@@ -123,16 +123,16 @@ static void note_removal(struct cleaning *cleaning, const struct candidate *cand
 }
 
 /* An item is worth another round of the log if it was read in this one, from the disk or from
- * memory. Some must go in any case. */
+ * memory. */
 static bool is_spared(struct cleaning *cleaning, const struct candidate *candidate) {
     struct database *database = cleaning->database;
     struct bytes key = candidate->scanned.record.key;
     pc_header hot;
-    if (cleaning->spared > segment_room(&database->table.segments) / 4 * 3 ||
+    if (candidate->entry.size > *cleaning->may_spare ||
         (candidate->entry.uses == 0 &&
          !(tier_peek(database->hot, key.data, key.size, &hot) && hot.fetched)))
         return false;
-    cleaning->spared += candidate->entry.size;
+    *cleaning->may_spare -= candidate->entry.size;
     return true;
 }
 
@@ -305,9 +305,17 @@ static bool load(struct database *database, struct scan *scan, uint32_t slot) {
     return is_written && scan_load(scan, slot, &header, is_cached, end);
 }
 
-struct cleaning_result clean_segment(struct database *database, struct scan *scan, uint32_t slot,
-                                     enum cleaning_kind kind) {
-    struct cleaning cleaning = {database, scan, kind, .now = database_now(database)};
+/* In the long run eviction frees at least a quarter, so that writers never wait for long. */
+struct cleaning_result clean_segment(struct database *database, struct cleaning_tools *tools,
+                                     uint32_t slot, enum cleaning_kind kind) {
+    enum { SEGMENTS_SPARED_IN_A_ROW = 64 };
+    struct scan *scan = &tools->scan;
+    uint64_t room = segment_room(scan->segments);
+    uint64_t most = smaller(SEGMENTS_SPARED_IN_A_ROW * room, database->options.max_size / 2);
+    if (kind == CLEAN_EVICT)
+        tools->may_spare = smaller(tools->may_spare + room / 4 * 3, most);
+    struct cleaning cleaning = {database, scan, &tools->may_spare, kind,
+                                .now = database_now(database)};
     cleaning.result.is_complete =
         load(database, scan, slot) &&
         (kind == CLEAN_EXPIRED ? clean_records(&cleaning)

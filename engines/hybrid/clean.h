@@ -21,8 +21,13 @@ struct cleaning_result {
     bool has_met_damage;
 };
 
-/* Only one thread may clean. */
-struct cleaning_result clean_segment(struct database *database, struct scan *scan, uint32_t slot,
-                                     enum cleaning_kind kind);
+/* What the one thread that cleans keeps from segment to segment. */
+struct cleaning_tools {
+    struct scan scan;
+    uint64_t may_spare; /* bytes that eviction may yet move instead */
+};
+
+struct cleaning_result clean_segment(struct database *database, struct cleaning_tools *tools,
+                                     uint32_t slot, enum cleaning_kind kind);
 
 #endif

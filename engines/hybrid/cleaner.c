@@ -19,7 +19,7 @@ static bool sweep_expired(struct cleaner *cleaner) {
     uint32_t slot = victim_to_sweep(database, &cleaner->search, &outlook);
     if (slot == NO_SLOT)
         return false;
-    if (note_result(cleaner, clean_segment(database, &cleaner->scan, slot, CLEAN_EXPIRED)))
+    if (note_result(cleaner, clean_segment(database, &cleaner->tools, slot, CLEAN_EXPIRED)))
         return true;
     victim_not_swept(database, slot);
     return false;
@@ -68,11 +68,12 @@ static bool clean_one(struct cleaner *cleaner) {
         if (cleaner->cleaned_count == 0)
             space_provide(&database->space);
         if (!note_result(cleaner,
-                         clean_segment(database, &cleaner->scan, victim.slot, victim.kind)))
+                         clean_segment(database, &cleaner->tools, victim.slot, victim.kind)))
             return false;
     }
     counts_add(&database->counts,
                victim.kind == CLEAN_EVICT ? COUNT_SEGMENTS_EVICTED : COUNT_SEGMENTS_CLEANED, 1);
+    cleaner->has_dropped |= victim.kind == CLEAN_EVICT; /* or has come nearer to it */
     change_state(database, victim.slot, SEGMENT_CLEANED);
     cleaner->cleaned[cleaner->cleaned_count++] = victim.slot;
     return true;
@@ -84,7 +85,7 @@ static bool free_cleaned(struct cleaner *cleaner) {
     if (cleaner->cleaned_count == 0 || !log_sync(&database->log, false))
         return false;
     for (uint32_t i = 0; i < cleaner->cleaned_count; i++) {
-        backup_before_freeing(cleaner->backup, &cleaner->scan, cleaner->cleaned[i]);
+        backup_before_freeing(cleaner->backup, &cleaner->tools.scan, cleaner->cleaned[i]);
         if (!log_file_erase_header(&database->file, cleaner->cleaned[i],
                                    database->table.segments.shift)) {
             events_fail(&database->counts.events, EVENT_WRITE_ERROR, "write to", strerror(errno));
@@ -113,7 +114,7 @@ static bool pass(void *context) {
     struct database *database = cleaner->database;
     cleaner->has_dropped = false;
     flush_catch_up(database, database_now(database));
-    bool has_worked = backup_step(cleaner->backup, &cleaner->scan);
+    bool has_worked = backup_step(cleaner->backup, &cleaner->tools.scan);
     bool has_swept = sweep_expired(cleaner);
     while (cleaner->cleaned_count < ROUND_MAX && !cleaner->routine.is_stopping &&
            clean_one(cleaner))
@@ -132,12 +133,13 @@ bool cleaner_start(struct cleaner *cleaner, struct backup *backup, _Atomic bool 
                          .keydir_is_due = keydir_is_due,
                          .routine = {"cleaner", pass, cleaner, &database->space.cleaning_needed,
                                      SECOND / 2, .is_background = true}};
-    return scan_init(&cleaner->scan, &database->file, &database->table.segments,
+    cleaner->tools.may_spare = UINT32_MAX;
+    return scan_init(&cleaner->tools.scan, &database->file, &database->table.segments,
                      &database->counts.events) &&
            routine_start(&cleaner->routine);
 }
 
 void cleaner_stop(struct cleaner *cleaner) {
     routine_stop(&cleaner->routine);
-    scan_destroy(&cleaner->scan);
+    scan_destroy(&cleaner->tools.scan);
 }

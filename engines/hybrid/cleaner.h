@@ -16,7 +16,7 @@ struct cleaner {
     struct backup *backup;
     _Atomic bool *keydir_is_due; /* set after damage, which may have taken references */
     struct routine routine;
-    struct scan scan;
+    struct cleaning_tools tools;
     struct victim_search search;
     uint32_t cleaned[ROUND_MAX];
     uint32_t cleaned_count;

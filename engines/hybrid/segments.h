@@ -33,7 +33,7 @@ struct segment {
     struct segment_summary summary;
     uint64_t live; /* the whole size of each live record that has a part here */
     uint32_t older, newer;
-    bool awaits_backup;
+    bool awaits_backup, has_bad_sector;
 };
 
 struct segments {

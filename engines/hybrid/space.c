@@ -82,6 +82,8 @@ static enum shortage find_shortage(const struct space *space, const struct deman
     if (demand->growth > 0 && live_bytes(space) + (uint64_t)demand->growth >
                                   room_for_stores(space, slots_to_stay(space), size) / 8 * 7)
         return SHORT_OF_CAPACITY;
+    if (!demand->is_waiting)
+        size += space->wanted;
     return room < both_reserves(space, segments_of(space)->count, size) + size ? SHORT_OF_ROOM
                                                                                : SHORT_OF_NOTHING;
 }
@@ -137,7 +139,9 @@ static bool grow(struct space *space, const struct demand *demand) {
     pthread_mutex_unlock(&space->log->lock);
     uint32_t allowed = slot_limit(space) - slots_to_stay(space);
     bool has_room = shortage == SHORT_OF_NOTHING;
-    if (!has_room && !should_wait && allowed > 0) {
+    bool was_just_full =
+        space->disk_was_full_at && monotonic_time() - space->disk_was_full_at < SECOND / 4;
+    if (!has_room && !should_wait && !was_just_full && allowed > 0) {
         uint64_t step = smaller(segments->count / 8, STEP_MAX >> segments->shift);
         has_room = add_slots(space, (uint32_t)smaller(step + 1, allowed)) || add_slots(space, 1);
         if (!has_room && !space->disk_was_full_at)
@@ -149,17 +153,18 @@ static bool grow(struct space *space, const struct demand *demand) {
 }
 
 /* Returns whether the pass did what may help. Needs no lock. */
-static bool await_pass(struct space *space, const struct demand *demand) {
+static bool await_pass(struct space *space, struct demand *demand) {
     bool needs_room = demand->shortage == SHORT_OF_ROOM;
     pthread_mutex_lock(&space->lock);
     uint64_t passes = space->passes;
     uint64_t helpful = space->passes_that_dropped + (needs_room ? space->passes_that_freed : 0);
-    space->wanted = (uint32_t)larger(space->waiters++ ? space->wanted : 0, demand->size);
+    space->wanted = (uint32_t)larger(space->wanted, demand->size);
+    space->waiters += !demand->is_waiting;
+    demand->is_waiting = true;
     space->waiters_for_room += needs_room;
     wakeup_signal(&space->cleaning_needed);
     while (space->passes == passes)
         pthread_cond_wait(&space->pass_ended, &space->lock);
-    space->waiters--;
     space->waiters_for_room -= needs_room;
     bool has_helped =
         space->passes_that_dropped + (needs_room ? space->passes_that_freed : 0) != helpful;
@@ -193,6 +198,16 @@ pc_status space_await(struct space *space, struct demand *demand) {
     return PC_OK;
 }
 
+void space_end_demand(struct space *space, struct demand *demand) {
+    if (demand->is_waiting) {
+        pthread_mutex_lock(&space->lock);
+        if (--space->waiters == 0)
+            space->wanted = 0;
+        pthread_mutex_unlock(&space->lock);
+    }
+    *demand = (struct demand){0};
+}
+
 bool space_claim_for_keydirs(struct space *space, uint64_t bytes) {
     uint64_t max_size = space->options->max_size;
     pthread_mutex_lock(&space->growth_lock);
@@ -221,7 +236,7 @@ struct outlook space_outlook(struct space *space, uint32_t cleaned) {
     const struct options *options = space->options;
     pthread_mutex_lock(&space->lock);
     struct outlook outlook = {.has_waiter = space->waiters > 0};
-    uint32_t wanted = outlook.has_waiter ? space->wanted : 0;
+    uint32_t wanted = space->wanted;
     pthread_mutex_unlock(&space->lock);
     if (space->disk_was_full_at && monotonic_time() - space->disk_was_full_at > 10 * SECOND)
         space->disk_was_full_at = 0;

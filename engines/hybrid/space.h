@@ -23,6 +23,7 @@ struct demand {
     bool adds_key, is_delete;
     enum shortage shortage;
     uint32_t waits, vain_waits;
+    bool is_waiting;
 };
 
 struct space {
@@ -39,7 +40,8 @@ struct space {
     pthread_mutex_t lock; /* guards these; nothing is taken under it */
     pthread_cond_t pass_ended;
     uint64_t passes, passes_that_freed, passes_that_dropped;
-    uint32_t waiters, wanted; /* the largest size that one of them has */
+    uint32_t waiters;
+    _Atomic uint32_t wanted; /* the largest size that one of them has, or 0 */
     _Atomic uint32_t waiters_for_room;
 };
 
@@ -54,6 +56,8 @@ bool space_admits(struct space *space, struct demand *demand);
 /* If not, call this with no lock held, and try again. It grows the file or waits for the cleaner,
  * and fails once that is of no use. */
 pc_status space_await(struct space *space, struct demand *demand);
+/* After the last try. Until then, others leave a write that has waited the room that it needs. */
+void space_end_demand(struct space *space, struct demand *demand);
 
 /* Sets what the saved keydirs take together. Fails if more would pass max_size. */
 bool space_claim_for_keydirs(struct space *space, uint64_t bytes);

@@ -9,6 +9,8 @@ static uint64_t cost_of(const struct segments *segments, uint32_t slot) {
     uint64_t used = segments->count - segments->free_count;
     uint64_t age = segments->by_slot[segments->newest].header.sequence - segment->header.sequence;
     uint64_t references = segment->older == NO_SLOT ? 0 : segment->summary.references;
+    if (segment->has_bad_sector)
+        return 0;
     return segment->live + (references * DROP_SIZE * used + used + age - 1) / (used + age);
 }
 

@@ -100,7 +100,7 @@ static enum progress drain_some(struct write_back *buffer, pc_time until, struct
             return NO_ROOM;
         if (!move_oldest(buffer, &record))
             return FAILED;
-        *demand = (struct demand){0};
+        space_end_demand(buffer->space, demand);
     }
     return MORE;
 }
@@ -114,5 +114,6 @@ bool write_back_drain(struct write_back *buffer, pc_time until) {
         progress = drain_some(buffer, until, &demand);
         pthread_mutex_unlock(&buffer->log->lock);
     }
+    space_end_demand(buffer->space, &demand);
     return progress == DRAINED;
 }

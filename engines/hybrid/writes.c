@@ -209,6 +209,7 @@ pc_status writes_store(struct database *database, pc_item *item, pc_write *write
                                        .header = item->header}};
     update.record.header.group = 0;
     pc_status status = perform(&update);
+    space_end_demand(&database->space, &update.demand);
     if (status == PC_OK) {
         item->header = update.record.header;
         counts_add(&database->counts, COUNT_STORED_BYTES, (uint64_t)item->key_size + value.size);
@@ -220,5 +221,7 @@ pc_status writes_remove(struct database *database, pc_item *item, pc_write *writ
     struct update update = {database, write, .record = {RECORD_DELETE, key_of(item)},
                             .demand.is_delete = true};
     item->header.group = 0;
-    return perform(&update);
+    pc_status status = perform(&update);
+    space_end_demand(&database->space, &update.demand);
+    return status;
 }

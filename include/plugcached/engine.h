@@ -413,13 +413,14 @@ typedef struct pc_backpressure_functions {
     bool (*writes_would_wait)(pc_engine *engine);
 } pc_backpressure_functions;
 
-/* "metadata", version 1: a few bytes that the server keeps with a persistent engine's items, such
+/* "metadata", version 1: a few bytes that the server keeps with items that outlast it, such
  * as its role in replication. They are no item: nothing lists, counts, flushes or evicts them. */
 #define PC_METADATA_MAX 1024
 typedef struct pc_metadata_functions {
     /* Gives the bytes that were last saved, and their number. PC_NOT_FOUND if there are none. */
     pc_status (*load)(pc_engine *engine, char bytes[PC_METADATA_MAX], uint32_t *size);
-    /* Replaces them. Returns once they would survive a power cut. It should work on a full disk. */
+    /* Replaces them, on a full disk too. A persistent engine returns once they would survive a
+     * power cut. An engine that loses its items must lose these as well. */
     pc_status (*save)(pc_engine *engine, const char *bytes, uint32_t size);
 } pc_metadata_functions;
 

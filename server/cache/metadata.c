@@ -65,10 +65,8 @@ static void remove_note(struct cache *cache) {
 bool cache_load_metadata(struct cache *cache, struct buffer *bytes) {
     char saved[PC_METADATA_MAX];
     uint32_t size = 0;
-    if (!is_persistent(cache))
-        return true;
     /* The note comes first: where there are both, release 1.0.0 ran last. */
-    pc_status status = read_note(cache, bytes);
+    pc_status status = is_persistent(cache) ? read_note(cache, bytes) : PC_NOT_FOUND;
     if (status == PC_NOT_FOUND && cache->metadata &&
         (status = cache->metadata->load(cache->storage.engine, saved, &size)) == PC_OK)
         buffer_append(bytes, saved, size);
@@ -76,10 +74,8 @@ bool cache_load_metadata(struct cache *cache, struct buffer *bytes) {
 }
 
 bool cache_save_metadata(struct cache *cache, struct span bytes) {
-    if (!is_persistent(cache))
-        return true;
     if (!cache->metadata)
-        return write_note(cache, bytes) == PC_OK;
+        return !is_persistent(cache) || write_note(cache, bytes) == PC_OK;
     if (cache_has_note(cache))
         remove_note(cache);
     return cache->metadata->save(cache->storage.engine, bytes.bytes, (uint32_t)bytes.size) == PC_OK;

@@ -1,4 +1,4 @@
-/* A few bytes of the server's own. Only a persistent engine keeps them. */
+/* A few bytes of the server's own. They last as long as the engine's items. */
 #ifndef CACHE_METADATA_H
 #define CACHE_METADATA_H
 

@@ -72,7 +72,7 @@ def test_only_a_power_cut_empties_it(serve, mount, end):
 
 
 def test_an_extstore_command_line_runs_unchanged_and_is_warm_after_a_restart(serve, memcached):
-    flags = ["-m", 64, "-o", "ext_path=ext:1g,ext_page_size=64,ext_item_size=512,ext_threads=4"]
+    flags = ["-m", 64, "-o", "ext_page_size=64,ext_path=ext:1g,ext_item_size=512,ext_threads=4"]
     theirs, server = memcached(*flags).stats(), serve(*flags)
     items = numbered(1000, 100000)
     client = server.connect()

@@ -65,9 +65,7 @@ def test_with_m_a_full_file_keeps_everything_and_takes_overwrites_and_deletes(se
 def test_expired_items_make_room_before_a_write_is_refused(serve):
     client = serve("-M", "-O", "max_size=4m", engine="hybrid").connect()
     assert FULL in client.fill(numbered(5000, 1000).items(), exptime=4)
-    client.set("clock", "x", exptime=4)
-    wait_for(lambda: client.get("clock") is None)
-    goal = client.stats()["time"] + 5
+    goal = client.stats()["time"] + 4
     wait_for(lambda: client.stats()["time"] > goal)
     assert client.fill(numbered(2500, 1000, "fresh").items()) == {"STORED"}
 
@@ -159,7 +157,7 @@ def test_a_backup_holds_up_nobody_and_survives_the_cleaning_of_what_it_copies(se
         with faults.switch("stall", ".backup"):
             backer.send("backup\r\n")
             wait_for(lambda: list(server.folder.glob("*.backup/*.new")))
-            assert "under way" in client.ask("backup") and client.get("key1") == items["key1"]
+            assert "BUSY" in client.ask("backup") and client.get("key1") == items["key1"]
             wait_for(lambda: client.set("during", "x") == "STORED")
             writing = pool.submit(server.connect().fill, [*numbered(5000, 1000).items()] * 6)
             wait_for(lambda: client.stats()["backpressure_waits"] or client.stats()["cmd_set"] > 9000)
