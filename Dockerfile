@@ -22,7 +22,7 @@ COPY contrib/docker/docker-entrypoint.sh contrib/docker/memcached /usr/local/bin
 
 USER 11211:11211
 WORKDIR /var/lib/plugcached
-RUN for engine in default tokyocabinet lmdb; do plugcached -E $engine -h >/dev/null || exit; done \
+RUN for engine in default hybrid tokyocabinet lmdb; do plugcached -E $engine -h >/dev/null || exit; done \
     && plugcachectl --help >/dev/null
 EXPOSE 11211
 ENTRYPOINT ["docker-entrypoint.sh"]

@@ -6,11 +6,11 @@ if HAVE_CUNIT
 check_PROGRAMS += t/unit/unit
 endif
 t_unit_unit_SOURCES = \
-	t/unit/base_test.c t/unit/eviction_test.c t/unit/index_test.c t/unit/main.c \
-	t/unit/parser_test.c t/unit/record_test.c t/unit/silence.h t/unit/slab_test.c \
+	t/unit/base_test.c t/unit/eviction_test.c t/unit/hybrid_test.c t/unit/index_test.c \
+	t/unit/main.c t/unit/parser_test.c t/unit/record_test.c t/unit/silence.h t/unit/slab_test.c \
 	t/unit/suites.h
 nodist_t_unit_unit_SOURCES = engines/default/default.c
-t_unit_unit_LDADD = engines/libdefault.a engines/libkit.a $(SERVER_LIBS) $(CUNIT_LIBS)
+t_unit_unit_LDADD = engines/libhybrid.a engines/libdefault.a engines/libkit.a $(SERVER_LIBS) $(CUNIT_LIBS)
 
 noinst_PROGRAMS += t/reference
 t_reference_SOURCES = t/reference.c
@@ -40,7 +40,7 @@ t_bench_direct_LDADD = $(SERVER_LIBS) -lm
 # The server with the default engine linked in, to measure what the plug-in boundary costs.
 t_bench_linked_SOURCES = $(server_plugcached_SOURCES) lib/plugin/plugin.c engines/default/default.c
 t_bench_linked_CPPFLAGS = $(AM_CPPFLAGS) -DLINKED_ENGINE
-t_bench_linked_LDADD = engines/libdefault.a $(SERVER_LIBS)
+t_bench_linked_LDADD = engines/libdefault.a engines/libkit.a $(SERVER_LIBS)
 
 bench-programs: all $(for_bench)
 

@@ -4,6 +4,7 @@
 
 #include "flush.h"
 
+#include <sched.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -86,6 +87,7 @@ static void begin(struct backup *backup) {
 static bool copy_segment(struct backup *backup, struct scan *scan, uint32_t slot,
                          const struct segment_header *header, bool is_cached) {
     const struct segments *segments = scan->segments;
+    enum { PIECE = 128 << 10 }; /* a worker that shares the core waits for no more */
     uint32_t size = segment_size(segments);
     uint32_t end = slot == backup->head ? backup->head_end : segment_end(segments);
     uint64_t offset = file_offset_of(address_of(segments, slot, 0));
@@ -99,8 +101,12 @@ static bool copy_segment(struct backup *backup, struct scan *scan, uint32_t slot
     memset(scan->bytes + end, 0, size - end);
     segment_header_encode(scan->bytes, header, scan->file->seed + slot);
     memcpy(scan->bytes + segment_end(segments), scan->bytes, SEGMENT_HEADER_SIZE);
-    return file_write(backup->fd, scan->bytes, size, offset) &&
-           file_write_behind(backup->fd, offset, size);
+    for (uint32_t done = 0, piece = (uint32_t)smaller(size, PIECE); done < size; done += piece) {
+        if (!file_write(backup->fd, scan->bytes + done, piece, offset + done))
+            return false;
+        sched_yield();
+    }
+    return file_write_behind(backup->fd, offset, size);
 }
 
 void backup_before_freeing(struct backup *backup, struct scan *scan, uint32_t slot) {

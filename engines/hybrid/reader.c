@@ -2,6 +2,7 @@
 #include "reader.h"
 
 #include "kit/files.h"
+#include "routine.h"
 
 #include <string.h>
 
@@ -19,7 +20,7 @@ static void call_thread(struct reader *reader) {
 static void *run(void *context) {
     struct reader *reader = context;
     struct read_queue *queue = &reader->queue;
-    pthread_setname_np(pthread_self(), "reader");
+    run_in_background("reader");
     pthread_mutex_lock(&queue->lock);
     while (!queue->is_stopping) {
         struct disk_read *read = read_queue_take(queue);

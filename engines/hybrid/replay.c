@@ -194,14 +194,13 @@ static void replay_segment(struct replay *replay, uint32_t slot) {
     for (uint32_t i = 0, next = slot; i < AHEAD && next != NO_SLOT;
          i++, next = segments->by_slot[next].newer)
         log_file_advise(scan->file, address_of(segments, next, 0), segment_size(segments), true);
-    if (!scan_load(scan, slot, header, true, segment_end(segments))) {
+    if (!scan_load(scan, slot, header, false, segment_end(segments))) {
         replay->status = PC_IO_ERROR;
         return;
     }
     if (header->sequence == position_sequence(replay->saved->summaries))
         scan->next = (uint32_t)larger(scan->next, position_offset(replay->saved->summaries));
     uint32_t end = replay_records(replay);
-    log_file_advise(scan->file, address_of(segments, slot, 0), segment_size(segments), false);
     bool may_resume =
         !scan->has_met_end && !scan->has_bad_sector && end < scan->end &&
         position_of(header->sequence, end) >= replay->saved->partitions[PARTITIONS - 1];

@@ -3,11 +3,18 @@
 
 #include <sched.h>
 
+/* The policy does not change a thread's share of the core, so none starves. */
+void run_in_background(const char *name) {
+    pthread_setname_np(pthread_self(), name);
+    pthread_setschedparam(pthread_self(), SCHED_BATCH, &(struct sched_param){0});
+}
+
 static void *run(void *context) {
     struct routine *routine = context;
-    pthread_setname_np(pthread_self(), routine->name);
     if (routine->is_background)
-        pthread_setschedparam(pthread_self(), SCHED_BATCH, &(struct sched_param){0});
+        run_in_background(routine->name);
+    else
+        pthread_setname_np(pthread_self(), routine->name);
     while (!routine->is_stopping)
         if (!routine->step(routine->context))
             wakeup_wait(routine->wakeup, routine->period);

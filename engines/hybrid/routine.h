@@ -17,6 +17,9 @@ struct routine {
     _Atomic bool is_stopping;
 };
 
+/* Names the calling thread, and lets workers go first on a core that it shares with them. */
+void run_in_background(const char *name);
+
 bool routine_start(struct routine *routine);
 /* Waits for the step that is under way, if the thread was started. */
 void routine_stop(struct routine *routine);

@@ -1,13 +1,13 @@
 /* Going through the records of one segment. */
 #include "scan.h"
 
+#include <sched.h>
 #include <stdlib.h>
 #include <string.h>
 
 bool scan_init(struct scan *scan, const struct log_file *file, const struct segments *segments,
                struct events *events) {
-    *scan = (struct scan){file, segments, events,
-                          .bytes = aligned_alloc(PAGE_SIZE_MIN, segment_size(segments))};
+    *scan = (struct scan){file, segments, events, .bytes = malloc(segment_size(segments))};
     return scan->bytes != NULL;
 }
 
@@ -17,15 +17,15 @@ void scan_destroy(struct scan *scan) {
 }
 
 /* Each page gets a second chance, since what is given up here is gone for good. */
-static bool load_by_pages(struct scan *scan, int fd, uint32_t first, uint32_t end) {
+static bool load_by_pages(struct scan *scan, uint32_t first, uint32_t end) {
     uint64_t start = file_offset_of(address_of(scan->segments, scan->slot, 0));
     for (uint32_t at = first; at < end; at += PAGE_SIZE_MIN) {
-        if (file_read(fd, scan->bytes + at, PAGE_SIZE_MIN, start + at))
+        if (file_read(scan->file->fd, scan->bytes + at, PAGE_SIZE_MIN, start + at))
             continue;
         events_fail(scan->events, EVENT_READ_ERROR, "read", strerror(errno));
         if (!log_file_is_readable(scan->file))
             return false;
-        if (file_read(fd, scan->bytes + at, PAGE_SIZE_MIN, start + at))
+        if (file_read(scan->file->fd, scan->bytes + at, PAGE_SIZE_MIN, start + at))
             continue;
         if (!log_file_is_readable(scan->file))
             return false;
@@ -35,11 +35,11 @@ static bool load_by_pages(struct scan *scan, int fd, uint32_t first, uint32_t en
     return true;
 }
 
-/* In pieces, so that a client's read is never behind much of it. */
+/* In pieces, so that a client's read is never behind much of it. And through the page cache, since
+ * a direct read keeps writers off the file until it is done. */
 bool scan_load(struct scan *scan, uint32_t slot, const struct segment_header *header,
                bool is_cached, uint32_t end) {
-    enum { PIECE = 1 << 20 };
-    int fd = is_cached ? scan->file->fd : scan->file->direct_fd;
+    enum { PIECE = 256 << 10 };
     uint64_t start = file_offset_of(address_of(scan->segments, slot, 0));
     scan->slot = slot;
     scan->header = *header;
@@ -50,9 +50,12 @@ bool scan_load(struct scan *scan, uint32_t slot, const struct segment_header *he
     end = (end + PAGE_SIZE_MIN - 1) / PAGE_SIZE_MIN * PAGE_SIZE_MIN;
     for (uint32_t at = 0, size; at < end; at += size) {
         size = (uint32_t)smaller(end - at, PIECE);
-        if (!file_read(fd, scan->bytes + at, size, start + at) &&
-            !load_by_pages(scan, fd, at, at + size))
+        if (!file_read(scan->file->fd, scan->bytes + at, size, start + at) &&
+            !load_by_pages(scan, at, at + size))
             return false;
+        if (!is_cached)
+            log_file_advise(scan->file, address_of(scan->segments, slot, at), size, false);
+        sched_yield();
     }
     return true;
 }

@@ -11,7 +11,7 @@ struct scan {
     const struct log_file *file;
     const struct segments *segments; /* only their size is looked at */
     struct events *events;
-    char *bytes; /* a segment's worth, aligned */
+    char *bytes; /* a segment's worth */
 
     uint32_t slot;
     struct segment_header header;

@@ -2,6 +2,8 @@
  * worker to finish a read, and the reads of all clients share their system calls. */
 #include "uring.h"
 
+#include "routine.h"
+
 #include <errno.h>
 
 #ifdef HAVE_LIBURING
@@ -92,7 +94,7 @@ static void *run(void *context) {
     enum { PAUSE_MICROSECONDS = 1000 };
     struct uring *uring = context;
     int error = uring->error = open_ring(&uring->ring);
-    pthread_setname_np(pthread_self(), "reader");
+    run_in_background("reader");
     sem_post(&uring->has_started);
     if (error)
         return NULL;

@@ -10,14 +10,15 @@ import pathlib
 import cpu
 import disk
 import documents
+import large
 import memory
 import report
 import waiting
 
 MEASURES = {measure.__name__: measure for measure in [
     cpu.speed, memory.density, memory.traces, memory.hits, documents.compression,
-    disk.disk, disk.cold, cpu.replication, waiting.latency, waiting.connections, cpu.scale,
-    cpu.threads, cpu.boundary]}
+    disk.disk, disk.cold, large.wear, large.size, large.disturbance, cpu.replication,
+    waiting.latency, waiting.connections, cpu.scale, cpu.threads, cpu.boundary]}
 
 
 def main() -> None:

@@ -14,7 +14,7 @@ from report import Row, median, spread
 from rig import MEMCACHED, PLUGCACHED, Server, load, serving
 from workloads import COLD, DISK, Shape, chosen, drive
 
-ENGINES = {name: f"{PLUGCACHED} -E {name}" for name in ["tokyocabinet", "lmdb"]}
+ENGINES = {name: f"{PLUGCACHED} -E {name}" for name in ["hybrid", "tokyocabinet", "lmdb"]}
 EXTSTORE = f"{MEMCACHED} -o ext_path=ext:8G,ext_threads=8"
 
 
@@ -38,10 +38,11 @@ def page_out(server: Server, file: pathlib.Path) -> None:
 
 
 def drop_from_page_cache(server: Server) -> None:
-    for file in server.folder.iterdir():
+    for file in filter(pathlib.Path.is_file, server.folder.rglob("*")):
         with open(file, "rb") as opened:
             os.fsync(opened.fileno())
-            page_out(server, file)
+            if server.process.poll() is None:
+                page_out(server, file)
             os.posix_fadvise(opened.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 

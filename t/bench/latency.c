@@ -2,7 +2,8 @@
  * sent, so a pause of the server counts against every request that it delays.
  *
  * Requests are gets of the first KEYS keys. With a NEW_VALUE size, every second one stores a new
- * key instead, which makes the index grow or pages move. */
+ * key instead, which makes the index grow or pages move. With OTHER_KEYS too, every second one is
+ * not timed, and gets or overwrites one of that many keys. */
 #include "load.h"
 
 #include <stdio.h>
@@ -14,7 +15,7 @@
 struct waiter {
     int fd;
     double due;
-    bool busy;
+    bool busy, is_timed;
     char last[3]; /* the end of what has come of its reply */
 };
 
@@ -42,19 +43,35 @@ static void take_replies(struct run *run) {
             die("a connection was closed, or got a reply too many");
         memcpy(waiter->last, in + size, sizeof waiter->last);
         waiter->busy = memcmp(waiter->last, "D\r\n", sizeof waiter->last) != 0;
-        if (!waiter->busy)
+        if (!waiter->busy && waiter->is_timed)
             run->latencies[run->answered++] = seconds(CLOCK_MONOTONIC) - waiter->due;
     }
 }
 
+struct blend {
+    uint32_t keys, other_keys;
+    int new_value;
+};
+
+static char *put_request(struct load *load, const struct blend *blend, size_t number) {
+    bool is_other = number % 2 && blend->other_keys;
+    uint32_t key = (uint32_t)(draw(&load->random) % (is_other ? blend->other_keys : blend->keys));
+    if (is_other ? number % 4 == 1 : number % 2 && blend->new_value)
+        return put_set(load, load->out, is_other ? key : blend->keys + (uint32_t)number,
+                       blend->new_value, 0);
+    return put(put_key(put(load->out, "get "), key), "\r\n");
+}
+
 /* Prints the median, p99 and p99.9 in microseconds, and the server's share of a core. */
 void run_latency(struct load *load, char **arguments) {
+    load->random = mix((uint64_t)getpid());
     clockid_t server = cpu_clock(number(arguments[1]));
     size_t count = (size_t)number(arguments[2]);
     double rate = number(arguments[3]);
-    size_t total = (size_t)(rate * number(arguments[4]));
-    uint32_t keys = (uint32_t)number(arguments[5]);
-    int new_value = number(arguments[6]);
+    size_t requests = (size_t)(rate * number(arguments[4]));
+    const struct blend blend = {(uint32_t)number(arguments[5]), (uint32_t)number(arguments[7]),
+                                number(arguments[6])};
+    size_t total = blend.other_keys ? requests / 2 : requests;
     struct run run = {load, epoll_create1(0), calloc(count, sizeof *run.waiters),
                       calloc(total, sizeof *run.latencies), 0};
     if (!run.waiters || !run.latencies)
@@ -70,15 +87,13 @@ void run_latency(struct load *load, char **arguments) {
         double due = began + (double)sent / rate;
         if (seconds(CLOCK_MONOTONIC) > due + 60)
             die("a reply is missing");
-        if (sent == total || waiter->busy || seconds(CLOCK_MONOTONIC) < due)
+        bool is_timed = !blend.other_keys || sent % 2 == 0;
+        if (sent == requests || (waiter->busy && is_timed) || seconds(CLOCK_MONOTONIC) < due)
             continue;
-        *waiter = (struct waiter){waiter->fd, due, true, ""};
-        exchange(load, waiter->fd,
-                 new_value && sent % 2
-                     ? put_set(load, load->out, keys + (uint32_t)sent, new_value, 0)
-                     : put(put_key(put(load->out, "get "), (uint32_t)(draw(&load->random) % keys)),
-                           "\r\n"),
-                 0);
+        if (!waiter->busy) {
+            *waiter = (struct waiter){waiter->fd, due, true, is_timed, ""};
+            exchange(load, waiter->fd, put_request(load, &blend, sent), 0);
+        }
         sent++;
     }
     double share = (seconds(server) - cpu) / (seconds(CLOCK_MONOTONIC) - began);

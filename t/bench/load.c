@@ -18,7 +18,7 @@ int main(int argc, char **argv) {
         {"hits", "PORT zipf|scan|shift|ttl|recent SEED SKEW", 4, run_hits},
         {"trace", "PORT <LINES", 1, run_trace},
         {"stock", "PORT KEYS VALUE MB_A_SECOND", 4, run_stock},
-        {"latency", "PORT PID CONNS RATE SECONDS KEYS NEW_VALUE", 7, run_latency},
+        {"latency", "PORT PID CONNS RATE SECONDS KEYS NEW_VALUE OTHER_KEYS", 8, run_latency},
     };
     for (size_t i = 0; i < sizeof commands / sizeof *commands; i++)
         if (argc == commands[i].arguments + 2 && strcmp(argv[1], commands[i].name) == 0) {

@@ -88,6 +88,7 @@ static bool take_replies(const struct shape *shape, struct connection *connectio
 
 /* Prints operations per second, and nanoseconds of the server's CPU for each. */
 void run_speed(struct load *load, char **arguments) {
+    load->random = mix((uint64_t)getpid()); /* or each run would find the last one's keys cached */
     static struct connection connections[CONNECTIONS_MAX];
     struct shape shape = {load,
                           strcmp(arguments[2], "binary") == 0,

@@ -29,7 +29,7 @@ def latency(options: argparse.Namespace) -> Iterator[Row]:
                 load("fill", server.port, keys, 100, int(time.time()) + ttl if ttl else 0)
                 time.sleep(max(began + ttl - 2 - time.monotonic(), 0))
                 p99[name].append(load("latency", server.port, server.process.pid, 64, rate, 5, keys,
-                                      new_value)[1])
+                                      new_value, 0)[1])
         yield {"while": label, "requests a second": f"{rate:,}",
                **{f"{name}, p99 in µs": spread(p99[name]) for name in BOTH}}
 
@@ -54,7 +54,7 @@ def connections(options: argparse.Namespace) -> Iterator[Row]:
             with serving(command, 64) as server:
                 load("fill", server.port, 100_000, 100, 0)
                 busy.append(load("latency", server.port, server.process.pid, 15_000, 15_000, 4,
-                                 100_000, 0))
+                                 100_000, 0, 0))
         yield {"server": name, "bytes for an idle connection": f"{each:.0f}",
                "busy: share of a core": median((run[3] for run in busy), ".0%"),
                "busy: p99 in µs": spread(run[1] for run in busy)}

@@ -55,6 +55,38 @@ static void it_grows_a_bucket_at_a_time_and_loses_nothing(void) {
     check_removal(UINT64_MAX, COUNT);
 }
 
+static void visit_bucket(uint64_t hash, bool seen[]) {
+    for (struct bucket *each = index_bucket(&table, hash); each;
+         each = index_overflow(&table, each))
+        for (unsigned position = bucket_fill(each); position-- > 0;)
+            seen[((char *)slot_chunk(&table, (struct slot){each, position}) - pages.memory.base) /
+                 CHUNK_ALIGNMENT] = true;
+}
+
+static void it_gives_its_memory_back_and_a_walk_meanwhile_misses_nothing(void) {
+    enum { KEPT = 100 };
+    static bool seen[COUNT];
+    const uint64_t mask = UINT64_MAX;
+    uint64_t hash = 0;
+    uint64_t missed = 0;
+    fill(mask, COUNT);
+    for (uint64_t number = 0; number < COUNT; number++)
+        if (number % KEPT)
+            index_remove(&table, index_bucket(&table, hash_of(&mask, chunk_number(number))),
+                         find(mask, number));
+    do {
+        visit_bucket(hash, seen);
+        hash = index_walk_on(&table, hash);
+        index_shrink(&table);
+    } while (hash != 0);
+    for (uint64_t number = 0; number < COUNT; number += KEPT)
+        missed += !seen[number] || !find(mask, number).bucket;
+    CU_ASSERT(missed == 0 && !index_shrink(&table));
+    CU_ASSERT(table.bytes < 50 * COUNT / KEPT && table.bytes == pages.charged);
+    index_destroy(&table);
+    pages_destroy(&pages);
+}
+
 static void long_chains_survive_splits_and_removals(void) {
     fill(0xc0, 2000);
     check_removal(0xc0, 2000);
@@ -68,5 +100,6 @@ static void tags_match_only_in_their_own_slots(void) {
 }
 
 CU_TestInfo index_tests[] = {TEST(it_grows_a_bucket_at_a_time_and_loses_nothing),
+                             TEST(it_gives_its_memory_back_and_a_walk_meanwhile_misses_nothing),
                              TEST(long_chains_survive_splits_and_removals),
                              TEST(tags_match_only_in_their_own_slots), CU_TEST_INFO_NULL};
