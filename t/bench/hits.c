@@ -18,14 +18,11 @@
 
 enum { UNIVERSE = 2000000, BATCHES = 30000, BATCH = 100, CHURN = 30, LOGINS = 50000 };
 
-/* Stores the keys, and prints how many are still there. */
-void run_fill(struct load *load, char **arguments) {
-    enum { PER_GET = 50 };
+void run_store(struct load *load, char **arguments) {
     int fd = dial(number(arguments[0]));
     uint32_t keys = (uint32_t)number(arguments[1]);
     int size = number(arguments[2]);
     int ttl = number(arguments[3]);
-    long held = 0;
     for (uint32_t id = 0; id < keys;) {
         char *end = load->out;
         int count = 0;
@@ -33,6 +30,16 @@ void run_fill(struct load *load, char **arguments) {
             end = put_set(load, end, id++, size, ttl);
         exchange(load, fd, end, count);
     }
+    close(fd);
+}
+
+/* Stores the keys, and prints how many are still there. */
+void run_fill(struct load *load, char **arguments) {
+    enum { PER_GET = 50 };
+    run_store(load, arguments);
+    int fd = dial(number(arguments[0]));
+    uint32_t keys = (uint32_t)number(arguments[1]);
+    long held = 0;
     for (uint32_t id = 0; id < keys;) {
         uint32_t ids[PER_GET];
         bool found[PER_GET];

@@ -31,7 +31,7 @@ def overwrite(server: Server, keys: int, value: int, bytes_wanted: int) -> float
 def half_fill(server: Server, value: int) -> int:
     """Leaves the cleaner in its steady state, and returns the number of keys."""
     keys = MAX_SIZE // 2 // (KEY + value)
-    load("fill", server.port, keys, value, 0)
+    load("store", server.port, keys, value, 0)
     overwrite(server, keys, value, 2 * MAX_SIZE)
     return keys
 
@@ -56,7 +56,7 @@ def time_start(server: Server) -> float:
 def size(options: argparse.Namespace) -> Iterator[Row]:
     for label, (keys, value, mb) in chosen(SIZES, options).items():
         with serving(HYBRID, mb) as server:
-            load("fill", server.port, keys, value, 0)
+            load("store", server.port, keys, value, 0)
             drive(server, Shape(keys=keys, value=value, connections=8, multi=20), 10)
             stats, peak, killed, stopped = server.stats(), server.mebibytes("VmHWM"), [], []
             for _ in range(options.rounds):

@@ -14,6 +14,7 @@ int main(int argc, char **argv) {
         {"speed", "PORT PID text|binary|floor KEYS VALUE CONNS DEPTH MULTI SETS SECONDS", 10,
          run_speed},
         {"floor", "PORT REQUEST_BYTES REPLY_BYTES", 3, run_floor},
+        {"store", "PORT KEYS VALUE TTL", 4, run_store},
         {"fill", "PORT KEYS VALUE TTL", 4, run_fill},
         {"hits", "PORT zipf|scan|shift|ttl|recent SEED SKEW", 4, run_hits},
         {"trace", "PORT <LINES", 1, run_trace},

@@ -46,6 +46,7 @@ int fetch(struct load *load, int fd, const uint32_t *ids, int count, bool *found
 /* The commands; see load.c. */
 void run_speed(struct load *load, char **arguments);
 void run_floor(struct load *load, char **arguments);
+void run_store(struct load *load, char **arguments);
 void run_fill(struct load *load, char **arguments);
 void run_hits(struct load *load, char **arguments);
 void run_trace(struct load *load, char **arguments);

@@ -135,10 +135,13 @@ def test_the_limit_can_be_changed_while_serving(serve):
     assert client.ask("cache_memlimit 999999999").startswith("MEMLIMIT_ADJUST_FAILED")
 
 
-def test_the_limit_cannot_go_so_low_that_the_index_fills_it(serve):
+def test_the_index_gives_memory_back_when_items_become_fewer(serve):
     client = serve().connect()
-    client.fill(numbered("", 350000, 1))
-    assert client.ask("cache_memlimit 8").startswith("MEMLIMIT_ADJUST_FAILED")
+    client.fill(numbered("", 500000, 1))
+    assert client.stats()["hash_bytes"] > 5 << 20 and client.ask("cache_memlimit 8") == "OK"
+    wait_for(lambda: client.stats("slabs")["total_malloced"] <= 8 << 20)
+    client.fill(numbered("large", 20000, 2000))
+    wait_for(lambda: client.stats()["hash_bytes"] < 200000)
 
 
 def test_reassign_takes_a_page_from_a_class(serve):
