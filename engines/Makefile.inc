@@ -7,13 +7,15 @@ engines_libdefault_a_SOURCES = \
 	engines/default/change.h engines/default/chunk.h engines/default/class_counts.h \
 	engines/default/classes.c engines/default/classes.h engines/default/dead_search.c \
 	engines/default/dead_search.h engines/default/engine_state.h engines/default/eviction.c \
-	engines/default/eviction.h engines/default/index.c engines/default/index.h \
-	engines/default/items.c engines/default/items.h engines/default/list.c \
-	engines/default/list.h engines/default/locks.h engines/default/lru.c engines/default/lru.h \
-	engines/default/memory_file.c engines/default/memory_file.h engines/default/pages.c \
-	engines/default/pages.h engines/default/policy.c engines/default/policy.h \
-	engines/default/read.c engines/default/read.h engines/default/region.c \
-	engines/default/region.h engines/default/sampling.c engines/default/sampling.h \
+	engines/default/eviction.h engines/default/ghosts.c engines/default/ghosts.h \
+	engines/default/heap.c engines/default/heap.h engines/default/index.c \
+	engines/default/index.h engines/default/items.c engines/default/items.h \
+	engines/default/list.c engines/default/list.h engines/default/locks.h engines/default/lru.c \
+	engines/default/lru.h engines/default/memory_file.c engines/default/memory_file.h \
+	engines/default/pages.c engines/default/pages.h engines/default/policy.c \
+	engines/default/policy.h engines/default/read.c engines/default/read.h \
+	engines/default/region.c engines/default/region.h engines/default/reuse.c \
+	engines/default/reuse.h engines/default/sampling.c engines/default/sampling.h \
 	engines/default/shard.h engines/default/slabs.c engines/default/slabs.h \
 	engines/default/start.c engines/default/start.h engines/default/stats.c \
 	engines/default/stats.h engines/default/store.c engines/default/store.h \

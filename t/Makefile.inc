@@ -29,12 +29,15 @@ else
 	@echo "SKIP: the unit tests need libcunit1-dev"; test -z "$$CI"
 endif
 
-for_bench = t/bench/load t/bench/direct t/bench/linked
+for_bench = t/bench/load t/bench/simulate t/bench/direct t/bench/linked
 EXTRA_PROGRAMS += $(for_bench)
 CLEANFILES += $(for_bench)
 t_bench_load_SOURCES = t/bench/load.c t/bench/load.h t/bench/client.c t/bench/speed.c \
 	t/bench/hits.c t/bench/latency.c t/bench/replay.c
 t_bench_load_LDADD = -lm
+t_bench_simulate_SOURCES = t/bench/simulate.c t/bench/rivals.c t/bench/rivals.h t/bench/load.h \
+	t/bench/client.c
+t_bench_simulate_LDADD = $(SERVER_LIBS) -lm
 t_bench_direct_SOURCES = t/bench/direct.c t/bench/load.h t/bench/client.c
 t_bench_direct_LDADD = $(SERVER_LIBS) -lm
 # The server with the default engine linked in, to measure what the plug-in boundary costs.

@@ -56,6 +56,8 @@ static pc_status expand(pc_engine *engine, pc_item *item, const pc_item *stored,
         item->value = read->room;
         read->room += item->value_size;
         read->room_size -= item->value_size;
+    } else if (!pc_may_copy(read, item->value_size)) {
+        return PC_UNSUPPORTED;
     } else if ((pin = malloc(sizeof *pin + item->value_size))) {
         pin->inner = NULL;
         item->value = pin->value;
@@ -87,9 +89,11 @@ static pc_status finish_hit(pc_engine *engine, pc_item *item, pc_read *read) {
 
 static pc_status get(pc_engine *engine, pc_item *const items[], size_t count, pc_read *read) {
     const uint32_t flags = read->flags;
+    const size_t copied = read->copied;
     read->flags &= ~PC_NO_VALUE; /* the size is in the value */
     pc_status status = engine->functions->get(engine->inner, items, count, read);
     read->flags = flags;
+    read->copied = copied; /* the inner engine's copies are released as they are expanded */
     for (size_t i = 0; status == PC_OK && i < count; i++)
         if (items[i]->status == PC_OK)
             items[i]->status = finish_hit(engine, items[i], read);

@@ -60,7 +60,7 @@ pc_status default_touch(pc_engine *engine, pc_item *item, pc_write *write) {
     if (status == PC_OK)
         status = touch_place(engine, &place, item, write->flags);
     if (status == PC_OK && !(write->flags & PC_PEEK)) {
-        items_renew(engine, place.chunk, now);
+        items_renew(engine, place.hash, place.chunk, now);
         item->header.last_use = now;
     }
     place_unlock(&place);
@@ -111,7 +111,7 @@ pc_status default_arithmetic(pc_engine *engine, pc_item *item, pc_write *write, 
     if (status == PC_OK)
         status = count_in_place(place.chunk, write->flags & PC_DECREMENT, delta, result);
     if (status == PC_OK) {
-        items_renew(engine, place.chunk, now);
+        items_renew(engine, place.hash, place.chunk, now);
         items_describe(engine, place.chunk, item);
         uint64_t source = item->header.revision;
         item->header.cas = 0;

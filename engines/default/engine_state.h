@@ -2,8 +2,8 @@
  * comment beside it names; the rest is fixed at the start.
  *
  * Lock order: an index's split lock, one bucket (or with that lock, several), then any one of a
- * slab, the LRU list and an index's overflow lock, then the page pool. Nobody evicts while holding
- * a lock. */
+ * slab, the LRU list, the heap and an index's overflow lock, then the page pool. Nobody evicts
+ * while holding a lock. */
 #ifndef DEFAULT_ENGINE_STATE_H
 #define DEFAULT_ENGINE_STATE_H
 
@@ -16,9 +16,11 @@
 
 /* The clock hand that evicts, a page at a time. */
 struct hand {
-    tally steps;             /* sweep.c */
-    tally calls;             /* sampling.c, for the threshold */
-    _Atomic float threshold; /* sampling.c: items at least this stale go */
+    tally steps, position;   /* sweep.c; the position is within a page of blobs */
+    tally surveys;           /* sampling.c */
+    tally chunks_to_survey;  /* sampling.c: the threshold is measured anew after so many */
+    tally surveyed_lesson;   /* sampling.c: or when the policy has learned more */
+    _Atomic float threshold; /* sampling.c: items of at most this worth go */
 };
 
 struct pc_engine {

@@ -1,9 +1,10 @@
-/* Making room. In order of preference: free dead items; pack a class that has a page's worth of
- * free chunks into one page fewer; shrink an index that is half empty; evict. Eviction takes the
- * stalest items of any class, so packing is all that it takes for pages to move to the classes that
- * use them better. */
+/* Making room. In order of preference: give back what the heap does not need; free dead items; pack
+ * a class that has a page's worth of free chunks into one page fewer; shrink an index that is half
+ * empty; evict. Eviction takes the least worthy items of any class, so packing is all that it takes
+ * for pages to move to the classes that use them better. */
 #include "eviction.h"
 
+#include "kit/bytes.h"
 #include "sweep.h"
 
 static bool free_dead(pc_engine *engine, pc_time now, enum class_event event) {
@@ -29,27 +30,25 @@ static bool shrink_index(pc_engine *engine) {
     return false;
 }
 
-static uint64_t item_count(const pc_engine *engine) {
-    uint64_t count = 0;
-    for (unsigned i = 0; i < engine->shard_count; i++)
-        count += tally_get(&engine->shards[i].index.entries);
-    return count;
-}
-
 bool eviction_make_room(pc_engine *engine) {
     pc_time now = items_now(engine);
-    blobs_trim(&engine->blobs);
-    if (free_dead(engine, now, EVENT_RECLAIMED) || pack(engine, now) || shrink_index(engine))
+    if (heap_trim(&engine->blobs.heap) || free_dead(engine, now, EVENT_RECLAIMED) ||
+        pack(engine, now) || shrink_index(engine))
         return true;
-    uint64_t items = item_count(engine);
-    if (!engine->evict || items == 0)
-        return false;
-    policy_scale(&engine->policy, items);
+    if (!engine->evict || items_count(engine) == 0)
+        return heap_discard(&engine->blobs.heap);
     if (engine->plain_lru)
         sweep_oldest(engine, now);
     else
-        sweep_stale(engine, now);
+        sweep_least_worth(engine, now);
     return true;
+}
+
+void eviction_learn(pc_engine *engine) {
+    uint64_t unused = tally_get(&engine->pages.spares) * page_size(&engine->pages) +
+                      tally_get(&engine->blobs.heap.idle);
+    policy_learn(&engine->policy, items_count(engine),
+                 larger(tally_get(&engine->pages.charged), unused) - unused);
 }
 
 void eviction_prefer_dead(pc_engine *engine, pc_time now) {
@@ -67,7 +66,6 @@ pc_status default_set_limit(pc_engine *engine, uint64_t bytes) {
 bool default_reclaim(pc_engine *engine) {
     if (pages_over_limit(&engine->pages))
         return pages_discard_spare(&engine->pages) || eviction_make_room(engine);
-    blobs_trim(&engine->blobs);
     return free_dead(engine, items_now(engine), EVENT_CRAWLER_RECLAIMED) || shrink_index(engine);
 }
 

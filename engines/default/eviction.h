@@ -8,6 +8,9 @@
  * Returns false if nothing more can be freed. The caller holds no lock. */
 bool eviction_make_room(pc_engine *engine);
 
+/* Call it when the policy says so. The caller holds no lock. */
+void eviction_learn(pc_engine *engine);
+
 /* Frees a page's dead items, unless the room of others is still unused, so that a store which comes
  * ahead of the background sweep reuses their memory too. The caller holds no lock. */
 void eviction_prefer_dead(pc_engine *engine, pc_time now);

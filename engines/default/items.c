@@ -54,6 +54,13 @@ void items_skip_revisions(pc_engine *engine, uint64_t last) {
         engine->shards[i].revision = (last / engine->shard_count + 1) * engine->shard_count + i;
 }
 
+uint64_t items_count(const pc_engine *engine) {
+    uint64_t count = 0;
+    for (unsigned i = 0; i < engine->shard_count; i++)
+        count += tally_get(&engine->shards[i].index.entries);
+    return count;
+}
+
 uint64_t items_hash_of(const void *engine, const struct chunk *chunk) {
     if (chunk->bits & CHUNK_HAS_BLOB)
         return chunk_blob_link(chunk).hash;
@@ -112,11 +119,8 @@ static void free_item(pc_engine *engine, struct shard *shard, struct chunk *chun
     tally_subtract(&counts->bytes, chunk_item_size(chunk));
     if (engine->plain_lru)
         lru_remove(&engine->lru, chunk);
-    if (chunk->bits & CHUNK_HAS_BLOB) {
-        struct blob_link link = chunk_blob_link(chunk);
-        blobs_uncharge(&engine->blobs, link.size);
-        blob_release(&engine->blobs, link.blob);
-    }
+    if (chunk->bits & CHUNK_HAS_BLOB)
+        blob_leave_cache(&engine->blobs, chunk_blob_link(chunk).blob);
     slabs_free(&shard->slabs, chunk);
 }
 
@@ -160,7 +164,7 @@ void place_link(pc_engine *engine, struct place *place, struct chunk *chunk) {
     tally_add(&counts->items, 1);
     tally_add(&counts->bytes, chunk_item_size(chunk));
     advance_clock(engine, shard, chunk_item_size(chunk));
-    chunk->stamp = policy_stamp(&engine->policy);
+    policy_note_store(&engine->policy, place->hash, chunk);
     if (engine->plain_lru)
         lru_add(&engine->lru, chunk);
     if (place->chunk) {

@@ -57,6 +57,7 @@ static inline uint64_t items_hash(const pc_engine *engine, const pc_item *item) 
     return hash_key(&engine->hasher, item->key, item->key_size);
 }
 
+uint64_t items_count(const pc_engine *engine);
 uint64_t items_hash_of(const void *engine, const struct chunk *chunk);
 
 static inline void place_count(const pc_engine *engine, const struct place *place,
@@ -74,10 +75,10 @@ static inline bool chunk_is_dead(const struct shard *shard, const struct chunk *
     return (expiry != PC_NEVER && expiry <= now) || item_flushed(shard, chunk->revision);
 }
 
-/* Notes an access to a locked chunk. */
-static inline void items_renew(pc_engine *engine, struct chunk *chunk, pc_time now) {
+/* Notes a hit on a locked chunk. */
+static inline void items_renew(pc_engine *engine, uint64_t hash, struct chunk *chunk, pc_time now) {
+    policy_note_hit(&engine->policy, hash, chunk, now);
     chunk->last_use = (uint32_t)now;
-    chunk->stamp = policy_stamp(&engine->policy);
     if (engine->plain_lru)
         lru_renew(&engine->lru, chunk);
 }

@@ -165,7 +165,12 @@ static bool load(pc_engine *engine, struct memory_file *file) {
         return false;
     if (!is_new && !fault) {
         items_skip_revisions(engine, file->contents.revision);
+        /* With -M nothing may go, and the same items never pack in quite the same way. */
+        uint64_t limit = tally_get(&engine->pages.limit);
+        if (!engine->evict)
+            tally_set(&engine->pages.limit, smaller(limit + limit / 32, engine->pages.memory.size));
         load_items(engine, file);
+        tally_set(&engine->pages.limit, limit);
         if (file->contents.flush_at)
             items_flush(engine, file->contents.flush_at);
     }
@@ -241,7 +246,8 @@ static bool save_page(pc_engine *engine, uint32_t page, pc_time now) {
     }
     region_discard(&engine->pages.memory, (size_t)page << engine->pages.shift,
                    page_size(&engine->pages));
-    blobs_trim(&engine->blobs);
+    while (heap_discard(&engine->blobs.heap))
+        continue;
     return true;
 }
 

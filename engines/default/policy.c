@@ -1,123 +1,90 @@
 /* The adaptive eviction policy. */
 #include "policy.h"
 
-enum {
-    EVICTIONS_PER_ADAPTATION = 256,
-    GHOST_HIT = 64, /* one hit, in a unit fine enough to fade by eighths */
-    GHOST_KIND_BITS = 5,
-    SAMPLE_SHIFT = 12, /* the bits below choose the ghost's place */
-};
+#include "kit/bytes.h"
 
-struct rate_range {
-    float least, first, most;
-};
+enum { BURST_TICKS = 2, PROTECTED_TICKS = TICKS_PER_TURNOVER / 32, SIZE_RANGE = 16 };
 
-/* Each starts where a skewed workload settles, and is bounded so that it can always come back. */
-static const struct rate_range frequency_ranges[FREQUENCIES] = {
-    {1.0F / 2, 8, 64}, {1.0F / 2, 1, 4}, {1.0F / 4, 1.0F / 2, 1}, {1.0F / 8, 1.0F / 4, 1}};
-/* Narrow, because large items that are kept far shorter than small ones would surprise users. */
-static const struct rate_range size_range = {1.0F / 3, 1, 3};
+/* Until there are items to measure. */
+enum { USUAL_SIZE = 512 };
 
-void policy_init(struct policy *policy) {
-    memset(policy, 0, sizeof *policy);
-    for (unsigned frequency = 0; frequency < FREQUENCIES; frequency++)
-        policy->by_frequency[frequency].aging_rate = frequency_ranges[frequency].first;
-    for (unsigned band = 0; band < SIZE_BANDS; band++)
-        policy->by_size[band].aging_rate = size_range.first;
+bool policy_init(struct policy *policy, struct pages *pages) {
+    policy->average_size = USUAL_SIZE;
+    policy->learned_at = (uint64_t)1 - TICKS_PER_LESSON; /* the first is at the first tick */
+    reuse_init(&policy->reuse, tally_get(&pages->limit) / USUAL_SIZE);
+    return ghosts_init(&policy->ghosts, pages);
 }
 
-/* A ghost entry then lasts while about half of the cache is replaced. */
-void policy_scale(struct policy *policy, uint64_t items) {
-    uint64_t one_in = 1;
-    while (one_in * GHOSTS * 3 < items)
-        one_in *= 2;
-    if (policy->sample_mask != (one_in - 1) << SAMPLE_SHIFT)
-        policy->sample_mask = (one_in - 1) << SAMPLE_SHIFT;
+void policy_destroy(struct policy *policy) {
+    ghosts_destroy(&policy->ghosts);
 }
 
-/* Below 64 bytes, then one band for each doubling. */
-static unsigned size_band(size_t size) {
-    unsigned band = (unsigned)(63 - __builtin_clzll(size / 32 | 1));
-    return band < SIZE_BANDS ? band : SIZE_BANDS - 1;
+/* Never read; read only in the burst after its store; and used again once, twice or more often. */
+static unsigned kind_of(const struct chunk *chunk) {
+    unsigned frequency = chunk->bits & CHUNK_FREQUENCY;
+    return frequency + (frequency > 0 || chunk->bits & CHUNK_FETCHED);
+}
+_Static_assert(REUSE_KINDS == CHUNK_FREQUENCY + 2, "each kind is learned");
+
+unsigned policy_frequency_for(struct policy *policy, uint64_t hash, const struct chunk *former) {
+    unsigned frequency;
+    if (former)
+        return former->bits & CHUNK_FREQUENCY;
+    return ghosts_take(&policy->ghosts, hash, &frequency)
+               ? frequency + (frequency < CHUNK_FREQUENCY)
+               : 0;
 }
 
-static float aging_rate_of(const struct kind *kind) {
-    return atomic_load_explicit(&kind->aging_rate, memory_order_relaxed);
+void policy_note_store(struct policy *policy, uint64_t hash, struct chunk *chunk) {
+    chunk->stamp = policy_stamp(policy);
+    if (reuse_watches(&policy->reuse, hash))
+        reuse_note_use(&policy->reuse, hash, chunk->stamp, kind_of(chunk), false);
 }
 
-float policy_staleness(const struct policy *policy, const struct chunk *chunk) {
-    uint16_t idle = (uint16_t)(policy_stamp(policy) - chunk->stamp);
-    return (float)idle * aging_rate_of(&policy->by_frequency[chunk->bits & CHUNK_FREQUENCY]) *
-           aging_rate_of(&policy->by_size[size_band(chunk_item_size(chunk))]);
-}
-
-/* Nudges one kind towards the average of ghost hits, and lets its evidence fade. */
-static void adapt_kind(struct kind *kind, const struct rate_range *range,
-                       float ghost_hits_per_byte) {
-    const float step = 0.25F;
-    const float doubt = 4 * GHOST_HIT; /* a few hits prove little */
-    uint64_t bytes = tally_get(&kind->evicted_bytes);
-    uint64_t ghost_hits = tally_get(&kind->ghost_hits);
-    float fair = ghost_hits_per_byte * (float)bytes;
-    float aging_rate = aging_rate_of(kind);
-    aging_rate *= 1 + step * (fair - (float)ghost_hits) / (fair + (float)ghost_hits + doubt);
-    kind->aging_rate = aging_rate < range->least  ? range->least
-                       : aging_rate > range->most ? range->most
-                                                  : aging_rate;
-    tally_subtract(&kind->evicted_bytes, (bytes + 7) / 8);
-    tally_subtract(&kind->ghost_hits, (ghost_hits + 7) / 8);
-}
-
-static float ghost_hits_per_byte(const struct kind *kinds, unsigned count) {
-    uint64_t bytes = 1;
-    uint64_t ghost_hits = 0;
-    for (unsigned i = 0; i < count; i++) {
-        bytes += tally_get(&kinds[i].evicted_bytes);
-        ghost_hits += tally_get(&kinds[i].ghost_hits);
-    }
-    return (float)ghost_hits / (float)bytes;
-}
-
-static void adapt(struct policy *policy) {
-    if (!lock_try(&policy->adaptation_lock))
-        return;
-    float average = ghost_hits_per_byte(policy->by_frequency, FREQUENCIES);
-    for (unsigned frequency = 0; frequency < FREQUENCIES; frequency++)
-        adapt_kind(&policy->by_frequency[frequency], &frequency_ranges[frequency], average);
-    average = ghost_hits_per_byte(policy->by_size, SIZE_BANDS);
-    for (unsigned band = 0; band < SIZE_BANDS; band++)
-        adapt_kind(&policy->by_size[band], &size_range, average);
-    lock_release(&policy->adaptation_lock);
-}
-
-static bool is_sampled(const struct policy *policy, uint64_t hash) {
-    return (hash & atomic_load_explicit(&policy->sample_mask, memory_order_relaxed)) == 0;
-}
-
-static uint32_t ghost_fingerprint(uint64_t hash) {
-    return (uint32_t)(hash >> 32) << GHOST_KIND_BITS;
+/* Where little is stored the clock stands still, so a burst also ends after a second or two. */
+void policy_note_hit(struct policy *policy, uint64_t hash, struct chunk *chunk, pc_time now) {
+    uint16_t stamp = policy_stamp(policy);
+    if ((chunk->bits & CHUNK_FREQUENCY) < CHUNK_FREQUENCY &&
+        ((uint16_t)(stamp - chunk->stamp) >= BURST_TICKS || now > (pc_time)chunk->last_use + 1))
+        chunk->bits++;
+    chunk->stamp = stamp;
+    if (reuse_watches(&policy->reuse, hash))
+        reuse_note_use(&policy->reuse, hash, stamp, kind_of(chunk), true);
 }
 
 void policy_note_eviction(struct policy *policy, uint64_t hash, const struct chunk *chunk) {
-    if (!is_sampled(policy, hash))
-        return;
-    size_t size = chunk_item_size(chunk);
-    unsigned frequency = chunk->bits & CHUNK_FREQUENCY;
-    policy->ghosts[hash % GHOSTS] =
-        ghost_fingerprint(hash) | (size_band(size) * FREQUENCIES + frequency);
-    tally_add(&policy->by_frequency[frequency].evicted_bytes, size);
-    tally_add(&policy->by_size[size_band(size)].evicted_bytes, size);
-    if (tally_add(&policy->remembered, 1) % EVICTIONS_PER_ADAPTATION == 0)
-        adapt(policy);
+    ghosts_put(&policy->ghosts, hash, chunk->bits & CHUNK_FREQUENCY);
 }
 
 void policy_note_miss(struct policy *policy, uint64_t hash) {
-    if (!is_sampled(policy, hash))
+    ghosts_prefetch(&policy->ghosts, hash); /* a store is likely to follow */
+    if (reuse_watches(&policy->reuse, hash) &&
+        reuse_note_miss(&policy->reuse, hash, policy_stamp(policy)) && !policy->has_missed)
+        policy->has_missed = true;
+}
+
+float policy_worth(const struct policy *policy, const struct chunk *chunk) {
+    static const float recency_weights[REUSE_KINDS] = {0.01F, 0.05F, 0.05F, 0.05F, 0.05F};
+    uint16_t age = (uint16_t)(policy_stamp(policy) - chunk->stamp);
+    uint64_t average = tally_get(&policy->average_size);
+    uint64_t size =
+        larger(smaller(chunk_item_size(chunk), average * SIZE_RANGE), average / SIZE_RANGE);
+    unsigned kind = kind_of(chunk);
+    if (age < PROTECTED_TICKS)
+        return (float)(PROTECTED_TICKS - age); /* a rate of hits is always less than 1 */
+    return reuse_hit_rate(&policy->reuse, kind, age) / (float)size +
+           recency_weights[kind] / (float)(age * average);
+}
+
+void policy_learn(struct policy *policy, uint64_t items, uint64_t bytes) {
+    if (!lock_try(&policy->lesson_lock))
         return;
-    uint32_t kind = policy->ghosts[hash % GHOSTS] ^ ghost_fingerprint(hash);
-    if (kind >= SIZE_BANDS * FREQUENCIES)
-        return;
-    policy->ghosts[hash % GHOSTS] = 0;
-    tally_add(&policy->by_frequency[kind % FREQUENCIES].ghost_hits, GHOST_HIT);
-    tally_add(&policy->by_size[kind / FREQUENCIES].ghost_hits, GHOST_HIT);
+    uint64_t average = items > 0 ? bytes / items + 1 : USUAL_SIZE;
+    uint64_t capacity = tally_get(&policy->ghosts.pages->limit) / average;
+    tally_set(&policy->learned_at, tally_get(&policy->clock));
+    tally_set(&policy->average_size, average);
+    reuse_learn(&policy->reuse, policy_stamp(policy), capacity);
+    if (policy->has_missed && items > capacity / 2)
+        ghosts_resize(&policy->ghosts, 2 * capacity);
+    lock_release(&policy->lesson_lock);
 }

@@ -1,56 +1,72 @@
 /* The adaptive eviction policy: which items are least worth keeping.
  *
- * An item's staleness is how long it has been idle, times the aging rate of its kind, and the
- * stalest items are evicted. Time here is the volume stored, not seconds. A kind is how often the
- * item was hit, and roughly how large it is. With one rate for all, this would be LRU.
+ * An item's *worth* is the number of hits that it may be expected to give for the memory and the
+ * time that it takes. The least worthy are evicted. That is the idea of LHD (Beckmann, Chen and
+ * Cidon, NSDI 2018). It needs no lists, and a hit changes only the item.
  *
- * The rates adapt. A sample of the evicted keys is remembered as ghost entries, and a miss on one
- * of those is a ghost hit. Memory is best used when every kind gets the same number of ghost hits
- * for each byte evicted, so a kind that gets more is made to age more slowly. A scan gets none, and
- * soon has little room; data that is written now and read later gets many, and has more.
+ * Time is the volume stored, not seconds. The clock ticks 256 times while one cacheful is stored.
  *
- * An item needs no list pointers for this, and a hit changes only the item. */
+ * Worth follows from three things: the item's size; its *age*, which is the time since its last
+ * use; and its *kind*, which is how often it was used. A burst of hits counts once.
+ *
+ * What a kind and an age are worth is learned from the traffic, by reuse.h. It watches a sample of
+ * the keys, whether they are still in the cache or not, and so knows how likely each kind is to be
+ * asked for at each age. Where recent items are asked for, the result is LRU. Where popular ones
+ * are, a scan gets little room. Where keys come back after a fixed delay, it waits for that; and if
+ * they do not all fit, it keeps some of them for long enough instead of all of them too briefly.
+ *
+ * An evicted key leaves a *ghost* of two bytes, so that it is of its old kind if it is stored
+ * again. The ghosts are charged to the limit, take at most 0.4% of it, and exist only once an
+ * evicted key has been asked for.
+ *
+ * Three rules keep it from surprising users. Items that were used in the last 32nd of a cacheful go
+ * last. No item counts as more than 16 times as large or as small as the average. And a little of
+ * the worth is for being recent, whatever the size; so where the traffic teaches nothing, the
+ * oldest items go first, and unread ones before read ones. */
 #ifndef DEFAULT_POLICY_H
 #define DEFAULT_POLICY_H
 
 #include "chunk.h"
-#include "kit/tally.h"
+#include "ghosts.h"
 #include "locks.h"
+#include "reuse.h"
 
-enum { FREQUENCIES = CHUNK_FREQUENCY + 1, SIZE_BANDS = 8, GHOSTS = 4096 };
-
-struct kind {
-    _Atomic float aging_rate;
-    tally evicted_bytes;
-    tally ghost_hits;
-};
+enum { TICKS_PER_TURNOVER = 256, TICKS_PER_LESSON = 16 };
 
 struct policy {
     tally clock;
-    _Atomic uint64_t sample_mask; /* a key is remembered if its hash has none of these bits */
-
-    _Alignas(64) struct kind by_frequency[FREQUENCIES];
-    struct kind by_size[SIZE_BANDS];
-    tally remembered;
-    version_lock adaptation_lock;
-    _Atomic uint32_t ghosts[GHOSTS]; /* part of a hash, then a size band and a frequency */
+    tally learned_at;
+    tally average_size;
+    _Atomic bool has_missed;
+    version_lock lesson_lock;
+    struct ghosts ghosts;
+    struct reuse reuse;
 };
 
-/* The clock ticks this often while one cacheful is stored. */
-enum { TICKS_PER_TURNOVER = 512 };
+/* Fails for lack of address space. */
+bool policy_init(struct policy *policy, struct pages *pages);
+void policy_destroy(struct policy *policy);
 
-void policy_init(struct policy *policy);
-
-/* Tells the policy how many items the cache holds, from which it chooses how many to sample. */
-void policy_scale(struct policy *policy, uint64_t items);
-
+/* The caller of these holds the lock of the chunk's bucket. A store gives the chunk that it
+ * replaces, which may be the same, or NULL; and gets the bits for its frequency. */
+unsigned policy_frequency_for(struct policy *policy, uint64_t hash, const struct chunk *former);
+void policy_note_store(struct policy *policy, uint64_t hash, struct chunk *chunk);
+void policy_note_hit(struct policy *policy, uint64_t hash, struct chunk *chunk, pc_time now);
 void policy_note_eviction(struct policy *policy, uint64_t hash, const struct chunk *chunk);
+
 void policy_note_miss(struct policy *policy, uint64_t hash);
 
-float policy_staleness(const struct policy *policy, const struct chunk *chunk);
+float policy_worth(const struct policy *policy, const struct chunk *chunk);
 
 static inline uint16_t policy_stamp(const struct policy *policy) {
     return (uint16_t)tally_get(&policy->clock);
 }
+
+static inline bool policy_should_learn(const struct policy *policy) {
+    return tally_get(&policy->clock) - tally_get(&policy->learned_at) >= TICKS_PER_LESSON;
+}
+
+/* Needs the number of items, and the memory that they take. The caller holds no lock. */
+void policy_learn(struct policy *policy, uint64_t items, uint64_t bytes);
 
 #endif

@@ -14,17 +14,14 @@ struct lookup {
     pc_time now;
 };
 
-static void note_hit(const struct lookup *lookup, struct chunk *chunk) {
-    if ((chunk->bits & CHUNK_FREQUENCY) < CHUNK_FREQUENCY)
-        chunk->bits++;
+static void note_hit(const struct lookup *lookup, uint64_t hash, struct chunk *chunk) {
     chunk->bits |= CHUNK_FETCHED;
-    items_renew(lookup->engine, chunk, lookup->now);
+    items_renew(lookup->engine, hash, chunk, lookup->now);
 }
 
 /* For a hot item this is true about once a second. */
 static bool hit_changes(const struct lookup *lookup, const struct chunk *chunk) {
-    const unsigned settled = CHUNK_FREQUENCY | CHUNK_FETCHED;
-    return (chunk->bits & settled) != settled || chunk->last_use != (uint32_t)lookup->now ||
+    return !(chunk->bits & CHUNK_FETCHED) || chunk->last_use != (uint32_t)lookup->now ||
            chunk->stamp != policy_stamp(&lookup->engine->policy) || lookup->engine->plain_lru;
 }
 
@@ -34,7 +31,7 @@ static void use_room(pc_read *read, pc_item *item) {
     read->room_size -= item->value_size;
 }
 
-static pc_status take_value(pc_engine *engine, pc_read *read, struct chunk *chunk, pc_item *item) {
+static pc_status take_value(pc_read *read, struct chunk *chunk, pc_item *item) {
     struct blob *blob;
     if (chunk->bits & CHUNK_HAS_BLOB) {
         blob = chunk_blob_link(chunk).blob;
@@ -44,10 +41,9 @@ static pc_status take_value(pc_engine *engine, pc_read *read, struct chunk *chun
         use_room(read, item);
         return PC_OK;
     } else {
-        blob = blob_create(&engine->blobs, "", 0, item->value_size);
+        blob = blob_copy(chunk_value(chunk), item->value_size);
         if (!blob)
             return PC_NO_MEMORY;
-        memcpy(blob_value(blob), chunk_value(chunk), item->value_size);
     }
     item->value = blob_value(blob);
     item->handle = blob;
@@ -60,9 +56,9 @@ static pc_status get_locked(const struct lookup *lookup, pc_item *item, uint64_t
     if (place.chunk) {
         items_describe(lookup->engine, place.chunk, item);
         if (!(lookup->read->flags & PC_NO_VALUE))
-            status = take_value(lookup->engine, lookup->read, place.chunk, item);
+            status = take_value(lookup->read, place.chunk, item);
         if (!(lookup->read->flags & PC_PEEK))
-            note_hit(lookup, place.chunk);
+            note_hit(lookup, hash, place.chunk);
     }
     place_unlock(&place);
     return status;
@@ -119,7 +115,7 @@ static enum read_result get_unlocked(const struct lookup *lookup, pc_item *item,
     if (!(read->flags & PC_PEEK) && hit_changes(lookup, chunk)) {
         if (!lock_upgrade(&bucket->lock, version))
             return READ_NEEDS_LOCK;
-        note_hit(lookup, chunk);
+        note_hit(lookup, hash, chunk);
         lock_release(&bucket->lock);
     } else if (!lock_unchanged(&bucket->lock, version)) {
         return READ_NEEDS_LOCK;

@@ -38,8 +38,7 @@ void region_prefer_huge_page(struct region *region, size_t offset) {
     (void)madvise(start, HUGE_PAGE, MADV_NOHUGEPAGE);
 }
 
-void region_discard(struct region *region, size_t offset, size_t size) {
-    char *start = region->base + offset;
+void memory_discard(char *start, size_t size) {
 #ifndef __SANITIZE_THREAD__ /* it would not see that locks are released by this */
     /* The system would round a smaller size up to its page. */
     if (size % (size_t)getpagesize() == 0 && madvise(start, size, MADV_DONTNEED) == 0)

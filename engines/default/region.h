@@ -22,6 +22,10 @@ void region_destroy(struct region *region);
 void region_prefer_huge_page(struct region *region, size_t offset);
 
 /* Gives memory back to the system. It reads as zeros afterwards. */
-void region_discard(struct region *region, size_t offset, size_t size);
+void memory_discard(char *start, size_t size);
+
+static inline void region_discard(struct region *region, size_t offset, size_t size) {
+    memory_discard(region->base + offset, size);
+}
 
 #endif

@@ -1,20 +1,24 @@
 /* Samples of the items. */
 #include "sampling.h"
 
+#include "items.h"
+#include "kit/bytes.h"
+
 #include <stdlib.h>
 
 enum {
-    SMALL_SAMPLES = 192,
-    BLOB_SAMPLES = 64,
-    /* The hand evicts the stalest one part in this many. A smaller part would follow the policy
-     * more closely, and read more chunks for each that it frees. */
-    EVICTED_PART = 10,
-    STEPS_PER_SURVEY = 16,
+    SMALL_SAMPLES = 128,
+    BLOB_SAMPLES = 128,
+    /* The hand evicts the least worthy one part in this many. A smaller part would follow the
+     * policy more closely, and read more chunks for each that it frees. */
+    EVICTED_PART = 12,
+    CHUNKS_PER_SURVEY = 16384,
     PAGES_IN_REACH = 16, /* of a class's ring */
 };
 
 struct sample {
-    float staleness;
+    const struct chunk *chunk;
+    float worth;
     float bytes; /* how much of the cache it stands for */
 };
 
@@ -32,70 +36,93 @@ static uint32_t draw(struct survey *survey, uint32_t bound) {
     return (uint32_t)((bits >> 32) * bound >> 32);
 }
 
-/* Takes the first item at or after a random place in the page. */
-static void sample_page(struct survey *survey, const struct page_view *view, float bytes) {
-    uint32_t start = draw(survey, view->count);
+static void choose_chunk(struct survey *survey, const struct page_view *view) {
+    const struct chunk *chunk = view_chunk(view, draw(survey, view->count));
+    __builtin_prefetch(chunk);
+    survey->samples[survey->count++].chunk = chunk;
+}
+
+/* Keeps the chosen chunks from `first` on that are live. Together they stand for `bytes`. Chunks of
+ * pages were chosen in proportion to their sizes, and blobs were not. */
+static void weigh(struct survey *survey, unsigned first, uint64_t bytes, bool by_size) {
+    unsigned end = survey->count;
+    float total = 0;
+    survey->count = first;
     unlocked_begin();
-    for (uint32_t i = 0; i < view->count; i++) {
-        const struct chunk *chunk = view_chunk(view, (start + i) % view->count);
-        if (chunk->bits & CHUNK_LIVE) {
-            survey->samples[survey->count++] =
-                (struct sample){policy_staleness(&survey->engine->policy, chunk), bytes};
-            break;
-        }
+    for (unsigned i = first; i < end; i++) {
+        const struct chunk *chunk = survey->samples[i].chunk;
+        if (!(chunk->bits & CHUNK_LIVE))
+            continue;
+        float weight = by_size ? (float)chunk_item_size(chunk) : 1;
+        survey->samples[survey->count++] =
+            (struct sample){chunk, policy_worth(&survey->engine->policy, chunk), weight};
+        total += weight;
     }
     unlocked_end();
+    for (unsigned i = first; i < survey->count; i++)
+        survey->samples[i].bytes *= (float)bytes / total;
 }
 
 /* Blobs are sampled apart: their few pages may stand for most of the memory. */
 static void take_samples(struct survey *survey) {
     pc_engine *engine = survey->engine;
     uint8_t blob_class = engine->classes.blob_class;
-    float page_bytes = (float)engine->pages.count * (float)page_size(&engine->pages);
-    float blob_bytes = (float)tally_get(&engine->blobs.bytes);
+    uint64_t blob_bytes = tally_get(&engine->blobs.bytes);
+    uint32_t pages = engine->pages.count;
     for (unsigned i = 0; i < SMALL_SAMPLES; i++) {
-        struct page_view view = view_page(engine, draw(survey, engine->pages.count));
-        if (view.class_id != blob_class)
-            sample_page(survey, &view, page_bytes / SMALL_SAMPLES);
+        struct page_view view = view_page(engine, draw(survey, pages));
+        if (view.count > 0 && view.class_id != blob_class)
+            choose_chunk(survey, &view);
     }
-    for (unsigned i = 0; i < BLOB_SAMPLES && blob_bytes > 0; i++) {
-        struct slabs *slabs = &engine->shards[i % engine->shard_count].slabs;
-        uint32_t page = slabs_nth_page(slabs, blob_class, draw(survey, PAGES_IN_REACH));
-        if (page != NO_PAGE) {
-            struct page_view view = view_page(engine, page);
-            sample_page(survey, &view, blob_bytes / BLOB_SAMPLES);
-        }
+    weigh(survey, 0, (uint64_t)pages * page_size(&engine->pages) * survey->count / SMALL_SAMPLES,
+          false);
+    unsigned first = survey->count;
+    for (unsigned i = 0; i < PAGES_IN_REACH && blob_bytes > 0; i++) {
+        struct slabs *slabs = &engine->shards[draw(survey, engine->shard_count)].slabs;
+        uint32_t page = slabs_nth_page(slabs, blob_class, i);
+        struct page_view view = page == NO_PAGE ? (struct page_view){0} : view_page(engine, page);
+        for (unsigned j = 0; view.count > 0 && j < BLOB_SAMPLES / PAGES_IN_REACH; j++)
+            choose_chunk(survey, &view);
     }
+    weigh(survey, first, blob_bytes, true);
 }
 
-static int stalest_first(const void *left, const void *right) {
-    float difference =
-        ((const struct sample *)right)->staleness - ((const struct sample *)left)->staleness;
-    return (difference > 0) - (difference < 0);
+static int least_worth_first(const void *left, const void *right) {
+    float a = ((const struct sample *)left)->worth;
+    float b = ((const struct sample *)right)->worth;
+    return (a > b) - (a < b);
 }
 
-static float measure_threshold(pc_engine *engine, uint64_t seed) {
-    struct survey survey = {.engine = engine, .random = seed << 16};
+/* If the sample has met no item, there are so few that the last threshold is as good as any. */
+static float measure_threshold(pc_engine *engine) {
+    struct survey survey = {.engine = engine, .random = (uint64_t)engine->hand.surveys++ << 16};
     take_samples(&survey);
-    qsort(survey.samples, survey.count, sizeof *survey.samples, stalest_first);
+    qsort(survey.samples, survey.count, sizeof *survey.samples, least_worth_first);
     float wanted = 0;
     for (unsigned i = 0; i < survey.count; i++)
         wanted += survey.samples[i].bytes / EVICTED_PART;
     for (unsigned i = 0; i < survey.count; i++) {
         wanted -= survey.samples[i].bytes;
         if (wanted <= 0)
-            return survey.samples[i].staleness;
+            return survey.samples[i].worth;
     }
-    return 0;
+    return engine->hand.threshold;
 }
 
 float sampled_threshold(pc_engine *engine) {
     struct hand *hand = &engine->hand;
-    uint64_t calls = tally_add(&hand->calls, 1);
-    /* The first threshold is 0, and any thread that sees it measures rather than evict all. */
-    if (calls % STEPS_PER_SURVEY == 0 || hand->threshold == 0)
-        hand->threshold = measure_threshold(engine, calls);
+    uint64_t lesson = tally_get(&engine->policy.learned_at);
+    if ((int64_t)tally_get(&hand->chunks_to_survey) <= 0 ||
+        tally_get(&hand->surveyed_lesson) != lesson) {
+        tally_set(&hand->chunks_to_survey, smaller(items_count(engine) / 4, CHUNKS_PER_SURVEY));
+        tally_set(&hand->surveyed_lesson, lesson);
+        hand->threshold = measure_threshold(engine);
+    }
     return hand->threshold;
+}
+
+void sampling_note_seen(pc_engine *engine, uint32_t chunks) {
+    tally_subtract(&engine->hand.chunks_to_survey, chunks > 0 ? chunks : 1);
 }
 
 static uint32_t earliest_use(const struct page_view *view, uint32_t earliest) {

@@ -24,8 +24,9 @@ static inline struct chunk *view_chunk(const struct page_view *view, uint32_t po
     return (struct chunk *)(view->first + (size_t)position * view->chunk_size);
 }
 
-/* The staleness from which items are evicted. Every few calls it is measured anew. */
+/* The worth up to which items are evicted. It is measured anew when the hand has seen enough. */
 float sampled_threshold(pc_engine *engine);
+void sampling_note_seen(pc_engine *engine, uint32_t chunks);
 
 /* For how many seconds a class's idlest item has been idle. Exact for a small class. */
 uint64_t sampled_age(pc_engine *engine, uint8_t class_id, pc_time now);

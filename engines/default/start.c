@@ -11,12 +11,15 @@
 static void release_memory(pc_engine *engine) {
     for (unsigned i = 0; i < engine->shard_count; i++)
         index_destroy(&engine->shards[i].index);
+    policy_destroy(&engine->policy);
+    heap_destroy(&engine->blobs.heap);
     pages_destroy(&engine->pages);
 }
 
 static bool reserve_memory(pc_engine *engine, uint64_t limit, uint64_t capacity) {
     enum { HUGE_INDEX_FROM = 128 << 20 }; /* per shard; below it a huge page is too large a part */
-    bool reserved = pages_init(&engine->pages, limit, capacity, engine->classes.page_shift);
+    bool reserved = pages_init(&engine->pages, limit, capacity, engine->classes.page_shift) &&
+                    policy_init(&engine->policy, &engine->pages);
     /* A shard could get far more than its share only if the hash were broken. */
     uint64_t max_entries = capacity / CLASS_SIZE_MIN / (engine->shard_count / 2 + 1);
     for (unsigned i = 0; reserved && i < engine->shard_count; i++) {
@@ -118,8 +121,7 @@ pc_status start_engine(const pc_host *host, const struct setup *setup, pc_engine
     engine->shard_count = shard_count;
     engine->evict = setup->evict;
     engine->plain_lru = setup->plain_lru;
-    engine->blobs.pages = &engine->pages;
-    policy_init(&engine->policy);
+    heap_init(&engine->blobs.heap, &engine->pages);
     lru_init(&engine->lru);
     status = start_classes(engine, setup);
     if (status == PC_OK)

@@ -28,18 +28,11 @@ static pc_status out_of_memory(struct shard *shard, uint8_t class_id) {
 }
 
 static pc_status allocate_blob(pc_engine *engine, const pc_item *item, struct blob **blob) {
-    uint64_t size = blob_size_for(item->key_size, item->value_size);
     if (!default_size_ok(engine, item->key_size, item->value_size))
         return PC_TOO_LARGE;
-    while (!blobs_try_charge(&engine->blobs, size))
+    while (!(*blob = blob_create(&engine->blobs, item->key, item->key_size, item->value_size)))
         if (!pages_discard_spare(&engine->pages) && !eviction_make_room(engine))
             return out_of_memory(engine->shards, engine->classes.blob_class);
-    *blob = blob_create(&engine->blobs, item->key, item->key_size, item->value_size);
-    if (!*blob) {
-        blobs_uncharge(&engine->blobs, size);
-        return out_of_memory(engine->shards, engine->classes.blob_class);
-    }
-    (*blob)->unpublished = true;
     return PC_OK;
 }
 
@@ -69,13 +62,11 @@ struct draft {
 static void fill_chunk(pc_engine *engine, const struct draft *draft, const struct place *place,
                        struct chunk *chunk) {
     pc_item *item = draft->item;
-    /* How often a key is read says more than how recently its value changed. */
-    unsigned bits = CHUNK_LIVE | (place->chunk ? place->chunk->bits & CHUNK_FREQUENCY : 0) |
+    unsigned bits = CHUNK_LIVE | policy_frequency_for(&engine->policy, place->hash, place->chunk) |
                     (item->header.fetched ? CHUNK_FETCHED : 0);
     if (draft->blob) {
         struct blob_link link = {draft->blob, place->hash,
                                  blob_size_for(item->key_size, item->value_size)};
-        draft->blob->unpublished = false;
         atomic_fetch_add_explicit(&draft->blob->references, 1, memory_order_relaxed);
         chunk->bits = (uint8_t)(bits | CHUNK_HAS_BLOB | CHUNK_OPTIONAL);
         chunk->key_size = 0;
@@ -103,7 +94,9 @@ static bool publish(pc_engine *engine, const struct draft *draft, struct place *
         size_t before = chunk_used_size(place->chunk);
         fill_chunk(engine, draft, place, place->chunk);
         place_count_resize(engine, place, before);
-        items_renew(engine, place->chunk, draft->item->header.last_use);
+        policy_note_store(&engine->policy, place->hash, place->chunk);
+        if (engine->plain_lru)
+            lru_renew(&engine->lru, place->chunk);
         return true;
     }
     struct chunk *chunk = slabs_take(&place->shard->slabs, draft->class_id, true);
@@ -149,6 +142,8 @@ static pc_status store(pc_engine *engine, struct draft *draft, const pc_write *w
     /* The index has grown, or the limit was lowered. */
     if (pages_over_limit(&engine->pages) && !pages_discard_spare(&engine->pages))
         eviction_make_room(engine);
+    if (policy_should_learn(&engine->policy))
+        eviction_learn(engine);
     draft->blob = draft->item->handle;
     draft->now = items_now(engine);
     eviction_prefer_dead(engine, draft->now);

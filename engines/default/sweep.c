@@ -42,6 +42,7 @@ static void suspect(struct sweep *sweep, struct chunk *chunk) {
     uint64_t hash = items_hash_of(sweep->engine, chunk);
     unlocked_end();
     __builtin_prefetch(index_bucket(&shard_of(sweep->engine, hash)->index, hash));
+    ghosts_prefetch(&sweep->engine->policy.ghosts, hash);
     sweep->chunks[sweep->count] = chunk;
     sweep->hashes[sweep->count] = hash;
     if (++sweep->count == SUSPECTS)
@@ -68,8 +69,8 @@ static void evict(struct sweep *sweep, struct place *place) {
     place_drop(engine, place);
 }
 
-static void evict_if_stale(struct sweep *sweep, struct place *place) {
-    if (policy_staleness(&sweep->engine->policy, place->chunk) >= sweep->threshold)
+static void evict_if_unworthy(struct sweep *sweep, struct place *place) {
+    if (policy_worth(&sweep->engine->policy, place->chunk) <= sweep->threshold)
         evict(sweep, place);
 }
 
@@ -127,46 +128,34 @@ static uint32_t page_at_step(const pc_engine *engine, uint64_t step) {
     return (uint32_t)(step % count * stride % count);
 }
 
-static float staleness_hint(const pc_engine *engine, const struct chunk *chunk) {
+static bool seems_unworthy(const struct sweep *sweep, const struct chunk *chunk) {
     unlocked_begin();
-    float staleness = chunk->bits & CHUNK_LIVE ? policy_staleness(&engine->policy, chunk) : -1;
+    bool is_unworthy =
+        chunk->bits & CHUNK_LIVE && policy_worth(&sweep->engine->policy, chunk) <= sweep->threshold;
     unlocked_end();
-    return staleness;
+    return is_unworthy;
 }
 
-/* One page of this class stands for many megabytes, so they go one at a time, stalest first.
- * Returns whether there was one. */
-static bool suspect_stalest_blob(struct sweep *sweep, const struct page_view *view) {
-    struct chunk *stalest = NULL;
-    float highest = sweep->threshold;
-    for (uint32_t position = 0; position < view->count; position++) {
-        float staleness = staleness_hint(sweep->engine, view_chunk(view, position));
-        if (staleness >= highest) {
-            highest = staleness;
-            stalest = view_chunk(view, position);
-        }
-    }
-    if (stalest)
-        suspect(sweep, stalest);
-    return stalest != NULL;
-}
-
-void sweep_stale(pc_engine *engine, pc_time now) {
-    uint64_t step = tally_add(&engine->hand.steps, 1) - 1;
-    struct page_view view = view_page(engine, page_at_step(engine, step));
+/* A page of blobs stands for many megabytes, so the hand stops there at each that it evicts. */
+void sweep_least_worth(pc_engine *engine, pc_time now) {
+    struct hand *hand = &engine->hand;
+    struct page_view view = view_page(engine, page_at_step(engine, tally_add(&hand->steps, 1)));
+    bool has_blobs = view.class_id == engine->classes.blob_class;
     struct sweep sweep = {.engine = engine,
                           .now = now,
-                          .act = evict_if_stale,
+                          .act = evict_if_unworthy,
                           .dead_event = EVENT_RECLAIMED,
                           .threshold = sampled_threshold(engine)};
-    if (view.class_id == engine->classes.blob_class) {
-        if (suspect_stalest_blob(&sweep, &view))
-            tally_subtract(&engine->hand.steps, 1); /* there may be more here */
-    } else {
-        for (uint32_t position = 0; position < view.count; position++)
-            if (staleness_hint(engine, view_chunk(&view, position)) >= sweep.threshold)
-                suspect(&sweep, view_chunk(&view, position));
+    uint32_t first = has_blobs ? (uint32_t)atomic_exchange(&hand->position, 0) : 0;
+    uint32_t position = first;
+    for (; position < view.count && !(has_blobs && sweep.count > 0); position++)
+        if (seems_unworthy(&sweep, view_chunk(&view, position)))
+            suspect(&sweep, view_chunk(&view, position));
+    if (position < view.count) {
+        tally_set(&hand->position, position);
+        tally_subtract(&hand->steps, 1);
     }
+    sampling_note_seen(engine, position - first);
     act_on_suspects(&sweep);
 }
 

@@ -11,8 +11,8 @@
 /* Frees the page's expired and flushed items, and counts each as `event`. */
 void sweep_dead(pc_engine *engine, uint32_t number, pc_time now, enum class_event event);
 
-/* Moves the hand to another page and evicts what is stale there, which may be nothing. */
-void sweep_stale(pc_engine *engine, pc_time now);
+/* Moves the hand to another page and evicts what is of little worth there, if anything. */
+void sweep_least_worth(pc_engine *engine, pc_time now);
 
 /* Evicts the last item in plain LRU order. */
 void sweep_oldest(pc_engine *engine, pc_time now);

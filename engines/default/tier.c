@@ -82,9 +82,5 @@ bool tier_reclaim(struct tier *tier) {
 
 struct tier_size tier_size(struct tier *tier) {
     const pc_engine *engine = engine_of(tier);
-    struct tier_size size = {.bytes = tally_get(&engine->pages.charged),
-                             .limit = tally_get(&engine->pages.limit)};
-    for (unsigned i = 0; i < engine->shard_count; i++)
-        size.items += tally_get(&engine->shards[i].index.entries);
-    return size;
+    return (struct tier_size){items_count(engine), tally_get(&engine->pages.charged)};
 }

@@ -31,7 +31,7 @@ bool tier_is_over_limit(struct tier *tier);
 bool tier_reclaim(struct tier *tier);
 
 struct tier_size {
-    uint64_t items, bytes, limit;
+    uint64_t items, bytes;
 };
 struct tier_size tier_size(struct tier *tier);
 

@@ -6,6 +6,7 @@
 
 #include <sched.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 void backup_init(struct backup *backup, struct database *database) {
@@ -73,11 +74,24 @@ static bool take_snapshot(struct backup *backup) {
     return is_written;
 }
 
+static bool is_on_same_disk(int fd, int other) {
+    struct stat one;
+    struct stat two;
+    return fstat(fd, &one) == 0 && fstat(other, &two) == 0 && one.st_dev == two.st_dev;
+}
+
+bool backup_is_in_the_way(const struct backup *backup) {
+    return backup->is_under_way && backup->shares_disk && backup->database->space.disk_was_full_at;
+}
+
 static void begin(struct backup *backup) {
     bool has_folder = options_prepare_backup(&backup->database->options, &backup->path);
     backup->draft = path_with(backup->path.text, ".new");
     backup->fd = has_folder ? file_create_database(backup->draft.text) : -1;
     backup->error = backup->fd >= 0 && take_snapshot(backup) ? 0 : errno;
+    if (!backup->error && tally_get(&backup->database->table.bytes) > file_volume(backup->fd).free)
+        backup->error = ENOSPC;
+    backup->shares_disk = is_on_same_disk(backup->fd, backup->database->file.fd);
     backup->next_slot = 0;
     backup->is_under_way = true;
 }
@@ -143,6 +157,8 @@ static void finish(struct backup *backup) {
         unlink(backup->draft.text);
     if (backup->fd >= 0)
         close(backup->fd);
+    if (backup->shares_disk && backup->error)
+        backup->database->space.disk_was_full_at = 0;
     backup->is_under_way = false;
     pthread_mutex_lock(&backup->lock);
     backup->state = backup->error ? BACKUP_FAILED : BACKUP_DONE;
@@ -158,6 +174,8 @@ bool backup_step(struct backup *backup, struct scan *scan) {
         return false;
     if (!backup->is_under_way)
         begin(backup);
+    else if (backup_is_in_the_way(backup))
+        backup->error = ENOSPC;
     if (!backup->error && backup->next_slot < backup->root.slot_count)
         backup_before_freeing(backup, scan, backup->next_slot++);
     else

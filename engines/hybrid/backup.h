@@ -13,7 +13,7 @@ struct backup {
     enum { BACKUP_NONE, BACKUP_PREPARING, BACKUP_WANTED, BACKUP_DONE, BACKUP_FAILED } state;
 
     /* The cleaner's. */
-    bool is_under_way;
+    bool is_under_way, shares_disk;
     int error; /* the first */
     int fd;
     struct path path, draft;
@@ -30,6 +30,8 @@ pc_status backup_request(struct backup *backup);
 /* For the cleaner, which lends its buffer. The first does a little of a backup, if one is wanted,
  * and returns whether it did. */
 bool backup_step(struct backup *backup, struct scan *scan);
+/* Whether a backup has taken room that the log needs. Its next step then gives up. */
+bool backup_is_in_the_way(const struct backup *backup);
 void backup_before_freeing(struct backup *backup, struct scan *scan, uint32_t slot);
 
 #endif

@@ -23,7 +23,7 @@ static uint64_t key_limit_for(const struct budget *budget, uint64_t limit) {
 
 /* The caller holds the lock. */
 static bool share(struct budget *budget, uint64_t limit) {
-    uint64_t keydir = tally_get(&budget->table->keydir.bytes);
+    uint64_t keydir = table_memory(budget->table);
     tally_set(&budget->keydir_bytes, keydir);
     return tier_set_limit(budget->hot,
                           larger(less(limit, budget->buffers + keydir), least_for_hot(limit)));
@@ -55,7 +55,8 @@ void budget_destroy(struct budget *budget) {
 
 bool budget_set_limit(struct budget *budget, uint64_t limit) {
     pthread_mutex_lock(&budget->lock);
-    bool fits = key_limit_for(budget, limit) >= tally_get(&budget->table->keydir.count) &&
+    bool fits = (limit >= 2 * budget->buffers || limit >= tally_get(&budget->limit)) &&
+                key_limit_for(budget, limit) >= tally_get(&budget->table->keydir.count) &&
                 share(budget, limit);
     if (fits) {
         tally_set(&budget->limit, limit);
@@ -66,7 +67,7 @@ bool budget_set_limit(struct budget *budget, uint64_t limit) {
 }
 
 void budget_follow_keydir(struct budget *budget) {
-    if (tally_get(&budget->keydir_bytes) == tally_get(&budget->table->keydir.bytes))
+    if (tally_get(&budget->keydir_bytes) == table_memory(budget->table))
         return;
     pthread_mutex_lock(&budget->lock);
     share(budget, tally_get(&budget->limit));

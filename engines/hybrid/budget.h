@@ -23,7 +23,7 @@ bool budget_init(struct budget *budget, const struct log *log, const struct opti
                  uint32_t threads);
 void budget_destroy(struct budget *budget);
 
-/* Fails if the keydir alone would not fit, or for lack of address space. */
+/* Fails if the buffers or the keydir would leave too little, or for lack of address space. */
 bool budget_set_limit(struct budget *budget, uint64_t limit);
 
 /* Call after the keydir may have changed its size. */

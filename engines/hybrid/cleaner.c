@@ -59,7 +59,8 @@ static bool clean_one(struct cleaner *cleaner) {
     struct victim victim = victim_to_clean(database, &cleaner->search, &outlook);
     if (victim.slot == NO_SLOT && cleaner->cleaned_count == 0 && seal_more(database, &outlook))
         victim = victim_to_clean(database, &cleaner->search, &outlook);
-    if (victim.slot == NO_SLOT)
+    if (victim.slot == NO_SLOT ||
+        (victim.kind == CLEAN_EVICT && backup_is_in_the_way(cleaner->backup)))
         return false;
     if (!victim.is_empty) {
         if (cleaner->cleaned_count > 0 &&
@@ -112,7 +113,7 @@ static bool reclaim_hot(struct database *database) {
 static bool pass(void *context) {
     struct cleaner *cleaner = context;
     struct database *database = cleaner->database;
-    cleaner->has_dropped = false;
+    cleaner->has_dropped = backup_is_in_the_way(cleaner->backup);
     flush_catch_up(database, database_now(database));
     bool has_worked = backup_step(cleaner->backup, &cleaner->tools.scan);
     bool has_swept = sweep_expired(cleaner);

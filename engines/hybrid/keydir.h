@@ -24,7 +24,7 @@ struct entry {
     uint64_t hash;
     uint64_t address; /* never 0 */
     uint32_t size;    /* as log_record_size gives it */
-    uint8_t uses;     /* reads from the disk, less one for each time that eviction spared it */
+    uint8_t uses;     /* reads, less one for each time that eviction spared it */
 };
 
 struct __attribute__((packed, aligned(4))) keydir_slot {

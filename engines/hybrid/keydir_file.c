@@ -63,7 +63,7 @@ static bool write_section(struct transfer *transfer, uint64_t position, size_t s
     uint64_t end = transfer->offset + sizeof *transfer->section + size;
     *transfer->section = (struct section_head){.position = position, .size = size};
     transfer->section->checksum = sum_section(transfer);
-    errno = ENOSPC;
+    errno = EFBIG;
     if (!space_claim_for_keydirs(&database->space, transfer->size + end) ||
         !file_write(transfer->fd, transfer->section, end - transfer->offset, transfer->offset))
         return false;
@@ -247,7 +247,8 @@ bool keydir_file_load(struct database *database, struct saved_positions *positio
     free(transfer.section);
     tally_set(&database->space.keydir_file_bytes, transfer.size);
     if (status == PC_INVALID) {
-        database->host->log(database->host, PC_LOG_ERROR,
+        bool is_backup = database->file.root.keydir_ids[0] == 0;
+        database->host->log(database->host, is_backup ? PC_LOG_INFO : PC_LOG_ERROR,
                             "%s is damaged or another database's, so the whole log is read",
                             path.text);
         *positions = (struct saved_positions){0};

@@ -44,6 +44,7 @@ static void take_value(pc_read *read, pc_item *item, struct block *block) {
         read->room += value.size;
         read->room_size -= value.size;
     } else {
+        read->copied += block->bytes;
         block->references++;
         item->value = (char *)value.data;
         item->handle = block_handle(block);
@@ -73,6 +74,8 @@ static pc_status serve(struct database *database, const struct found *found, pc_
 
 static pc_status get_cold(struct database *database, pc_item *item, pc_read *read, pc_time now) {
     struct found found;
+    if (!pc_may_copy(read, 0))
+        return PC_UNSUPPORTED;
     pc_status status = lookup_key(database, key_of(item), hash_of(&database->file, key_of(item)),
                                   !(read->flags & PC_NO_VALUE), &found);
     if (status == PC_OK) {
@@ -98,9 +101,13 @@ pc_status reads_get(struct database *database, pc_item *const items[], size_t co
         return PC_OK;
     }
     tier_get(database->hot, items, count, read);
-    for (size_t i = 0; i < count; i++)
+    bool notes_uses = database->options.may_evict && !(read->flags & PC_PEEK);
+    for (size_t i = 0; i < count; i++) {
         if (items[i]->status == PC_NOT_FOUND)
             items[i]->status = get_cold(database, items[i], read, now);
+        else if (notes_uses && items[i]->status == PC_OK && !items[i]->header.fetched)
+            table_note_use(&database->table, hash_of(&database->file, key_of(items[i])));
+    }
     return PC_OK;
 }
 

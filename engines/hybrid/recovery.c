@@ -6,6 +6,7 @@
 
 #include <fcntl.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 struct slot_header {
@@ -17,6 +18,12 @@ static int by_sequence(const void *left, const void *right) {
     uint64_t a = ((const struct slot_header *)left)->header.sequence;
     uint64_t b = ((const struct slot_header *)right)->header.sequence;
     return (a > b) - (a < b);
+}
+
+static bool has_holes(int fd) {
+    enum { BLOCK = 512 };
+    struct stat status;
+    return fstat(fd, &status) == 0 && status.st_blocks * BLOCK + SLOTS_OFFSET < status.st_size;
 }
 
 /* A file that was copied may have holes, or end within a slot. Returns NULL, or what is wrong. */
@@ -31,7 +38,10 @@ static const char *count_slots(struct database *database) {
     if (bytes > ADDRESS_LIMIT)
         return "it is too long to be a database";
     uint64_t whole = count ? file_offset_of(count << segments->shift) : size;
-    if (fallocate(file->fd, 0, 0, (off_t)whole) != 0 && ftruncate(file->fd, (off_t)whole) != 0)
+    if (fallocate(file->fd, 0, 0, (off_t)whole) != 0 && is_out_of_room(errno) &&
+        has_holes(file->fd))
+        return "the disk has no room for its whole length, holes included";
+    if (whole > size && ftruncate(file->fd, (off_t)whole) != 0)
         return strerror(errno);
     tally_set(&database->space.file_bytes, whole);
     while (segments->count < count)
@@ -75,13 +85,13 @@ static void void_what_is_stale(struct database *database, struct root *root) {
     const pc_host *host = database->host;
     bool may_be_stale = root->cache_mount && root->cache_mount != log_file_mount(&database->file);
     bool is_flushed = root->flush_at != 0 && root->flush_at <= database_now(database);
-    if (may_be_stale) {
+    if (may_be_stale)
         host->log(host, PC_LOG_ERROR,
-                  "starting empty: %s had durability=cache, and its machine or disk stopped before "
-                  "it did",
+                  "starting empty: %s had durability=cache and no clean stop, and the system may "
+                  "have lost some of its writes",
                   database->options.log.text);
+    if (root->cache_mount) /* some items are lost in any case, and replicas must not drop theirs */
         root->metadata_size = 0;
-    }
     if (may_be_stale || is_flushed)
         root->first_sequence = larger(root->first_sequence, newest_header(database).sequence + 1);
     if (is_flushed)

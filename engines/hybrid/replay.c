@@ -34,6 +34,12 @@ static void *extend(struct replay *replay, void *array, size_t count, size_t siz
     return larger_array;
 }
 
+/* An earlier record is in the saved keydir already, and an address that it names may be in use
+ * again. */
+static bool is_news(const struct replay *replay, uint64_t hash, uint64_t position) {
+    return position >= replay->saved->partitions[partition_of(hash)];
+}
+
 static bool remove_entry(struct replay *replay, struct drop record) {
     struct entry entry;
     if (record.address == 0 || !table_get(&replay->database->table, record, &entry))
@@ -72,7 +78,8 @@ static void judge_suspects(struct replay *replay, const struct log_record *note)
             replay->suspects[left++] = *each;
         } else if (each->position >= whole_since) {
             fetch_report(replay->database, FETCH_DAMAGED, each->address);
-            remove_unlogged(replay, each->replaces);
+            if (is_news(replay, each->replaces.hash, each->position))
+                remove_unlogged(replay, each->replaces);
         }
     }
     replay->suspect_count = left;
@@ -127,10 +134,6 @@ static bool has_its_value(struct replay *replay, const struct scanned *scanned, 
     return result == FETCH_OK;
 }
 
-static bool is_news(const struct replay *replay, uint64_t hash, uint64_t position) {
-    return position >= replay->saved->partitions[partition_of(hash)];
-}
-
 static void apply_change(struct replay *replay, const struct scanned *scanned, uint64_t hash) {
     struct table *table = &replay->database->table;
     const struct log_record *record = &scanned->record;
@@ -163,8 +166,11 @@ static void apply(struct replay *replay, const struct scanned *scanned, uint64_t
         judge_suspects(replay, record);
     if (record->type <= RECORD_DELETE && is_news(replay, hash, scanned->position))
         apply_change(replay, scanned, hash);
-    for (size_t at = 0; record->type == RECORD_DROPS && at < record->value.size; at += DROP_SIZE)
-        remove_entry(replay, drop_decode(record->value.data + at));
+    for (size_t at = 0; record->type == RECORD_DROPS && at < record->value.size; at += DROP_SIZE) {
+        struct drop drop = drop_decode(record->value.data + at);
+        if (is_news(replay, drop.hash, scanned->position))
+            remove_entry(replay, drop);
+    }
 }
 
 /* Returns the offset after the last intact record. */

@@ -9,6 +9,11 @@ static uint64_t unsaved_bytes(const struct saver *saver) {
     return (uint64_t)((int64_t)tally_get(&saver->database->log.appended) - saver->saved_through);
 }
 
+static const char *cause(const struct saver *saver) {
+    return errno == EFBIG && saver->database->options.max_size ? "max_size leaves no room for it"
+                                                               : strerror(errno);
+}
+
 static bool save(struct saver *saver) {
     struct database *database = saver->database;
     uint64_t appended = tally_get(&database->log.appended);
@@ -45,7 +50,7 @@ static bool step(void *context) {
     bool is_due = atomic_exchange(&saver->is_due, false);
     if ((!is_due && !is_worth_saving(saver)) || save(saver) || saver->routine.is_stopping)
         return false;
-    events_note(&saver->database->counts.events, "save the keydir of", strerror(errno));
+    events_note(&saver->database->counts.events, "save the keydir of", cause(saver));
     saver->seconds_to_retry = SECONDS_AFTER_FAILURE;
     if (is_due)
         saver->is_due = true;
@@ -79,5 +84,5 @@ void saver_stop(struct saver *saver) {
     if (!is_saved)
         database->host->log(database->host, PC_LOG_ERROR,
                             "cannot save the keydir of %s, so the next start takes longer: %s",
-                            database->options.log.text, strerror(errno));
+                            database->options.log.text, cause(saver));
 }

@@ -25,6 +25,7 @@ bool segments_add_slot(struct segments *segments) {
             return false;
         segments->states = states;
         segments->capacity = capacity;
+        tally_set(&segments->bytes, capacity * (sizeof *by_slot + 1));
     }
     segments->by_slot[segments->count] = (struct segment){.older = NO_SLOT, .newer = NO_SLOT};
     segments->states[segments->count++] = SEGMENT_FREE;

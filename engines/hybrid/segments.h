@@ -42,6 +42,7 @@ struct segments {
     unsigned char *states; /* apart, so that a free slot is quickly found */
     uint32_t count, capacity, free_count;
     uint32_t oldest, newest;
+    tally bytes; /* of memory */
 };
 
 static inline uint32_t segment_size(const struct segments *segments) {

@@ -72,20 +72,36 @@ static uint32_t slots_to_stay(const struct space *space) {
     return (uint32_t)smaller(segments_of(space)->count, slot_limit(space));
 }
 
+/* A write leaves what a larger one is waiting for, unless that wait leads nowhere. */
+static uint32_t left_for_others(const struct space *space, const struct demand *demand) {
+    uint32_t wanted = space->wanted;
+    return demand->size < wanted && demand->vain_waits == 0 ? wanted : 0;
+}
+
+/* A full file still takes an expiry or a mark for an item that it has. */
+static bool exceeds_capacity(const struct space *space, const struct demand *demand) {
+    enum { FIELDS_MAX = 24 };
+    uint32_t left = space->options->may_evict ? left_for_others(space, demand) : 0;
+    uint64_t usable =
+        room_for_stores(space, slots_to_stay(space), (uint32_t)larger(demand->size, left));
+    uint64_t parts = demand->adds_key || demand->growth > FIELDS_MAX ? 28 : 30;
+    return demand->growth > 0 &&
+           live_bytes(space) + (uint64_t)demand->growth + left > usable / 32 * parts;
+}
+
 static enum shortage find_shortage(const struct space *space, const struct demand *demand) {
     uint64_t room = log_room(space->log);
-    uint32_t size = demand->size;
     if (demand->is_delete)
-        return room < cleaners_reserve(space, 0) + size ? SHORT_OF_ROOM : SHORT_OF_NOTHING;
+        return room < cleaners_reserve(space, 0) + demand->size ? SHORT_OF_ROOM : SHORT_OF_NOTHING;
     if (demand->adds_key && key_count(space) >= tally_get(&space->budget->key_limit))
         return SHORT_OF_KEYS;
-    if (demand->growth > 0 && live_bytes(space) + (uint64_t)demand->growth >
-                                  room_for_stores(space, slots_to_stay(space), size) / 8 * 7)
+    if (exceeds_capacity(space, demand))
         return SHORT_OF_CAPACITY;
-    if (!demand->is_waiting)
-        size += space->wanted;
-    return room < both_reserves(space, segments_of(space)->count, size) + size ? SHORT_OF_ROOM
-                                                                               : SHORT_OF_NOTHING;
+    uint32_t size = (uint32_t)larger(demand->size, left_for_others(space, demand));
+    return room < both_reserves(space, segments_of(space)->count, size) + demand->size +
+                       left_for_others(space, demand)
+               ? SHORT_OF_ROOM
+               : SHORT_OF_NOTHING;
 }
 
 bool space_admits(struct space *space, struct demand *demand) {
@@ -179,21 +195,22 @@ static pc_status refuse(struct space *space, const struct demand *demand) {
             events_note(events, "add a key to", "its index fills the memory; raise -m");
         return PC_NO_MEMORY;
     }
-    if (!space->disk_was_full_at && demand->shortage == SHORT_OF_CAPACITY)
-        return PC_NO_MEMORY;
-    events_fail(events, EVENT_WRITE_ERROR, "write to",
-                space->disk_was_full_at ? strerror(ENOSPC) : "no segment can be cleaned");
-    return PC_IO_ERROR;
+    if (space->disk_was_full_at)
+        events_fail(events, EVENT_WRITE_ERROR, "write to", strerror(ENOSPC));
+    return space->disk_was_full_at || space->log->write_has_failed || space->log->sync_has_failed
+               ? PC_IO_ERROR
+               : PC_NO_MEMORY;
 }
 
-/* The first pass may have begun before the cleaner knew of this write. */
+/* The first pass may have begun before the cleaner knew of this write. Eviction is sure to get
+ * there in the end, and mere cleaning is not. */
 pc_status space_await(struct space *space, struct demand *demand) {
     uint64_t slots = tally_get(&space->file_bytes) >> segments_of(space)->shift;
     if (grow(space, demand))
         return PC_OK;
     if (demand->vain_waits >= 2 || demand->waits > 2 * slots + SLACK)
         return refuse(space, demand);
-    demand->waits++;
+    demand->waits += !space->options->may_evict && demand->size >= space->wanted;
     demand->vain_waits = await_pass(space, demand) ? 0 : demand->vain_waits + 1;
     return PC_OK;
 }
@@ -201,7 +218,7 @@ pc_status space_await(struct space *space, struct demand *demand) {
 void space_end_demand(struct space *space, struct demand *demand) {
     if (demand->is_waiting) {
         pthread_mutex_lock(&space->lock);
-        if (--space->waiters == 0)
+        if (--space->waiters == 0 || demand->size >= space->wanted)
             space->wanted = 0;
         pthread_mutex_unlock(&space->lock);
     }

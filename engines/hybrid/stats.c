@@ -53,7 +53,7 @@ static void report_sizes(struct database *database, pc_emit *emit, void *context
          tally_get(&database->space.file_bytes) + tally_get(&database->space.keydir_file_bytes));
     emit(context, "hot_items", NULL, hot.items);
     emit(context, "hot_bytes", NULL, hot.bytes);
-    emit(context, "keydir_bytes", NULL, tally_get(&database->table.keydir.bytes));
+    emit(context, "keydir_bytes", NULL, table_memory(&database->table));
     emit(context, "limit_items", NULL, tally_get(&database->budget.key_limit));
     emit(context, "extstore_objects_used", NULL, items);
     emit(context, "extstore_bytes_used", NULL, bytes);

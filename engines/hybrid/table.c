@@ -1,6 +1,8 @@
 /* What is live. */
 #include "table.h"
 
+#include <string.h>
+
 struct location table_locate(const struct table *table, const struct entry *entry) {
     const struct segments *segments = &table->segments;
     if (entry->address >= ADDRESS_LIMIT)
@@ -54,6 +56,16 @@ bool table_confirm(struct table *table, const struct location *location, bool is
     return is_there;
 }
 
+void table_note_use(struct table *table, uint64_t hash) {
+    struct entry entry;
+    pthread_mutex_lock(&table->lock);
+    if (keydir_find(&table->keydir, hash, &entry, 1) && entry.uses < USES_MAX) {
+        entry.uses++;
+        keydir_update(&table->keydir, entry.address, &entry);
+    }
+    pthread_mutex_unlock(&table->lock);
+}
+
 bool table_follow(struct table *table, struct location *piece) {
     const struct segments *segments = &table->segments;
     uint64_t sequence = position_sequence(piece->position);
@@ -88,8 +100,16 @@ void table_count(struct table *table, const struct entry *entry, bool is_live) {
     uint64_t bytes = tally_get(&table->bytes);
     segments_count(&table->segments, entry, is_live);
     tally_set(&table->bytes, is_live ? bytes + entry->size : bytes - entry->size);
-    if (entry->size > tally_get(&table->largest))
-        tally_set(&table->largest, entry->size);
+    unsigned band = (unsigned)(31 - __builtin_clz(entry->size | 1));
+    table->by_size[band].count += is_live ? 1 : UINT64_MAX;
+    uint32_t before = table->by_size[band].largest;
+    table->by_size[band].largest =
+        table->by_size[band].count ? (uint32_t)larger(before, entry->size) : 0;
+    if (table->by_size[band].largest == before)
+        return;
+    for (band = 31; band > 0 && table->by_size[band].count == 0;)
+        band--;
+    tally_set(&table->largest, table->by_size[band].largest);
 }
 
 void table_replace(struct table *table, const struct entry *former, const struct entry *fresh) {
@@ -100,10 +120,10 @@ void table_replace(struct table *table, const struct entry *former, const struct
         keydir_insert(&table->keydir, fresh);
     else if (former)
         keydir_remove(&table->keydir, former->hash, former->address);
-    if (former)
-        table_count(table, former, false);
     if (fresh)
         table_count(table, fresh, true);
+    if (former)
+        table_count(table, former, false);
     pthread_mutex_unlock(&table->lock);
 }
 
@@ -114,6 +134,7 @@ void table_clear(struct table *table) {
         table->segments.by_slot[slot].live = 0;
     tally_set(&table->bytes, 0);
     tally_set(&table->largest, 0);
+    memset(table->by_size, 0, sizeof table->by_size);
     pthread_mutex_unlock(&table->lock);
 }
 

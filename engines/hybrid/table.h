@@ -17,7 +17,11 @@ struct table {
     struct keydir keydir;
     struct segments segments;
     tally bytes;   /* of the live records */
-    tally largest; /* no live record is larger */
+    tally largest; /* no live record is larger, and one is more than half as large */
+    struct {
+        uint64_t count;
+        uint32_t largest;
+    } by_size[32]; /* the live records, for each power of two */
 };
 
 /* All that is needed to read a record and check it. */
@@ -34,6 +38,10 @@ static inline uint64_t record_seed(const struct segment_header *header, uint32_t
     return header->salt + offset;
 }
 
+static inline uint64_t table_memory(const struct table *table) {
+    return tally_get(&table->keydir.bytes) + tally_get(&table->segments.bytes);
+}
+
 /* Gives the records that may have a key with this hash, and returns their number. */
 unsigned table_find(struct table *table, uint64_t hash, struct location found[CANDIDATES_MAX]);
 /* As keydir_from. */
@@ -42,6 +50,8 @@ unsigned table_list(struct table *table, uint64_t first, struct location found[]
 bool table_get(struct table *table, struct drop record, struct entry *found);
 /* Whether the record is still live, and still there. With `is_use`, counts a read of it. */
 bool table_confirm(struct table *table, const struct location *location, bool is_use);
+/* Counts a read of a hot copy. */
+void table_note_use(struct table *table, uint64_t hash);
 /* The place of a record that need not be live. The caller holds the lock. */
 struct location table_locate(const struct table *table, const struct entry *entry);
 /* Moves a location on to where its record goes on in the next segment, unless that is gone. */

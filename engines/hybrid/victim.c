@@ -62,7 +62,7 @@ static struct victim choose(const struct database *database, struct victim_searc
         (outlook->is_wasteful && cost < room / 4 * 3))
         return victim_of(segments, best, CLEAN_MOVE);
     if (outlook->needs_room && database->space.waiters_for_room > 0)
-        return victim_of(segments, oldest, CLEAN_MOVE);
+        return victim_of(segments, oldest, outlook->may_evict ? CLEAN_EVICT : CLEAN_MOVE);
     if (outlook->is_too_long && segments->states[segments->count - 1] == SEGMENT_SEALED)
         return victim_of(segments, segments->count - 1, CLEAN_MOVE);
     return (struct victim){.slot = NO_SLOT};

@@ -199,9 +199,10 @@ static bool is_foreign(const char *path, const char *magic) {
     struct stat status;
     if (stat(path, &status) != 0 || !S_ISREG(status.st_mode))
         return false;
-    int fd = open(path, O_RDWR | O_CLOEXEC);
-    bool is_ours = fd >= 0 && (status.st_size == 0 || (file_read(fd, start, strlen(magic), 0) &&
-                                                       memcmp(start, magic, strlen(magic)) == 0));
+    int fd = open(path, O_RDONLY | O_CLOEXEC);
+    bool is_ours = fd >= 0 && (status.st_size == 0 ? access(path, W_OK) == 0
+                                                   : file_read(fd, start, strlen(magic), 0) &&
+                                                         memcmp(start, magic, strlen(magic)) == 0);
     if (fd >= 0)
         close(fd);
     return !is_ours;
@@ -211,10 +212,9 @@ struct path file_avoid_foreign(const pc_host *host, const char *path, const char
     struct path other = path_with(path, ".plugcached");
     if (!is_foreign(path, magic))
         return access(other.text, F_OK) == 0 ? other : path_with(path, "");
-    host->log(
-        host, PC_LOG_ERROR,
-        "warning: %s is not plugcached's, so it is left as it is and %s is used; if memcached "
-        "left it there, delete it to free its room",
-        path, other.text);
+    host->log(host, PC_LOG_ERROR,
+              "warning: %s is not plugcached's, or this user may not read it, so it is left as it "
+              "is and %s is used; if memcached left it there, delete it to free its room",
+              path, other.text);
     return other;
 }

@@ -75,6 +75,8 @@ static pc_status take_value(pc_read *read, pc_item *item, struct bytes value, st
         entry->references++;
         item->value = (char *)value.data;
     } else {
+        if (!pc_may_copy(read, value.size))
+            return PC_UNSUPPORTED;
         entry = entry_create((struct bytes){"", 0}, 0, value.size);
         if (!entry)
             return PC_NO_MEMORY;

@@ -116,7 +116,19 @@ typedef struct pc_read {
      * moves `room` forward and takes as much from `room_size`. There may be no room at all. */
     char *room;
     size_t room_size;
+    /* Since 1.1: bytes that the engine has allocated for copies of values in this call, and how
+     * many the caller has use for, or 0 for any. See pc_may_copy. */
+    size_t copied, copied_max;
 } pc_read;
+
+/* An engine that allocates a copy of a value may ask this first. If not, the item's status is
+ * PC_UNSUPPORTED, and the caller asks for that key again when it has sent the others. */
+static inline bool pc_may_copy(pc_read *read, size_t size) {
+    if (read->copied_max != 0 && read->copied >= read->copied_max)
+        return false;
+    read->copied += size;
+    return true;
+}
 
 typedef enum pc_condition {
     PC_ALWAYS = 0,

@@ -5,7 +5,11 @@
 
 void cache_lookup(struct caller *caller, pc_item *const items[], size_t count) {
     const struct cache *cache = caller->cache;
-    pc_read read = {.size = sizeof read, .room = caller->room, .room_size = caller->room_size};
+    enum { COPIED_MAX = 256 << 10 };
+    pc_read read = {.size = sizeof read,
+                    .room = caller->room,
+                    .room_size = caller->room_size,
+                    .copied_max = count > 1 ? COPIED_MAX : 0};
     pc_status status = cache->storage.functions->get(cache->storage.engine, items, count, &read);
     for (size_t i = 0; i < count; i++) {
         pc_item *item = items[i];

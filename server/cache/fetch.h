@@ -5,6 +5,7 @@
 #include "cache.h"
 
 /* Looks up a batch of keys and counts nothing. Call cache_count_lookup for each that is used. */
+/* Of several keys, the engine may leave some PC_UNSUPPORTED, to be asked for again. */
 void cache_lookup(struct caller *caller, pc_item *const items[], size_t count);
 /* Lets the engine prefetch keys that are about to be used. */
 void cache_prefetch(const struct cache *cache, pc_item *const items[], size_t count);

@@ -38,7 +38,7 @@ static bool pass_ext_path(const struct settings *settings, struct plugin *plugin
     uint64_t bytes;
     char number[32];
     if (!plugin_has_option(plugin, "ext_path"))
-        return complain("%s is not supported by the engine %s; leave out -E", flag,
+        return complain("%s is not supported by the engine %s; it needs hybrid", flag,
                         plugin->info->name);
     if (file.size == 0 || !parse_size(size, 1 << 20, &bytes) || bytes == 0 ||
         (rest.size > 0 && !span_is(rest, "default")))

@@ -6,8 +6,8 @@
 #include "protocol/text/format.h"
 #include "upload.h"
 
-/* A disk engine or a wrapper copies each large value that it is asked for, before we see how large
- * they are. */
+/* A disk engine or a wrapper may copy each large value that it is asked for, before we see how
+ * large they are. */
 static size_t choose_batch_max(const struct service *service) {
     enum { COPIES_MAX = 64 << 20 };
     const struct plugin *plugin = service->cache->plugin;
@@ -153,7 +153,8 @@ bool batch_finish(struct batch *batch, struct turn *turn) {
     }
     for (size_t i = 0; i < count;)
         for (size_t store = look_up_run(batch, turn, i, count); i <= store && i < count; i++) {
-            if (turn_is_full(turn)) {
+            if (turn_is_full(turn) ||
+                (i < store && count > 1 && batch->pending[i].item.status == PC_UNSUPPORTED)) {
                 wind_back(batch, turn, i, store);
                 shrink_batches(batch, i);
                 turn_end(turn, SESSION_PAUSED);

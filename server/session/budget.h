@@ -23,6 +23,11 @@ static inline bool budget_take(struct budget *budget, uint64_t bytes) {
     return false;
 }
 
+/* Takes any number of bytes, if nobody else has some. */
+static inline bool budget_take_alone(struct budget *budget, uint64_t bytes) {
+    return atomic_compare_exchange_strong(&budget->used, &(uint64_t){0}, bytes);
+}
+
 /* Makes one holder's share `bytes`, whatever the limit: the memory is in use already. */
 static inline void budget_set_share(struct budget *budget, uint64_t *share, uint64_t bytes) {
     if (bytes != *share)

@@ -27,12 +27,18 @@ void upload_spill(struct upload *upload, struct input *input, struct service *se
     }
 }
 
+/* One value may pass the budget, once its sender has shown that it is really sending. */
+static bool take_budget(struct budget *budget, uint32_t size, size_t arrived) {
+    enum { PROOF = 1 << 20 };
+    return budget_take(budget, size) || (arrived >= PROOF && budget_take_alone(budget, size));
+}
+
 static void start_direct(struct upload *upload, struct turn *turn, const struct request *request,
                          struct span arrived) {
     enum store_mode mode = request->op.mode;
     if (upload->has_stalled || request->value_size < arrived.size + DIRECT_FROM ||
         mode == STORE_APPEND || mode == STORE_PREPEND ||
-        !budget_take(&turn->service->preallocated, request->value_size))
+        !take_budget(&turn->service->preallocated, request->value_size, arrived.size))
         return;
     struct direct_value *direct = malloc(sizeof *direct);
     if (direct) {

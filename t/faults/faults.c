@@ -162,18 +162,20 @@ int ftruncate(int fd, off_t size) {
 
 /* What was written after the sync began may or may not be in the copy, as with a real disk. */
 static void copy_to_disk(int fd) {
-    char draft[PATH_MAX + 16];
     char path[PATH_MAX];
     char bytes[1 << 16];
+    char old[sizeof bytes];
+    ssize_t done = 0;
     if (!find_on_disk(fd, path))
         return;
-    snprintf(draft, sizeof draft, "%s.%d", path, gettid());
     pthread_mutex_lock(&disk_lock);
-    int copy = open(draft, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
-    for (ssize_t size, done = 0; (size = pread(fd, bytes, sizeof bytes, done)) > 0; done += size)
-        if (write(copy, bytes, (size_t)size) != size)
+    int copy = open(path, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
+    for (ssize_t size; (size = pread(fd, bytes, sizeof bytes, done)) > 0; done += size)
+        if ((pread(copy, old, (size_t)size, done) != size ||
+             memcmp(old, bytes, (size_t)size) != 0) &&
+            syscall(SYS_pwrite64, copy, bytes, size, done) != size)
             abort();
-    if (close(copy) != 0 || rename(draft, path) != 0)
+    if (syscall(SYS_ftruncate, copy, done) != 0 || close(copy) != 0)
         abort();
     pthread_mutex_unlock(&disk_lock);
 }

@@ -91,7 +91,33 @@ static void it_learns_to_wait_for_a_first_read(void) {
     storage.functions->destroy(storage.engine);
 }
 
+/* Gets each key, and stores it if it misses. Returns the number of hits. */
+static uint32_t look_aside(uint32_t first, uint32_t count) {
+    uint32_t hits = 0;
+    for (uint32_t key = first; key < first + count; key++)
+        if (present(key, 1, 0))
+            hits++;
+        else
+            store(key, 1, PC_NEVER);
+    return hits;
+}
+
+/* LRU would have no hit in the first loop. Then the second, which fits, must take its place. */
+static void it_keeps_a_part_of_a_loop_that_is_too_long_and_lets_go_of_it(void) {
+    uint32_t hits = 0;
+    start(false);
+    for (int round = 0; round < 12; round++)
+        hits = look_aside(0, 2 * CAPACITY);
+    CU_ASSERT(hits > CAPACITY / 2);
+    for (int round = 0; round < 20; round++)
+        hits = look_aside(2 * CAPACITY, CAPACITY * 3 / 4);
+    CU_ASSERT(hits > CAPACITY * 3 / 4 * 9 / 10);
+    storage.functions->destroy(storage.engine);
+}
+
 CU_TestInfo eviction_tests[] = {TEST(unread_items_go_oldest_first_and_read_ones_stay),
                                 TEST(expired_items_go_before_any_live_one),
                                 TEST(plain_lru_keeps_exactly_the_latest),
-                                TEST(it_learns_to_wait_for_a_first_read), CU_TEST_INFO_NULL};
+                                TEST(it_learns_to_wait_for_a_first_read),
+                                TEST(it_keeps_a_part_of_a_loop_that_is_too_long_and_lets_go_of_it),
+                                CU_TEST_INFO_NULL};

@@ -1,6 +1,12 @@
 /* Classes, pages and chunks. */
+#include "default/heap.h"
 #include "default/slabs.h"
+#include "kit/bytes.h"
 #include "suites.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
 
 enum { PAGE = 1 << 15, PER_PAGE = PAGE / 1024 };
 
@@ -68,7 +74,51 @@ static void a_draining_page_hands_out_no_chunks(void) {
     pages_destroy(&pages);
 }
 
-CU_TestInfo slab_tests[] = {TEST(every_size_gets_the_smallest_class_that_holds_it),
+static uint64_t resident_bytes(void) {
+    char text[64] = "";
+    char *rest;
+    FILE *file = fopen("/proc/self/statm", "r");
+    CU_ASSERT_FATAL(file && fgets(text, sizeof text, file) && fclose(file) == 0);
+    (void)strtoull(text, &rest, 10);
+    return strtoull(rest, NULL, 10) * (uint64_t)getpagesize();
+}
+
+static void the_heap_charges_what_is_resident_and_keeps_what_is_in_use(void) {
+    enum { HEAP_LIMIT = 16 << 20, BLOCKS = 256 };
+    static struct heap heap;
+    struct pages pool;
+    struct {
+        unsigned char *bytes;
+        size_t size;
+    } blocks[BLOCKS] = {0};
+    uint64_t wrong = 0;
+    CU_ASSERT_FATAL(pages_init(&pool, HEAP_LIMIT, HEAP_LIMIT, SMALLEST_PAGE_SHIFT));
+    heap_init(&heap, &pool);
+    uint64_t before = resident_bytes();
+    for (uint64_t step = 0; step < 20000 + BLOCKS; step++) {
+        uint64_t random = checksum((struct bytes){(const char *)&step, sizeof step}, 0);
+        size_t i = step < 20000 ? random % BLOCKS : step % BLOCKS;
+        if (blocks[i].bytes) {
+            wrong += blocks[i].bytes[0] != i || blocks[i].bytes[blocks[i].size - 1] != i;
+            heap_free(&heap, blocks[i].bytes);
+        }
+        blocks[i].size = 1 + (random >> 44 >> (random >> 8) % 12);
+        blocks[i].bytes = NULL;
+        while (step < 20000 && !(blocks[i].bytes = heap_take(&heap, blocks[i].size)) &&
+               heap_discard(&heap))
+            continue;
+        if (blocks[i].bytes)
+            memset(blocks[i].bytes, (int)i, blocks[i].size);
+        wrong += step % 100 == 0 && resident_bytes() > before + pool.charged + (1 << 20);
+    }
+    heap_destroy(&heap);
+    CU_ASSERT(wrong == 0 && pool.charged == 0 && heap.idle == 0);
+    pages_destroy(&pool);
+}
+
+CU_TestInfo slab_tests[] = {TEST(the_heap_charges_what_is_resident_and_keeps_what_is_in_use),
+                            TEST(every_size_gets_the_smallest_class_that_holds_it),
                             TEST(fine_factors_leave_few_enough_classes),
                             TEST(chunks_stop_at_the_limit_and_an_empty_page_changes_class),
-                            TEST(a_draining_page_hands_out_no_chunks), CU_TEST_INFO_NULL};
+                            TEST(a_draining_page_hands_out_no_chunks),
+                            CU_TEST_INFO_NULL};

@@ -133,7 +133,7 @@ pc_status call_get(struct trial *trial, struct lookup *lookup) {
     lookup->room = trial_allocate(trial, lookup->room_size + GUARD_SIZE);
     pattern(lookup->room + lookup->room_size, GUARD_SIZE, GUARD_STAMP);
     pc_read read = {sizeof read, lookup->flags, lookup->room_size ? lookup->room : NULL,
-                    lookup->room_size};
+                    .room_size = lookup->room_size};
     for (size_t i = 0; i < count; i++) {
         keys[i] = trial_copy(trial, lookup->keys[i]);
         lookup->items[i] = item_for((struct span){keys[i], lookup->keys[i].size});

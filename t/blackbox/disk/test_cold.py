@@ -8,7 +8,7 @@ import time
 import pytest
 
 from disk_helpers import database, numbered
-from harness import Response, packet, wait_for
+from harness import SANITIZER, Response, packet, wait_for
 from volumes import MIB
 
 
@@ -108,3 +108,17 @@ def test_a_start_does_not_read_the_database(cold, disk_engine):
 def test_expired_items_are_swept_though_they_are_cold(cold, disk_engine):
     server = cold(disk_engine, numbered(10000, 2000), exptime=3)
     wait_for(lambda: server.stats()["curr_items"] == 0)
+
+
+@pytest.mark.parametrize("wrapper", [[], ["-E", "compress"]], ids=["plain", "compressed"])
+def test_a_long_list_of_large_values_is_not_copied_all_at_once(serve, disk_engine, wrapper):
+    server = serve("-m", 4, *wrapper, *["-O", f"inner={disk_engine}"] * bool(wrapper),
+                   engine=disk_engine)
+    items = {key: value * 2 for key, value in numbered(64, 500000).items()} | numbered(9, 9, "s")
+    server.connect().fill(items.items())
+    client = server.restart().connect()
+    client.send("get " + " ".join(items) + "\r\n")
+    assert client.line().startswith("VALUE key0")
+    assert SANITIZER or server.status_field("RssAnon") < 16 << 10
+    assert list(server.connect().values(keys := sorted(items, key=hash)).items()) == [
+        (key, items[key]) for key in keys]

@@ -140,7 +140,7 @@ def test_the_index_gives_memory_back_when_items_become_fewer(serve):
     client.fill(numbered("", 500000, 1))
     assert client.stats()["hash_bytes"] > 5 << 20 and client.ask("cache_memlimit 8") == "OK"
     wait_for(lambda: client.stats("slabs")["total_malloced"] <= 8 << 20)
-    client.fill(numbered("large", 20000, 2000))
+    client.fill(numbered("large", 60000, 2000))
     wait_for(lambda: client.stats()["hash_bytes"] < 200000)
 
 
@@ -155,28 +155,54 @@ def test_reassign_takes_a_page_from_a_class(serve):
     )
 
 
-def test_resident_memory_follows_the_fill_and_stays_near_the_limit(serve):
-    server = serve("-m", 32)
-    client = server.connect()
+MIXES = {
+    "shifting": [(50, 51), (200000, 200001), (50, 51), (20000, 20001), (900000, 1000000), (8, 9000)],
+    "growing": [(size, size * 3 // 2) for size in [8200, 13000, 30000, 70000, 200000, 600000]],
+    "wide": [(1, 1000000)] * 6,
+}
+
+
+@pytest.mark.parametrize("mix", MIXES)
+def test_resident_memory_follows_the_fill_and_stays_within_the_limit(serve, mix):
+    """Each phase has another worker, and leaves some items that stay in use between the holes."""
+    server, rng, in_use, noise = serve("-m", 48), random.Random(1), [], os.urandom(1000000)
     empty = server.status_field("VmRSS")
-    for size in [50, 200000, 50, 20000]:
-        client.fill(numbered(f"s{size}:", (40 << 20) // (size + 50), size))
-    assert client.stats("slabs")["total_malloced"] <= (32 << 20) + (64 << 10)
-    if not SANITIZER:  # which keeps freed memory back
-        assert empty < 16 << 10 and server.status_field("VmHWM") - empty < 44 << 10
-
-
-def test_workers_that_fill_the_cache_in_turn_do_not_each_keep_their_share(serve):
-    server = serve("-m", 32, "-t", 4)
-    empty, in_use = server.status_field("VmRSS"), []
-    for worker in range(4):
+    for phase, (least, most) in enumerate(MIXES[mix]):
         client = server.connect()
-        for part in range(8):
-            items = numbered(f"{worker}:{part}:", 250, 20000)
-            client.fill(items)
-            in_use.append(items[-1])  # so that malloc cannot simply shorten a heap
-            assert share_kept(client, in_use) > 0.5
-    assert SANITIZER or server.status_field("VmHWM") - empty < 48 << 10
+        for part in range(10):
+            items, size = [], 0
+            while size < 6 << 20:
+                value = noise[:int(least * (most / least) ** rng.random())]
+                items.append((f"{phase}:{part}:{len(items)}", value))
+                size += len(value) + 100
+            assert client.fill(items) == {"STORED"}
+            in_use += items[-1:] if len(items[-1][1]) < 100000 else []
+            kept = client.values(key for key, _ in in_use)
+            assert kept.items() <= dict(in_use).items() and len(kept) >= len(in_use) * 0.8
+        assert client.stats()["bytes"] > 48 * (0.8 if most > 100 else 0.6) * 2**20
+    assert client.stats("slabs")["total_malloced"] <= (48 << 20) + (64 << 10)
+    if not SANITIZER:  # which keeps freed memory back
+        assert empty < 8 << 10 and server.status_field("VmHWM") < (48 * 1.03 + 8) * 1024
+
+
+def test_values_as_large_as_is_allowed_stay_within_the_limit(serve):
+    server, rng = serve("-m", 64, "-I", "32m"), random.Random(1)
+    client = server.connect()
+    for number in range(20):
+        client.fill(numbered(f"{number}:", 2000, 3000))
+        value = os.urandom(rng.randrange(1, 31 << 20))
+        assert client.set(number, value) == "STORED" and client.get(str(number)) == value
+    assert SANITIZER or server.status_field("VmHWM") < (64 * 1.03 + 8) * 1024
+
+
+def test_a_large_item_is_not_evicted_at_once_for_small_ones(serve):
+    client = serve("-m", 16).connect()
+    for turn in range(40):
+        small = numbered(f"{turn}:", 2000, 100)
+        client.set("large", bytes(200000))
+        client.fill(small)
+        assert share_kept(client, small) == 1 and client.get("large")
+        client.fill(numbered(f"other{turn}:", 3000, 100))
 
 
 def test_a_terabyte_costs_nothing_until_it_is_used(serve):

@@ -1,5 +1,6 @@
 """-e FILE: the default engine is warm after a clean stop, and empty after a crash."""
 import os
+import random
 import signal
 
 import pytest
@@ -108,3 +109,11 @@ def test_a_warm_primary_and_a_warm_replica_go_on_together(serve):
     replica.stop()
     assert primary.connect().ask("delete key2") == "DELETED"
     await_same(primary, replica.start())
+
+
+def test_with_m_a_full_cache_comes_back_whole(serve):
+    server, rng = serve("-e", "memory", "-M"), random.Random(1)
+    server.connect().fill((number, bytes(rng.randrange(1000))) for number in range(140000))
+    before = server.stats()
+    assert before["store_no_memory"] > 0
+    assert server.restart().stats()["curr_items"] == before["curr_items"]

@@ -10,6 +10,7 @@ import pytest
 
 from disk_helpers import backup_of, numbered
 from harness import lacks, wait_for
+from replicas import ALLOW, await_link, await_same
 from volumes import MIB
 
 CACHE = ["-m", 4, "-O", "durability=cache,max_size=15m"]
@@ -128,3 +129,14 @@ def test_cold_items_are_read_ahead_in_either_way(serve, method):
     assert len(client.lines("lru_crawler mgdump all", "EN")) == 10000
     wait_for(lambda: client.stats()["extstore_io_queue"] == 0)
     assert "items" not in open(f"/proc/{server.process.pid}/maps").read()
+
+
+def test_a_replica_keeps_what_a_crash_took_from_its_primary(serve):
+    primary, items = serve(ALLOW, *CACHE, engine="hybrid"), numbered(100, 100)
+    replica = serve("--replica-of", primary.where)
+    primary.connect().fill(items.items())
+    await_same(primary, replica)
+    primary.kill()
+    assert not primary.start().connect().values(items)
+    await_link(replica, "held")
+    assert replica.connect().values(items) == items

@@ -2,11 +2,12 @@
 import concurrent.futures
 import os
 import random
+import shutil
 
 import pytest
 
 from disk_helpers import FAILED, backup_of, database, files_of, numbered
-from harness import SANITIZER, wait_for
+from harness import SANITIZER, refusal, wait_for
 from volumes import MIB
 
 FULL = "SERVER_ERROR out of memory storing object"
@@ -164,3 +165,60 @@ def test_a_backup_holds_up_nobody_and_survives_the_cleaning_of_what_it_copies(se
         assert writing.result() == {"STORED"} and backer.line() == "OK"
     assert serve("-O", f"path={backup_of(server).parent}", engine="hybrid").connect().values(
         items) == items
+
+
+def test_eviction_spares_what_was_read_while_it_was_hot(serve):
+    client = serve("-m", 2, "-O", "max_size=16m", engine="hybrid").connect()
+    for batch in range(20):
+        items = numbered(1000, 1000, f"{batch}:")
+        for part in range(0, 1000, 100):
+            client.fill(list(items.items())[part:part + 100])
+            assert len(client.values(list(items)[part:part + 10])) == 10
+    left = client.values(f"0:{number}" for number in range(1000))
+    assert left.keys() == {f"0:{number}" for number in range(1000) if number % 100 < 10}
+
+
+def test_a_large_item_takes_no_room_once_it_is_gone_and_a_full_file_takes_touches(serve):
+    client = serve("-M", "-I", "4m", "-O", "max_size=16m", engine="hybrid").connect()
+    assert client.set("large", bytes(3 * MIB)) == "STORED"
+    assert client.ask("delete large") == "DELETED"
+    assert FULL in client.fill(numbered(16000, 1000).items())
+    assert client.stats()["bytes"] > 12.5 * MIB
+    for number in range(500):
+        assert client.ask(f"touch key{number} 1000") == "TOUCHED"
+        assert client.ask(f"md key{number} I") == "HD"
+
+
+def test_an_evicting_file_refuses_none_of_many_writers(serve):
+    server, noise = serve("-O", "max_size=12m", engine="hybrid"), os.urandom(1000000)
+
+    def write(lane):
+        client, rng = server.connect(), random.Random(lane)
+        return {client.set(f"{lane}:{number}", noise[:int(len(noise) * rng.random() ** 4)])
+                for number in range(150)}
+
+    with concurrent.futures.ThreadPoolExecutor(8) as pool:
+        assert set.union(*pool.map(write, range(8))) == {"STORED"}
+
+
+def test_a_backup_gives_up_its_room_to_writes(serve, mount):
+    volume = mount("ext4", 48 * MIB)
+    server = serve("-m", 8, "-O", f"path={volume.path}/db", engine="hybrid")
+    client, backer = server.connect(), server.connect()
+    assert client.fill(numbered(1800, 10000).items()) == {"STORED"}
+    backer.send("backup\r\n")
+    assert client.fill(numbered(600, 10000, "more").items()) == {"STORED"}
+    if backer.line() != "OK":
+        assert "No space" in server.log() and not list(volume.path.glob("db.backup/*"))
+    shutil.rmtree(volume.path / "db.backup")
+    assert client.fill(numbered(600, 10000, "last").items()) == {"STORED"}
+    assert client.ask("backup").startswith("SERVER_ERROR")
+    assert client.fill(numbered(300, 10000, "after").items()) == {"STORED"}
+
+
+def test_a_backup_is_not_served_from_a_disk_that_cannot_hold_its_holes(serve, mount):
+    server, volume = serve("-O", "max_size=15m", engine="hybrid"), mount("tmpfs", 8 * MIB)
+    assert server.connect().set("a", "x") == "STORED" and server.connect().ask("backup") == "OK"
+    shutil.copy(backup_of(server), volume.path)
+    os.truncate(volume.path / "items", 15 * MIB)
+    assert "no room for its whole length" in refusal("-E", "hybrid", "-O", f"path={volume.path}")
