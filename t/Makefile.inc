@@ -34,7 +34,7 @@ EXTRA_PROGRAMS += $(for_bench)
 CLEANFILES += $(for_bench)
 t_bench_load_SOURCES = t/bench/load.c t/bench/load.h t/bench/client.c t/bench/speed.c \
 	t/bench/hits.c t/bench/latency.c t/bench/replay.c
-t_bench_load_LDADD = -lm
+t_bench_load_LDADD = $(OPENSSL_LIBS) -lm
 t_bench_simulate_SOURCES = t/bench/simulate.c t/bench/rivals.c t/bench/rivals.h t/bench/load.h \
 	t/bench/client.c
 t_bench_simulate_LDADD = $(SERVER_LIBS) -lm

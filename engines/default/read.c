@@ -6,7 +6,10 @@
 
 #include "items.h"
 
-enum { BATCH = 64, CACHE_LINE = 64, PREFETCHED_LINES = 3 };
+enum { BATCH = 64, CACHE_LINE = 64, PREFETCHED_LINES = 4 };
+
+/* The first-level cache has room for too few lines on their way. */
+enum { INTO_SECOND_CACHE = 2 };
 
 struct lookup {
     pc_engine *engine;
@@ -125,30 +128,45 @@ static enum read_result get_unlocked(const struct lookup *lookup, pc_item *item,
     return READ_HIT;
 }
 
-static void prefetch_chunk(const pc_engine *engine, uint64_t hash) {
-    const struct index *index = &shard_of(engine, hash)->index;
-    struct bucket *bucket = index_bucket(index, hash);
-    unsigned match = bucket_match(bucket, index_tag(hash));
-    if (!match) {
-        __builtin_prefetch(index_overflow(index, bucket));
-        return;
+/* Returns whether the bucket has a chunk that may be the key's. */
+static bool prefetch_matches(const pc_engine *engine, const struct index *index,
+                             struct bucket *bucket, uint64_t hash) {
+    const struct chunk *chunk = NULL;
+    for (unsigned match = bucket_match(bucket, index_tag(hash)); match; match &= match - 1) {
+        chunk = slot_chunk(index, (struct slot){bucket, (unsigned)__builtin_ctz(match)});
+        for (size_t line = 0; line < PREFETCHED_LINES; line++)
+            __builtin_prefetch((const char *)chunk + line * CACHE_LINE, 0, INTO_SECOND_CACHE);
+        __builtin_prefetch(&page_of(&engine->pages, chunk)->class_id);
     }
-    char *start = (char *)slot_chunk(index, (struct slot){bucket, (unsigned)__builtin_ctz(match)});
-    for (size_t line = 0; line < PREFETCHED_LINES; line++)
-        __builtin_prefetch(start + line * CACHE_LINE);
+    return chunk != NULL;
 }
 
-/* A look-up waits for memory twice: for its bucket, then for its chunk. Going through the batch
- * once for each lets all of those waits overlap. */
+/* A look-up waits for memory for its bucket, perhaps for an overflow bucket, and then for its chunk
+ * and its page's class. Going through the batch once for each lets those waits overlap.
+ * One key that is left out costs as much as fifteen that are not. */
 static void prefetch_batch(const pc_engine *engine, pc_item *const items[], size_t count,
                            uint64_t hashes[]) {
+    struct bucket *buckets[BATCH];
+    size_t overflowing[BATCH];
+    size_t overflow_count = 0;
     for (size_t i = 0; i < count; i++) {
         hashes[i] = items_hash(engine, items[i]);
-        __builtin_prefetch(index_bucket(&shard_of(engine, hashes[i])->index, hashes[i]));
+        buckets[i] = index_bucket(&shard_of(engine, hashes[i])->index, hashes[i]);
+        __builtin_prefetch(buckets[i]);
     }
     unlocked_begin();
-    for (size_t i = 0; i < count; i++)
-        prefetch_chunk(engine, hashes[i]);
+    for (size_t i = 0; i < count; i++) {
+        const struct index *index = &shard_of(engine, hashes[i])->index;
+        if (!prefetch_matches(engine, index, buckets[i], hashes[i]) &&
+            (buckets[i] = index_overflow(index, buckets[i]))) {
+            __builtin_prefetch(buckets[i]);
+            overflowing[overflow_count++] = i;
+        }
+    }
+    for (size_t n = 0; n < overflow_count; n++) {
+        size_t i = overflowing[n];
+        prefetch_matches(engine, &shard_of(engine, hashes[i])->index, buckets[i], hashes[i]);
+    }
     unlocked_end();
 }
 

@@ -64,6 +64,10 @@ static void fill_chunk(pc_engine *engine, const struct draft *draft, const struc
     pc_item *item = draft->item;
     unsigned bits = CHUNK_LIVE | policy_frequency_for(&engine->policy, place->hash, place->chunk) |
                     (item->header.fetched ? CHUNK_FETCHED : 0);
+    if (!draft->keeps_header) {
+        place_issue_revision(engine, place, &item->header);
+        item->header.last_use = draft->now;
+    }
     if (draft->blob) {
         struct blob_link link = {draft->blob, place->hash,
                                  blob_size_for(item->key_size, item->value_size)};
@@ -78,10 +82,6 @@ static void fill_chunk(pc_engine *engine, const struct draft *draft, const struc
         chunk->value_size = (uint16_t)item->value_size;
         memcpy(chunk->data, item->key, item->key_size);
         memcpy(chunk_value(chunk), item->value, item->value_size);
-    }
-    if (!draft->keeps_header) {
-        place_issue_revision(engine, place, &item->header);
-        item->header.last_use = draft->now;
     }
     item->header.group = draft->class_id;
     chunk_write_header(chunk, &item->header);

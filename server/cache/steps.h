@@ -72,11 +72,15 @@ static inline pc_status finish_write(struct caller *caller, const pc_item *item,
     return finish_change(caller, CHANGE_ITEM, item, write, status);
 }
 
-static inline pc_status step_store(struct caller *caller, pc_item *item, pc_write write) {
+static inline pc_status step_store_as(struct caller *caller, pc_item *item, pc_write *write) {
     const struct storage *storage = &caller->cache->storage;
-    write.flags = caller->write_flags;
-    return finish_write(caller, item, &write,
-                        storage->functions->store(storage->engine, item, &write));
+    write->flags = caller->write_flags;
+    return finish_write(caller, item, write,
+                        storage->functions->store(storage->engine, item, write));
+}
+
+static inline pc_status step_store(struct caller *caller, pc_item *item, pc_write write) {
+    return step_store_as(caller, item, &write);
 }
 
 static inline pc_status step_remove(struct caller *caller, pc_item *item, pc_write write) {

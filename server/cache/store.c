@@ -134,8 +134,9 @@ static enum outcome store_by_mode(struct caller *caller, const struct operation 
         return unless_refused(step_store(caller, item, write_if(PC_IF_ABSENT)));
     if (op->options & OP_COMPARE)
         return compare_and_store(caller, op, item);
-    return unless_refused(step_store(
-        caller, item, op->mode == STORE_REPLACE ? write_if_visible() : write_if(PC_ALWAYS)));
+    if (op->mode == STORE_REPLACE)
+        return unless_refused(step_store(caller, item, write_if_visible()));
+    return unless_refused(step_store_as(caller, item, &(pc_write){.size = sizeof(pc_write)}));
 }
 
 void cache_store(struct caller *caller, const struct operation *op, struct result *result) {

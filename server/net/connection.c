@@ -172,6 +172,17 @@ static enum wait conclude(struct connection *connection, struct service *service
     return wait;
 }
 
+/* A client that has just sent a large value is likely to send another. Only its line is read then,
+ * so that the value goes straight to its place. */
+static size_t usual_read_size(struct connection *connection) {
+    enum { ROOM_FOR_A_LINE = 512 };
+    bool was_uploading = connection->was_uploading;
+    connection->was_uploading = upload_window(&connection->session.upload).iov_len > 0;
+    return (was_uploading || connection->was_uploading) && !connection->transport.udp
+               ? ROOM_FOR_A_LINE
+               : READ_SIZE;
+}
+
 /* Nothing is read while a reply is left over: a client that does not read is not served. */
 enum wait connection_begin_turn(struct connection *connection, struct workspace *workspace,
                                 char room[READ_SIZE], struct span *fresh) {
@@ -191,8 +202,9 @@ enum wait connection_begin_turn(struct connection *connection, struct workspace 
         count_one(workspace->caller.counters, COUNT_READ_BUF_WAITS);
         return WAIT_RESERVATION;
     }
+    size_t wanted = usual_read_size(connection);
     ssize_t size = receive(connection, workspace,
-                           (struct iovec){room, most < READ_SIZE ? most : READ_SIZE}, &fresh->size);
+                           (struct iovec){room, most < wanted ? most : wanted}, &fresh->size);
     return size > 0 ? WAIT_SERVING : conclude(connection, service, wait_for(size, workspace));
 }
 

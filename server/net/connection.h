@@ -35,7 +35,8 @@ struct connection {
     _Atomic uint32_t last_request;
     _Atomic bool is_replaced; /* another reads its UDP socket now, so it ends with this exchange */
     struct stall stall;
-    bool awaits_read; /* the engine will call back with it, so it must stay until then */
+    bool was_uploading; /* at its last read */
+    bool awaits_read;   /* the engine will call back with it, so it must stay until then */
 
     /* The rest is the event loop's. */
     struct event_loop *loop;

@@ -64,7 +64,7 @@ static void prefetch_first_keys(struct ready_batch *batch, const struct ready re
         struct span key =
             session_guess_key(&ready[i].connection->session, batch->workspace, ready[i].fresh);
         if (key.size > 0) {
-            items[keys] = item_for(key);
+            item_init(&items[keys], key);
             found[keys] = &items[keys];
             keys++;
         }

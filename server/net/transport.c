@@ -19,7 +19,8 @@ static ssize_t socket_result(ssize_t size, ssize_t if_blocked) {
 static ssize_t tls_transfer(SSL *ssl, const struct iovec *piece, bool writing) {
     size_t size;
     bool shaking_hands = !SSL_is_init_finished(ssl);
-    ERR_clear_error();
+    if (ERR_peek_error()) /* which is far cheaper */
+        ERR_clear_error();
     if (writing ? SSL_write_ex(ssl, piece->iov_base, piece->iov_len, &size)
                 : SSL_read_ex(ssl, piece->iov_base, piece->iov_len, &size))
         return (ssize_t)size;

@@ -26,7 +26,7 @@ ssize_t transport_write(const struct transport *transport, const struct iovec *p
 
 /* Whether there is input that the socket will not announce. */
 static inline bool transport_has_input(const struct transport *transport) {
-    return transport->ssl && SSL_pending(transport->ssl) > 0;
+    return transport->ssl && SSL_has_pending(transport->ssl);
 }
 
 /* How many of the bytes that were written have not reached the peer yet. */

@@ -175,7 +175,7 @@ bool batch_finish(struct batch *batch, struct turn *turn) {
 static struct pending *add(struct batch *batch, struct turn *turn, struct span key,
                            const struct request *request) {
     struct pending *pending = &batch->pending[batch->size++];
-    pending->item = item_for(key);
+    item_init(&pending->item, key);
     pending->request = request;
     pending->position = turn->input->unread.bytes;
     pending->keys = batch->progress->keys;

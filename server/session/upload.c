@@ -67,7 +67,8 @@ static void refuse_too_large(struct turn *turn, const struct request *request) {
 static void store(struct turn *turn, const struct request *request, const char *body,
                   const struct direct_value *direct) {
     const char *line_end = direct ? body : body + request->value_size;
-    struct result result = {.item = item_for(request->op.key)};
+    struct result result = {0};
+    item_init(&result.item, request->op.key);
     result.item.value = direct ? direct->item.value : (char *)body;
     result.item.value_size = request->value_size;
     result.item.handle = direct ? direct->item.handle : NULL;

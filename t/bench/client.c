@@ -4,6 +4,7 @@
 #include <arpa/inet.h>
 #include <math.h>
 #include <netinet/tcp.h>
+#include <openssl/ssl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -103,10 +104,27 @@ static int open_socket(int port, int (*attach)(int, __CONST_SOCKADDR_ARG, sockle
     return fd;
 }
 
+enum { SECURED_MAX = 1024 };
+static SSL_CTX *tls;
+static SSL *secured[SECURED_MAX];
+
+void use_tls(void) {
+    tls = SSL_CTX_new(TLS_client_method());
+    if (!tls)
+        die("cannot use TLS");
+}
+
+ssize_t receive(int fd, char *to, size_t room) {
+    return tls ? SSL_read(secured[fd], to, (int)room) : read(fd, to, room);
+}
+
 int dial(int port) {
     int fd = open_socket(port, connect);
     setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &(struct timeval){.tv_sec = 60},
                sizeof(struct timeval));
+    if (tls && (fd >= SECURED_MAX || !(secured[fd] = SSL_new(tls)) ||
+                !SSL_set_fd(secured[fd], fd) || SSL_connect(secured[fd]) != 1))
+        die("a TLS handshake failed");
     return fd;
 }
 
@@ -123,14 +141,14 @@ void watch(int poller, int fd, int tag) {
 
 void send_all(int fd, const char *bytes, size_t size) {
     for (ssize_t sent; size > 0; bytes += sent, size -= (size_t)sent)
-        if ((sent = write(fd, bytes, size)) <= 0)
+        if ((sent = tls ? SSL_write(secured[fd], bytes, (int)size) : write(fd, bytes, size)) <= 0)
             die("a write failed");
 }
 
 void exchange(struct load *load, int fd, const char *end, int lines) {
     send_all(fd, load->out, (size_t)(end - load->out));
     while (lines > 0) {
-        ssize_t size = read(fd, load->in, BUFFER);
+        ssize_t size = receive(fd, load->in, BUFFER);
         if (size <= 0)
             die("no reply to a set");
         for (ssize_t i = 0; i < size; i++)
@@ -168,7 +186,7 @@ int fetch(struct load *load, int fd, const uint32_t *ids, int count, bool *found
             at = newline + 1 + size + 2;
             continue;
         }
-        ssize_t more = read(fd, end, (size_t)(load->in + BUFFER - end));
+        ssize_t more = receive(fd, end, (size_t)(load->in + BUFFER - end));
         if (more <= 0)
             die("no reply to a get");
         end += more;

@@ -3,12 +3,13 @@ import argparse
 import concurrent.futures
 import contextlib
 import subprocess
+import tempfile
 import time
 from collections.abc import Iterator
 
 from report import Row, median, spread
 from rig import BOTH, LINKED, LOAD, PLUGCACHED, load, serving
-from workloads import DISK, KEY, MILLION, SPEED, Run, Shape, chosen, drive
+from workloads import DISK, KEY, MILLION, SPEED, Run, Shape, chosen, drive, transport_of
 
 
 def floor_for(shape: Shape) -> dict[str, str]:
@@ -28,7 +29,7 @@ def compare(commands: dict[str, str], shape: Shape, rounds: int, mb: int = 1024)
         for turn in range(rounds):
             for name, server in servers.items():
                 if turn == 0 and name != "floor":
-                    load("fill", server.port, shape.keys, shape.value, 0)
+                    load(*transport_of(shape), "fill", server.port, shape.keys, shape.value, 0)
                     time.sleep(1)
                 own = shape._replace(protocol="floor") if name == "floor" else shape
                 cpu[name].append(drive(server, own).cpu)
@@ -37,9 +38,22 @@ def compare(commands: dict[str, str], shape: Shape, rounds: int, mb: int = 1024)
         "times less CPU": spread(ratios, ".2f")}
 
 
+@contextlib.contextmanager
+def flags_for(shape: Shape) -> Iterator[str]:
+    with tempfile.NamedTemporaryFile(suffix=".pem") as file:
+        if transport_of(shape):
+            file.write(subprocess.run(
+                "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=localhost -keyout -".split(),
+                check=True, capture_output=True).stdout)
+            file.flush()
+        yield f"-Z -o ssl_chain_cert={file.name},ssl_key={file.name}" if file.tell() else ""
+
+
 def speed(options: argparse.Namespace) -> Iterator[Row]:
     for label, shape in chosen(SPEED, options).items():
-        row = compare(BOTH | floor_for(shape), shape, options.rounds)
+        with flags_for(shape) as flags:
+            commands = {name: f"{command} {flags}" for name, command in BOTH.items()}
+            row = compare(commands | floor_for(shape), shape, options.rounds)
         floor = row.pop("floor, ns", "")
         yield {"workload": label, **row, "floor, ns": floor}
 

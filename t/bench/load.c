@@ -21,12 +21,17 @@ int main(int argc, char **argv) {
         {"stock", "PORT KEYS VALUE MB_A_SECOND", 4, run_stock},
         {"latency", "PORT PID CONNS RATE SECONDS KEYS NEW_VALUE OTHER_KEYS", 8, run_latency},
     };
+    if (argc > 1 && strcmp(argv[1], "--tls") == 0) {
+        use_tls();
+        argc--;
+        argv++;
+    }
     for (size_t i = 0; i < sizeof commands / sizeof *commands; i++)
         if (argc == commands[i].arguments + 2 && strcmp(argv[1], commands[i].name) == 0) {
             commands[i].run(load_create(), argv + 2);
             return EXIT_SUCCESS;
         }
     for (size_t i = 0; i < sizeof commands / sizeof *commands; i++)
-        fprintf(stderr, "usage: load %s %s\n", commands[i].name, commands[i].usage);
+        fprintf(stderr, "usage: load [--tls] %s %s\n", commands[i].name, commands[i].usage);
     return EXIT_FAILURE;
 }

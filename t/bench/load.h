@@ -6,6 +6,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <sys/types.h>
 #include <time.h>
 
 enum { KEY = 20, BUFFER = 8 << 20, NOISE = 1 << 21 };
@@ -34,7 +35,10 @@ char *put_key(char *to, uint32_t id);
 char *put_set(const struct load *load, char *to, uint32_t id, int size, int ttl);
 const char *value_of(const struct load *load, uint32_t id);
 
+/* For every connection that is dialled afterwards. */
+void use_tls(void);
 int dial(int port);
+ssize_t receive(int fd, char *to, size_t room);
 int listen_on(int port);
 void watch(int poller, int fd, int tag);
 void send_all(int fd, const char *bytes, size_t size);

@@ -1,7 +1,9 @@
 """The measures of how well the memory is used: items kept, and misses."""
 import argparse
 import lzma
+import pathlib
 import statistics
+import subprocess
 from collections.abc import Iterator
 
 from report import Row
@@ -38,12 +40,29 @@ def hits(options: argparse.Namespace) -> Iterator[Row]:
         yield {"trace": trace, **compare_misses(64, "hits", trace, options.seed, options.skew)}
 
 
-def traces(options: argparse.Namespace) -> Iterator[Row]:
+def trace_files(options: argparse.Namespace) -> dict[str, pathlib.Path]:
     files = {file.name.split(".")[0]: file for file in sorted(options.traces.glob("*.*.xz"))}
     if not (files := chosen(files, options)):
         raise SystemExit(f"{options.traces} has no such trace; name their folder with --traces")
+    return files
+
+
+def policies(options: argparse.Namespace) -> Iterator[Row]:
+    rivals, shares = ["lru", "s3-fifo", "arc", "w-tinylfu", "lhd"], []
+    names = ["plugcached", *rivals[1:]]
+    for label, file in trace_files(options).items():
+        command = ["t/bench/simulate", "engines/default.so", file.name.split(".")[1], *rivals]
+        ours, lru, *others = map(float, subprocess.check_output(
+            command, input=lzma.decompress(file.read_bytes())).split())
+        shares.append([misses / lru for misses in [ours, *others]])
+        yield {"trace": label, **{name: f"{share:.3f}" for name, share in zip(names, shares[-1])}}
+    yield {"trace": "geometric mean", **{name: f"{statistics.geometric_mean(column):.3f}"
+                                         for name, column in zip(names, zip(*shares))}}
+
+
+def traces(options: argparse.Namespace) -> Iterator[Row]:
     shares = []
-    for label, file in files.items():
+    for label, file in trace_files(options).items():
         mb = file.name.split(".")[1]
         row = compare_misses(int(mb), "trace", requests=lzma.decompress(file.read_bytes()).decode())
         shares.append(float(row["share of memcached's"]))

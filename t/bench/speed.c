@@ -13,9 +13,9 @@ enum { CONNECTIONS_MAX = 4096, EVENTS = 256, HEADER = 24, CHECKED = 8 };
 
 struct shape {
     struct load *load;
-    bool binary, floor;
+    bool binary, meta, floor;
     int keys, value, depth, multi, sets;
-    char line_end[40]; /* of a set's line, and of a value's */
+    char line_end[40]; /* of a set's line, and of a value's; a meta command's lacks the " 0" */
     long operations;
 };
 
@@ -35,9 +35,10 @@ static char *put_packet(char *to, int opcode, int extras, int size, uint32_t id)
 
 static char *add_set(struct shape *shape, struct connection *connection, char *to, uint32_t id) {
     to = shape->binary ? put_packet(to, 1, 8, shape->value, id)
+         : shape->meta ? put(put_key(put(to, "ms "), id), shape->line_end + 2)
                        : put(put(put_key(put(to, "set "), id), " 0"), shape->line_end);
     to = mempcpy(to, value_of(shape->load, id), (size_t)shape->value);
-    connection->due += shape->binary ? HEADER : 8;
+    connection->due += shape->binary ? HEADER : shape->meta ? 4 : 8;
     connection->tail = NULL;
     shape->operations++;
     return shape->binary ? to : put(to, "\r\n");
@@ -51,6 +52,9 @@ static char *add_get(struct shape *shape, struct connection *connection, char *t
     if (shape->binary) {
         to = put_packet(to, 0, 0, 0, id);
         connection->due += HEADER + 4 + shape->value;
+    } else if (shape->meta) {
+        to = put(put_key(put(to, "mg "), id), " f v\r\n");
+        connection->due += (long)strlen(shape->line_end) + (long)strlen("VAf\r\n") + shape->value;
     } else {
         to = put(to, "get");
         for (int i = 0; i < shape->multi; i++)
@@ -76,8 +80,9 @@ static void send_round(struct shape *shape, struct connection *connection) {
 
 /* Returns whether the round is complete. */
 static bool take_replies(const struct shape *shape, struct connection *connection) {
-    ssize_t size = read(connection->fd, shape->load->in, BUFFER);
-    ssize_t from_end = shape->binary ? CHECKED : CHECKED + strlen("\r\nEND\r\n");
+    ssize_t size = receive(connection->fd, shape->load->in, BUFFER);
+    ssize_t from_end =
+        shape->binary ? CHECKED : CHECKED + (ssize_t)strlen(shape->meta ? "\r\n" : "\r\nEND\r\n");
     if (size <= 0 || (connection->due -= size) < 0)
         die("a reply has the wrong length");
     if (connection->due == 0 && !shape->floor && connection->tail && size >= from_end &&
@@ -92,6 +97,7 @@ void run_speed(struct load *load, char **arguments) {
     static struct connection connections[CONNECTIONS_MAX];
     struct shape shape = {load,
                           strcmp(arguments[2], "binary") == 0,
+                          strcmp(arguments[2], "meta") == 0,
                           strcmp(arguments[2], "floor") == 0,
                           number(arguments[3]),
                           number(arguments[4]),

@@ -31,9 +31,13 @@ SPEED = {
     "pipelined-mix": Shape(connections=16, depth=32, percent_sets=10),
     "pipelined-set": Shape(connections=16, depth=32, percent_sets=100),
     "binary-mix": Shape("binary", connections=16, depth=32, percent_sets=10),
+    "meta-mix": Shape("meta", connections=16, depth=32, percent_sets=10),
+    "tls-get": Shape("tls"),
+    "tls-mix": Shape("tls", connections=16, depth=32, percent_sets=10),
     "get-100k": Shape(keys=2000, value=100_000, connections=8),
     "get-100k-hot": Shape(keys=1, value=100_000, connections=8),
-    "set-100k": Shape(keys=20_000, value=100_000, connections=8, percent_sets=100),
+    "set-100k": Shape(keys=2000, value=100_000, connections=8, percent_sets=100),
+    "set-100k-full": Shape(keys=20_000, value=100_000, connections=8, percent_sets=100),
 }
 DISK = {
     "set": Shape(percent_sets=100),
@@ -49,5 +53,10 @@ def chosen(table: dict[str, Value], options: argparse.Namespace) -> dict[str, Va
     return {name: row for name, row in table.items() if options.only in (None, name)}
 
 
+def transport_of(shape: Shape) -> list[str]:
+    return ["--tls"] if shape.protocol == "tls" else []
+
+
 def drive(server: Server, shape: Shape, seconds: float = 1) -> Run:
-    return Run(*load("speed", server.port, server.process.pid, *shape, seconds))
+    return Run(*load(*transport_of(shape), "speed", server.port, server.process.pid, *shape,
+                     seconds))
