@@ -31,7 +31,7 @@ void heap_init(struct heap *heap, struct pages *pages);
 void heap_destroy(struct heap *heap);
 
 /* Returns NULL if that would pass the limit, or for lack of address space. */
-void *heap_take(struct heap *heap, size_t size);
+void *heap_take(struct heap *heap, size_t bytes);
 void heap_free(struct heap *heap, void *memory);
 
 /* Gives a dirty block back to the system. Returns false if there is none. */

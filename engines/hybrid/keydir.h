@@ -72,12 +72,12 @@ void keydir_update(struct keydir *keydir, uint64_t address, const struct entry *
 void keydir_remove(struct keydir *keydir, uint64_t hash, uint64_t address);
 
 /* Copies those entries of a partition whose address is below `limit`. Returns their number. */
-uint32_t keydir_export(const struct keydir *keydir, unsigned partition, uint64_t limit,
+uint32_t keydir_export(const struct keydir *keydir, unsigned number, uint64_t limit,
                        struct keydir_slot to[]);
 /* Fills an empty partition with those of the exported entries that `keep` accepts. Fails for lack
  * of memory. */
 typedef bool keydir_filter(void *context, const struct entry *entry);
-bool keydir_import(struct keydir *keydir, unsigned partition, struct keydir_slot from[],
+bool keydir_import(struct keydir *keydir, unsigned number, struct keydir_slot from[],
                    uint32_t count, keydir_filter *keep, void *context);
 
 #endif

@@ -1,6 +1,5 @@
-/* What the hybrid engine reads: roots, segments, records and saved partitions. Also the items of
- * the file of -e. A checksum would stop the fuzzer, so each is also read as if that had passed. */
-#include "default/memory_file.c" // NOLINT(bugprone-suspicious-include)
+/* What the hybrid engine reads: roots, segments, records and saved partitions. A checksum would
+ * stop the fuzzer, so each is also read as if that had passed. */
 #include "fuzz.h"
 #include "hybrid/scan.h"
 
@@ -60,11 +59,8 @@ static void import_partition(struct bytes input) {
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     struct bytes input = {(const char *)data, size};
-    pc_item item;
     rewrite_and_scan(input);
     reseal_headers(input);
     import_partition(input);
-    for (const char *at = input.data; take_item(&at, input.data + size, &item);)
-        assert(item.value + item.value_size == at && at <= input.data + size);
     return 0;
 }

@@ -8,7 +8,8 @@ from disk_helpers import backup_of, database, numbered, refused
 from harness import SOURCE, need, run, wait_for
 
 
-def test_writers_that_a_backup_holds_back_leave_the_thread_to_readers(serve, faults, journal_engine):
+def test_writers_that_a_backup_holds_back_leave_the_thread_to_readers(
+        serve, faults, journal_engine):
     server = serve("-t", 1, "-m", 2, engine=journal_engine, env=faults.environment())
     reader, backer = server.connect(), server.connect()
     reader.set("hot", "x")

@@ -39,7 +39,8 @@ def test_a_disk_that_fails_between_turns_leaves_the_old_values(serve, faults, di
         assert client.fill(numbered(50, 100).items()) == {FAILED} and client.values(items) == items
 
 
-def test_writes_that_fail_at_the_end_of_their_turn_are_not_acknowledged(serve, faults, journal_engine):
+def test_writes_that_fail_at_the_end_of_their_turn_are_not_acknowledged(
+        serve, faults, journal_engine):
     server = serve(engine=journal_engine, env=faults.environment())
     client, items = server.connect(), numbered(500, 100)
     client.fill(items.items())

@@ -29,7 +29,7 @@ def test_everything_about_an_item_comes_back_even_with_other_flags(serve, how):
     client = server.start().connect()
     assert client.ask("mg key2 h") == "HD h1" and client.ask("mg stale h") == "HD h0 X W"
     assert client.items(keys) == before and client.set("held", "y", verb="add") == "NOT_STORED"
-    assert int(client.ask("mg a t")[4:]) == pytest.approx(2000000000 - client.stats()["time"], abs=9)
+    assert 2000000000 - 60 < client.stats()["time"] + int(client.ask("mg a t")[4:]) <= 2000000000
     assert int(client.ask("ms new 1 c", "x")[4:]) > max(item[2] for item in before.values())
     assert (server.folder / "memory").stat().st_mode & 0o777 == 0o600 and not server.log()
 

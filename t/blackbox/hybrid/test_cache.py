@@ -41,7 +41,8 @@ def test_a_clean_stop_and_a_backup_keep_everything(serve):
     client = server.connect()
     client.fill(items.items())
     assert client.stats()["extstore_objects_written"] == 0 and client.ask("backup") == "OK"
-    assert serve("-O", f"path={backup_of(server)}", engine="hybrid").connect().values(items) == items
+    restored = serve("-O", f"path={backup_of(server)}", engine="hybrid")
+    assert restored.connect().values(items) == items
     client.fill((items := numbered(2000, 100)).items())
     assert server.restart().connect().values(items) == items
 

@@ -161,7 +161,7 @@ def test_a_backup_holds_up_nobody_and_survives_the_cleaning_of_what_it_copies(se
             assert "BUSY" in client.ask("backup") and client.get("key1") == items["key1"]
             wait_for(lambda: client.set("during", "x") == "STORED")
             writing = pool.submit(server.connect().fill, [*numbered(5000, 1000).items()] * 6)
-            wait_for(lambda: client.stats()["backpressure_waits"] or client.stats()["cmd_set"] > 9000)
+            wait_for(lambda: client.stats()["cmd_set"] > 9000)
         assert writing.result() == {"STORED"} and backer.line() == "OK"
     assert serve("-O", f"path={backup_of(server).parent}", engine="hybrid").connect().values(
         items) == items
