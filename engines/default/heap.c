@@ -114,10 +114,15 @@ static size_t arena_bytes(const struct heap_block *whole) {
 static struct heap_block *add_arena(struct heap *heap, uint32_t size) {
     const uint64_t most = UINT64_C(1) << 30;
     size_t needed = ((size_t)size + 2) * UNIT;
-    size_t bytes = larger(needed, smaller(tally_get(&heap->pages->limit) / 2, most));
-    bytes = (bytes + HUGE_PAGE - 1) & -(size_t)HUGE_PAGE;
-    struct heap_block *block = mmap(NULL, bytes, PROT_READ | PROT_WRITE,
-                                    MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    size_t wanted = smaller(tally_get(&heap->pages->limit) / 2, most);
+    struct heap_block *block = MAP_FAILED;
+    size_t bytes = SIZE_MAX;
+    for (; block == MAP_FAILED && bytes > needed + heap->system_page; wanted /= 4) {
+        bytes = (larger(needed, wanted) + heap->system_page - 1) & -heap->system_page;
+        block = mmap(NULL, bytes, PROT_READ | PROT_WRITE,
+                     MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    }
+    heap->lacks_address_space = block == MAP_FAILED;
     if (block == MAP_FAILED)
         return NULL;
     (void)madvise(block, bytes, MADV_NOHUGEPAGE);
@@ -129,6 +134,7 @@ static struct heap_block *add_arena(struct heap *heap, uint32_t size) {
 
 static struct heap_block *find_clean(struct heap *heap, uint32_t size) {
     struct heap_block *block = find_fit(&heap->clean, size);
+    heap->lacks_address_space = false;
     if (!block)
         block = add_arena(heap, size);
     if (!block)

@@ -24,6 +24,7 @@ struct heap {
     struct free_lists dirty, clean;
     tally idle; /* the bytes that cleaning every dirty block would give back */
     tally trims_since_take;
+    _Atomic bool lacks_address_space; /* which is why the last take failed */
 };
 
 void heap_init(struct heap *heap, struct pages *pages);

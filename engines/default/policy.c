@@ -71,7 +71,7 @@ float policy_worth(const struct policy *policy, const struct chunk *chunk) {
         larger(smaller(chunk_item_size(chunk), average * SIZE_RANGE), average / SIZE_RANGE);
     unsigned kind = kind_of(chunk);
     if (age < PROTECTED_TICKS)
-        return (float)(PROTECTED_TICKS - age); /* a rate of hits is always less than 1 */
+        return (float)((PROTECTED_TICKS - age) * REUSE_KINDS + kind); /* more than any rate */
     return reuse_hit_rate(&policy->reuse, kind, age) / (float)size +
            recency_weights[kind] / (float)(age * average);
 }

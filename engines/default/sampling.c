@@ -42,6 +42,19 @@ static void choose_chunk(struct survey *survey, const struct page_view *view) {
     survey->samples[survey->count++].chunk = chunk;
 }
 
+/* Takes a few live chunks from a random place on. They may be all that the page has. */
+static void choose_blobs(struct survey *survey, struct page_view view, unsigned most) {
+    uint64_t end = smaller(survey->count + BLOB_SAMPLES / PAGES_IN_REACH, most);
+    uint32_t start = draw(survey, view.count);
+    unlocked_begin();
+    for (uint32_t i = 0; i < view.count && survey->count < end; i++) {
+        const struct chunk *chunk = view_chunk(&view, (start + i) % view.count);
+        if (chunk->bits & CHUNK_LIVE)
+            survey->samples[survey->count++].chunk = chunk;
+    }
+    unlocked_end();
+}
+
 /* Keeps the chosen chunks from `first` on that are live. Together they stand for `bytes`. Chunks of
  * pages were chosen in proportion to their sizes, and blobs were not. */
 static void weigh(struct survey *survey, unsigned first, uint64_t bytes, bool by_size) {
@@ -77,12 +90,12 @@ static void take_samples(struct survey *survey) {
     weigh(survey, 0, (uint64_t)pages * page_size(&engine->pages) * survey->count / SMALL_SAMPLES,
           false);
     unsigned first = survey->count;
-    for (unsigned i = 0; i < PAGES_IN_REACH && blob_bytes > 0; i++) {
-        struct slabs *slabs = &engine->shards[draw(survey, engine->shard_count)].slabs;
-        uint32_t page = slabs_nth_page(slabs, blob_class, i);
-        struct page_view view = page == NO_PAGE ? (struct page_view){0} : view_page(engine, page);
-        for (unsigned j = 0; view.count > 0 && j < BLOB_SAMPLES / PAGES_IN_REACH; j++)
-            choose_chunk(survey, &view);
+    unsigned shard = draw(survey, engine->shard_count);
+    for (unsigned i = 0; blob_bytes > 0 && i < larger(PAGES_IN_REACH, engine->shard_count); i++) {
+        struct slabs *slabs = &engine->shards[(shard + i) % engine->shard_count].slabs;
+        uint32_t page = slabs_nth_page(slabs, blob_class, draw(survey, PAGES_IN_REACH));
+        if (page != NO_PAGE)
+            choose_blobs(survey, view_page(engine, page), first + BLOB_SAMPLES);
     }
     weigh(survey, first, blob_bytes, true);
 }

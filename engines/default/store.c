@@ -27,11 +27,21 @@ static pc_status out_of_memory(struct shard *shard, uint8_t class_id) {
     return PC_NO_MEMORY;
 }
 
+/* Only other blobs can give address space, and evicting is worth it only if there are many. */
+static bool make_room_for_blob(pc_engine *engine, uint64_t size) {
+    enum { MANY = 16 };
+    struct blobs *blobs = &engine->blobs;
+    if (!blobs->heap.lacks_address_space)
+        return pages_discard_spare(&engine->pages) || eviction_make_room(engine);
+    return tally_get(&blobs->bytes) >= MANY * size ? eviction_make_room(engine)
+                                                   : heap_discard(&blobs->heap);
+}
+
 static pc_status allocate_blob(pc_engine *engine, const pc_item *item, struct blob **blob) {
     if (!default_size_ok(engine, item->key_size, item->value_size))
         return PC_TOO_LARGE;
     while (!(*blob = blob_create(&engine->blobs, item->key, item->key_size, item->value_size)))
-        if (!pages_discard_spare(&engine->pages) && !eviction_make_room(engine))
+        if (!make_room_for_blob(engine, item->value_size))
             return out_of_memory(engine->shards, engine->classes.blob_class);
     return PC_OK;
 }

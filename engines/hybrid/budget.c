@@ -40,7 +40,8 @@ bool budget_init(struct budget *budget, const struct log *log, const struct opti
     if (options->durability == DURABILITY_CACHE)
         budget->write_back = smaller(clamp(limit / 8, 0, 1024),
                                      options->max_size ? options->max_size / 16 : UINT64_MAX);
-    budget->buffers = budget->staging + budget->write_back + LOG_BUFFER_SIZE +
+    uint64_t on_their_way = clamp(limit / 6, 0, 16); /* values that are being read or written */
+    budget->buffers = on_their_way + budget->staging + budget->write_back + LOG_BUFFER_SIZE +
                       (UINT64_C(1) << log->file->root.segment_shift); /* the cleaner's */
     budget->key_limit = key_limit_for(budget, limit);
     if (budget->hot)

@@ -17,6 +17,7 @@
 enum { DEPTH = 256 };
 
 struct uring {
+    _Atomic bool needs_bell;
     struct read_queue *queue;
     struct io_uring ring;
     pthread_t thread;
@@ -25,7 +26,6 @@ struct uring {
     int bell; /* an eventfd; a read of it is always in the ring */
     eventfd_t rings;
     bool is_listening;
-    _Atomic bool needs_bell;
     unsigned started;
 };
 

@@ -27,10 +27,13 @@ void upload_spill(struct upload *upload, struct input *input, struct service *se
     }
 }
 
-/* One value may pass the budget, once its sender has shown that it is really sending. */
-static bool take_budget(struct budget *budget, uint32_t size, size_t arrived) {
-    enum { PROOF = 1 << 20 };
-    return budget_take(budget, size) || (arrived >= PROOF && budget_take_alone(budget, size));
+/* One value may pass the budget, once its sender has shown that it is really sending; but it must
+ * leave the engine room for any other. */
+static bool take_budget(struct service *service, uint32_t size, size_t arrived) {
+    return budget_take(&service->preallocated, size) ||
+           (arrived >= size / 4 &&
+            size + service->settings->item_max <= service->cache->memory_limit / 4 * 3 &&
+            budget_take_alone(&service->preallocated, size));
 }
 
 static void start_direct(struct upload *upload, struct turn *turn, const struct request *request,
@@ -38,7 +41,7 @@ static void start_direct(struct upload *upload, struct turn *turn, const struct 
     enum store_mode mode = request->op.mode;
     if (upload->has_stalled || request->value_size < arrived.size + DIRECT_FROM ||
         mode == STORE_APPEND || mode == STORE_PREPEND ||
-        !take_budget(&turn->service->preallocated, request->value_size, arrived.size))
+        !take_budget(turn->service, request->value_size, arrived.size))
         return;
     struct direct_value *direct = malloc(sizeof *direct);
     if (direct) {

@@ -1,6 +1,7 @@
 """The default engine: eviction, pages and the memory limit."""
 import os
 import random
+import resource
 
 import pytest
 
@@ -186,12 +187,12 @@ def test_resident_memory_follows_the_fill_and_stays_within_the_limit(serve, mix)
         assert empty < 8 << 10 and server.status_field("VmHWM") < (48 * 1.03 + 8) * 1024
 
 
-def test_values_as_large_as_is_allowed_stay_within_the_limit(serve):
-    server, rng = serve("-m", 64, "-I", "32m"), random.Random(1)
+def test_values_of_a_quarter_of_the_limit_stay_within_the_limit(serve):
+    server, rng = serve("-m", 64, "-I", "16m"), random.Random(1)
     client = server.connect()
     for number in range(20):
         client.fill(numbered(f"{number}:", 2000, 3000))
-        value = os.urandom(rng.randrange(1, 31 << 20))
+        value = os.urandom(rng.randrange(1, 15 << 20))
         assert client.set(number, value) == "STORED" and client.get(str(number)) == value
     assert SANITIZER or server.status_field("VmHWM") < (64 * 1.03 + 8) * 1024
 
@@ -204,6 +205,33 @@ def test_a_large_item_is_not_evicted_at_once_for_small_ones(serve):
         client.fill(small)
         assert share_kept(client, small) == 1 and client.get("large")
         client.fill(numbered(f"other{turn}:", 3000, 100))
+
+
+@pytest.mark.parametrize("threads", [1, 8])
+def test_a_few_large_items_that_nobody_reads_cost_no_hot_small_one(serve, threads):
+    client, hot = serve("-m", 8, "-t", threads).connect(), numbered("hot", 1000, 100)
+    client.fill(hot)
+    for number in range(100):
+        assert share_kept(client, hot) == 1
+        assert client.set(number, bytes(1000000)) == "STORED"
+
+
+def test_two_of_the_largest_values_may_arrive_at_once(serve):
+    server, size = serve("-m", 64, "-I", "32m"), (32 << 20) - 100
+    first, second = server.connect(), server.connect()
+    first.send(b"set a 0 0 %d\r\n" % size + bytes(size // 2))
+    assert second.set("b", bytes(size)) == "STORED"
+    assert first.ask(bytes(size - size // 2)) == "STORED"
+
+
+def test_a_lack_of_address_space_for_large_items_does_not_empty_the_cache(serve):
+    server, small = serve("-m", 256), numbered("small", 10000, 100)
+    client = server.connect()
+    client.fill(small)
+    limit = (server.status_field("VmSize") << 10) + (4 << 20)
+    if not SANITIZER:  # which maps memory of its own as it goes
+        resource.prlimit(server.process.pid, resource.RLIMIT_AS, (limit, -1))
+    assert client.set("large", bytes(20000)) == "STORED" and share_kept(client, small) == 1
 
 
 def test_a_terabyte_costs_nothing_until_it_is_used(serve):
