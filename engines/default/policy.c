@@ -64,7 +64,8 @@ void policy_note_miss(struct policy *policy, uint64_t hash) {
 }
 
 float policy_worth(const struct policy *policy, const struct chunk *chunk) {
-    static const float recency_weights[REUSE_KINDS] = {0.01F, 0.05F, 0.05F, 0.05F, 0.05F};
+    const float for_being_recent = 0.01F;
+    const float for_being_read = 0.08F;
     uint16_t age = (uint16_t)(policy_stamp(policy) - chunk->stamp);
     uint64_t average = tally_get(&policy->average_size);
     uint64_t size =
@@ -72,8 +73,9 @@ float policy_worth(const struct policy *policy, const struct chunk *chunk) {
     unsigned kind = kind_of(chunk);
     if (age < PROTECTED_TICKS)
         return (float)((PROTECTED_TICKS - age) * REUSE_KINDS + kind); /* more than any rate */
-    return reuse_hit_rate(&policy->reuse, kind, age) / (float)size +
-           recency_weights[kind] / (float)(age * average);
+    float rate =
+        reuse_hit_rate(&policy->reuse, kind, age) + (kind > 0 ? for_being_read / (float)age : 0);
+    return rate / (float)size + for_being_recent / (float)(age * average);
 }
 
 void policy_learn(struct policy *policy, uint64_t items, uint64_t bytes) {

@@ -13,6 +13,7 @@ struct candidate {
     struct scanned scanned;
     uint64_t hash;
     struct entry entry;
+    bool is_hot; /* and has been read there */
     enum { LEAVE, MOVE, EXPIRE, EVICT, DISCARD } fate;
 };
 
@@ -84,8 +85,8 @@ static bool move(struct cleaning *cleaning, const struct candidate *candidate) {
     moved.address = has_room(cleaning, moved.size) ? log_append(&database->log, &record) : 0;
     if (!moved.address)
         return false;
-    if (cleaning->kind == CLEAN_EVICT && moved.uses > 0)
-        moved.uses--;
+    if (cleaning->kind == CLEAN_EVICT) /* the reads of a hot copy are not counted one by one */
+        moved.uses = (uint8_t)(moved.uses > 1 ? moved.uses - 1 : candidate->is_hot);
     table_replace(&database->table, &candidate->entry, &moved);
     counts_add(&database->counts, COUNT_ITEMS_MOVED, 1);
     return true;
@@ -124,13 +125,13 @@ static void note_removal(struct cleaning *cleaning, const struct candidate *cand
 
 /* An item is worth another round of the log if it was read in this one, from the disk or from
  * memory. */
-static bool is_spared(struct cleaning *cleaning, const struct candidate *candidate) {
+static bool is_spared(struct cleaning *cleaning, struct candidate *candidate) {
     struct database *database = cleaning->database;
     struct bytes key = candidate->scanned.record.key;
     pc_header hot;
+    candidate->is_hot = tier_peek(database->hot, key.data, key.size, &hot) && hot.fetched;
     if (candidate->entry.size > *cleaning->may_spare ||
-        (candidate->entry.uses == 0 &&
-         !(tier_peek(database->hot, key.data, key.size, &hot) && hot.fetched)))
+        (candidate->entry.uses == 0 && !candidate->is_hot))
         return false;
     *cleaning->may_spare -= candidate->entry.size;
     return true;

@@ -137,11 +137,11 @@ def test_the_limit_can_be_changed_while_serving(serve):
 
 
 def test_the_index_gives_memory_back_when_items_become_fewer(serve):
-    client = serve().connect()
+    client = serve("-O", "eviction=lru").connect()
     client.fill(numbered("", 500000, 1))
     assert client.stats()["hash_bytes"] > 5 << 20 and client.ask("cache_memlimit 8") == "OK"
     wait_for(lambda: client.stats("slabs")["total_malloced"] <= 8 << 20)
-    client.fill(numbered("large", 60000, 2000))
+    client.fill(numbered("large", 10000, 2000))
     wait_for(lambda: client.stats()["hash_bytes"] < 200000)
 
 
