@@ -73,6 +73,7 @@ static bool begin_tls(const struct acceptor *acceptor, struct transport *transpo
         return false;
     if (security != SECURITY_TLS)
         tls_set_mutual(transport->ssl, security == SECURITY_MUTUAL_TLS);
+    SSL_set_read_ahead(transport->ssl, 1); /* or each record would take two system calls */
     return SSL_set_fd(transport->ssl, transport->fd);
 }
 

@@ -11,7 +11,9 @@ static void note_disk(struct store_writer *writer, const struct batch *batch, ui
     uint64_t usable = file_size / 100 * STORE_USABLE_PERCENT;
     uint64_t sure = usable - smaller(usable, summary->bytes + summary->items * STORE_OVERHEAD);
     bool is_low = disk_free < BUDGETS_KEPT_FREE * batch->budget;
-    if (!writer->is_disk_full)
+    bool is_summary_new = batch->superblock->generation != writer->generation;
+    writer->generation = batch->superblock->generation;
+    if (!writer->is_disk_full || (is_summary_new && sure > writer->spare))
         writer->spare = sure;
     else if (is_low && batch->has_reserve) /* what it had lost was of no use, and it has grown */
         writer->spare = smaller(writer->spare, sure);

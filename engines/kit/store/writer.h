@@ -15,7 +15,8 @@ enum { STORE_OVERHEAD = POSITION_SIZE + 16, STORE_USABLE_PERCENT = 40 };
 struct store_writer {
     struct handles *handles;
     bool is_disk_full;
-    uint64_t spare; /* bytes that the file has room for, while the disk is full */
+    uint64_t generation; /* of the last batch's superblock */
+    uint64_t spare;      /* bytes that the file has room for, while the disk is full */
 };
 
 /* As the backend's `apply`. The place of each change is its position. */
