@@ -74,6 +74,12 @@ static void a_draining_page_hands_out_no_chunks(void) {
     pages_destroy(&pages);
 }
 
+#ifdef __SANITIZE_ADDRESS__
+enum { OTHER_MEMORY = 16 << 20 };
+#else
+enum { OTHER_MEMORY = 1 << 20 };
+#endif
+
 static uint64_t resident_bytes(void) {
     char text[64] = "";
     char *rest;
@@ -109,7 +115,7 @@ static void the_heap_charges_what_is_resident_and_keeps_what_is_in_use(void) {
             continue;
         if (blocks[i].bytes)
             memset(blocks[i].bytes, (int)i, blocks[i].size);
-        wrong += step % 100 == 0 && resident_bytes() > before + pool.charged + (1 << 20);
+        wrong += step % 100 == 0 && resident_bytes() > before + pool.charged + OTHER_MEMORY;
     }
     heap_destroy(&heap);
     CU_ASSERT(wrong == 0 && pool.charged == 0 && heap.idle == 0);
