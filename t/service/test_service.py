@@ -36,7 +36,7 @@ def test_an_upgrade_restarts_the_service_and_a_removal_stops_it(machine, start):
     assert machine.do("find /etc -name 'plugcached.service' -o -name plugcached.conf") == ""
 
 
-@pytest.mark.parametrize("engine", ["default", "tokyocabinet", "lmdb"])
+@pytest.mark.parametrize("engine", ["default", "hybrid", "tokyocabinet", "lmdb"])
 def test_the_sandbox_lets_each_engine_work_and_stop_cleanly(machine, engine):
     machine.install()
     durable = "" if engine == "default" else "-O durability=power"
