@@ -27,7 +27,7 @@ static SSL_CTX *server_context(const struct tls_settings *settings) {
         SSL_CTX_set_client_CA_list(context, SSL_load_client_CA_file(settings->ca_cert));
     SSL_CTX_set_mode(context, SSL_MODE_ENABLE_PARTIAL_WRITE | SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER |
                                   SSL_MODE_RELEASE_BUFFERS);
-    SSL_CTX_set_dh_auto(context, 1);    /* or no DHE cipher would work */
+    SSL_CTX_set_dh_auto(context, 1); /* or no DHE cipher would work */
     SSL_CTX_set_session_id_context(context, name, sizeof name - 1);
     if (!settings->session_cache) {
         SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
