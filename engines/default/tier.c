@@ -72,10 +72,6 @@ bool tier_set_limit(struct tier *tier, uint64_t bytes) {
     return default_set_limit(engine_of(tier), bytes) == PC_OK;
 }
 
-bool tier_is_over_limit(struct tier *tier) {
-    return pages_over_limit(&engine_of(tier)->pages);
-}
-
 bool tier_reclaim(struct tier *tier) {
     return default_reclaim(engine_of(tier));
 }

@@ -26,7 +26,6 @@ void tier_flush(struct tier *tier, uint64_t revision);
 
 /* Fails for lack of address space. Call tier_reclaim to get down to it. */
 bool tier_set_limit(struct tier *tier, uint64_t bytes);
-bool tier_is_over_limit(struct tier *tier);
 /* Frees a little, and returns whether there may be more. */
 bool tier_reclaim(struct tier *tier);
 

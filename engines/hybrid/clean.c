@@ -288,8 +288,7 @@ static bool drop_leftovers(struct cleaning *cleaning) {
             }
         is_done = is_done && log_drops(cleaning);
         pthread_mutex_unlock(&database->log.lock);
-        hash = count == BATCH ? found[count - 1].entry.hash
-                              : (uint64_t)(partition_of(hash) + 1) << (HASH_BITS - PARTITION_BITS);
+        hash = count == BATCH ? found[count - 1].entry.hash : next_partition(hash);
     }
     return is_done;
 }

@@ -93,11 +93,6 @@ static uint32_t capacity_for(uint64_t count) {
     return (uint32_t)(bytes_of(count * 100 / LOAD_RESIZED + 2) / sizeof(struct keydir_slot));
 }
 
-uint64_t keydir_bytes_for(uint64_t count) {
-    return count * sizeof(struct keydir_slot) * 100 / LOAD_RESIZED +
-           smaller(count, PARTITIONS) * PAGE;
-}
-
 uint64_t keydir_count_for(uint64_t bytes) {
     return (bytes - smaller(bytes, PARTITIONS * PAGE)) / sizeof(struct keydir_slot) / 100 *
            LOAD_RESIZED;

@@ -46,8 +46,12 @@ static inline unsigned partition_of(uint64_t hash) {
     return (unsigned)(hash >> (HASH_BITS - PARTITION_BITS)) % PARTITIONS;
 }
 
-/* The most memory that so many entries take while their number rises, and the reverse. */
-uint64_t keydir_bytes_for(uint64_t count);
+/* The first hash of the next partition. After the last, it has more than HASH_BITS. */
+static inline uint64_t next_partition(uint64_t hash) {
+    return (uint64_t)(partition_of(hash) + 1) << (HASH_BITS - PARTITION_BITS);
+}
+
+/* How many entries are sure to fit this much memory while their number rises. */
 uint64_t keydir_count_for(uint64_t bytes);
 
 /* Empties it, and frees its memory. A keydir of zeros is empty. */

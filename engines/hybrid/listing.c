@@ -73,7 +73,7 @@ static uint64_t find_next(struct table *table, uint64_t hash, struct location fo
         *count += table_list(table, hash, found + *count, STEP - *count);
         if (*count == STEP)
             return found[STEP - 1].entry.hash + 1;
-        hash = (uint64_t)(partition_of(hash) + 1) << (HASH_BITS - PARTITION_BITS);
+        hash = next_partition(hash);
     }
     return hash;
 }

@@ -230,9 +230,7 @@ static void remove_duplicates(struct replay *replay) {
                 remove_older(replay, block->record.key, found[i].hash, location.position);
             block_release(block);
         }
-        hash = count == 4 * BATCH
-                   ? larger(found[count - 1].hash, hash + 1)
-                   : (uint64_t)(partition_of(hash) + 1) << (HASH_BITS - PARTITION_BITS);
+        hash = count == 4 * BATCH ? larger(found[count - 1].hash, hash + 1) : next_partition(hash);
     }
 }
 

@@ -132,7 +132,6 @@ bool file_copy(int from, int to, uint64_t size) {
     return true;
 }
 
-/* Where the file system cannot hold room in advance, only the size changes. */
 /* An error that this call meets is not reported again by a sync. */
 bool file_write_behind(int fd, uint64_t offset, uint64_t size) {
     const unsigned wait = SYNC_FILE_RANGE_WAIT_BEFORE | SYNC_FILE_RANGE_WRITE;
@@ -145,6 +144,7 @@ bool file_write_behind(int fd, uint64_t offset, uint64_t size) {
     return true;
 }
 
+/* Where the file system cannot hold room in advance, only the size changes. */
 bool file_allocate(int fd, uint64_t from, uint64_t to) {
     int error = to > from ? posix_fallocate(fd, (off_t)from, (off_t)(to - from)) : 0;
     if (error == EOPNOTSUPP || error == EINVAL)
