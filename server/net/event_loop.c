@@ -16,6 +16,7 @@ struct event_loop {
     _Atomic uint64_t *client_count;
     struct leader leader;
     unsigned thread_count;
+    _Atomic unsigned blocked_threads;
     struct inbox inbox;
     _Atomic bool awaits_notice; /* of a settled ticket or a granted reservation */
 
@@ -26,7 +27,6 @@ struct event_loop {
     struct queue ready, serving, awaiting_ticket, awaiting_engine;
     struct queue awaiting_reservation, awaiting_backpressure;
     unsigned replaced_count; /* UDP exchanges that wait apart from their socket */
-    unsigned blocked_threads;
 
     pthread_mutex_t lock; /* guards this; the leader may read without it */
     struct connection *connections;
@@ -205,8 +205,6 @@ static void on_wakeup(evutil_socket_t fd, short events, void *context) {
         } else if (connection->wait == WAIT_DISK) {
             connection->awaits_read = false;
             connection->read_state = READ_UNDER_WAY;
-        } else {
-            loop->blocked_threads--;
         }
         await(loop, connection, connection->next_wait);
     }
@@ -264,8 +262,8 @@ static bool serve(struct event_loop *loop, struct ready_batch *batch) {
     uint64_t phase = is_watched ? leader_begin_call(&loop->leader) : 0;
     ready_batch_serve(batch, ready, count, terms);
     if (is_watched && !leader_end_call(&loop->leader, phase)) {
-        ready_batch_serve(batch, NULL, 0, (struct serving_terms){true, .ends_round = true});
         deliver(loop, ready->connection, ready->wait);
+        ready_batch_write_deferred(batch);
         return false;
     }
     for (size_t i = 0; i < count; i++)
@@ -273,12 +271,27 @@ static bool serve(struct event_loop *loop, struct ready_batch *batch) {
     return true;
 }
 
+/* Returns whether this thread still leads. It holds no connection, which a stalled disk would keep
+ * from being served. */
+static bool end_round(struct event_loop *loop, struct ready_batch *batch) {
+    if (!ready_batch_has_deferred(batch) || !may_block(loop))
+        return true;
+    uint64_t phase = leader_begin_call(&loop->leader);
+    ready_batch_write_deferred(batch);
+    return leader_end_call(&loop->leader, phase);
+}
+
 /* Until the loop stops or another thread takes over. */
 static void lead(struct event_loop *loop, struct ready_batch *batch) {
     while (!loop->leader.stopping) {
-        while (loop->serving.first)
-            if (!serve(loop, batch))
-                return;
+        bool leads = true;
+        while (leads && loop->serving.first)
+            leads = serve(loop, batch);
+        if (!leads || !end_round(loop, batch)) {
+            loop->blocked_threads--;
+            inbox_wake(&loop->inbox);
+            return;
+        }
         if (event_base_loop(loop->base,
                             loop->ready.first ? EVLOOP_ONCE | EVLOOP_NONBLOCK : EVLOOP_ONCE) < 0)
             complain("a worker cannot wait for its sockets");

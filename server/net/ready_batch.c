@@ -31,6 +31,14 @@ void ready_batch_adopt_deferred(struct ready_batch *batch) {
     batch->workspace->caller.has_deferred = true;
 }
 
+bool ready_batch_has_deferred(const struct ready_batch *batch) {
+    return batch->workspace->caller.has_deferred;
+}
+
+void ready_batch_write_deferred(struct ready_batch *batch) {
+    cache_end_turn(&batch->workspace->caller);
+}
+
 void ready_batch_destroy(struct ready_batch *batch) {
     if (!batch)
         return;
@@ -79,7 +87,7 @@ static void finish_turns(struct ready_batch *batch, struct ready ready[], size_t
         if (each->wait != WAIT_SERVING)
             continue;
         connection_run(each->connection, batch->workspace, each->fresh, &batch->reply);
-        if (ends_round && i + 1 == count) /* so that its reply need not wait */
+        if (ends_round && i + 1 == count && batch->reply.ticket) /* so that it need not wait */
             cache_end_turn(&batch->workspace->caller);
         if (count == 1 || !reply_move_if_brief(&batch->brief[i], &batch->reply))
             each->wait = connection_end_turn(each->connection, batch->workspace, &batch->reply);
@@ -100,6 +108,4 @@ void ready_batch_serve(struct ready_batch *batch, struct ready ready[], size_t c
             prefetch_first_keys(batch, ready + done, begun);
         finish_turns(batch, ready + done, begun, ends_round && done + begun == count);
     }
-    if (ends_round)
-        cache_end_turn(&batch->workspace->caller);
 }

@@ -30,10 +30,12 @@ void ready_batch_set_callback(struct ready_batch *batch, pc_ready *on_read);
 
 /* Makes the next round end with a call of the engine, for writes that another thread deferred. */
 void ready_batch_adopt_deferred(struct ready_batch *batch);
+bool ready_batch_has_deferred(const struct ready_batch *batch);
+void ready_batch_write_deferred(struct ready_batch *batch);
 
 struct serving_terms {
     bool may_block;  /* if not, the engine is not called for items */
-    bool ends_round; /* no other connection is ready, so the deferred writes are to be made */
+    bool ends_round; /* no other connection is ready, so the deferred writes may be made */
 };
 
 /* Gives each connection one turn, and sets its `wait`. */

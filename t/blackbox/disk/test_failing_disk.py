@@ -146,6 +146,17 @@ def test_one_thread_answers_while_its_clients_wait_for_the_disk(serve, faults, d
     ]
 
 
+def test_a_client_that_wrote_nothing_is_not_kept_while_the_turn_ends(serve, faults, disk_engine):
+    server = serve("-t", 1, engine=disk_engine, env=faults.environment())
+    watcher, writer = server.connect(), server.connect()
+    with faults.switch("stall"):
+        writer.send("set a 0 0 1\r\nx\r\n")
+        wait_for(lambda: list(watcher.stats("conns").values()).count("conn_parse_cmd") == 2)
+        for _ in range(20):
+            assert watcher.ask("version").startswith("VERSION")
+    assert writer.line() == "STORED"
+
+
 def test_a_step_of_the_system_clock_does_not_disturb_expiry(serve, faults, engine):
     client = serve(engine=engine, env=faults.environment()).connect()
     now = client.stats()["time"]
