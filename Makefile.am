@@ -4,7 +4,7 @@ AM_CPPFLAGS = -D_GNU_SOURCE -I$(srcdir)/include -I$(srcdir)/lib -I$(srcdir)/serv
 	-I$(srcdir)/engines -I$(srcdir)/tools -DENGINE_FOLDER='"$(enginedir)"' \
 	$(LIBEVENT_CFLAGS) $(OPENSSL_CFLAGS) \
 	$(XXHASH_CFLAGS) $(TOKYOCABINET_CFLAGS) $(LMDB_CFLAGS) $(LIBURING_CFLAGS) $(ZSTD_CFLAGS) \
-	$(SQLITE_CFLAGS) $(CUNIT_CFLAGS) $(LIBMEMCACHED_CFLAGS)
+	$(SQLITE_CFLAGS) $(CUNIT_CFLAGS) $(LIBMEMCACHED_CFLAGS) $(FAILOVER_CFLAGS)
 AM_CFLAGS = -std=c11 -pthread -fPIC -fvisibility=hidden -fno-plt $(LTO) $(WERROR) -Wall -Wextra \
 	-Wshadow -Wconversion -Wno-sign-conversion -Wformat=2 -Wstrict-prototypes -Wmissing-prototypes \
 	-Wvla
@@ -45,13 +45,13 @@ man/plugcached.1: $(srcdir)/man/plugcached.1.in $(srcdir)/man/options.sed \
 # The pages keep their places, so that the links between them work where they are installed.
 nobase_dist_doc_DATA = README.md CONTRIBUTING.md LICENSE docs/architecture.md docs/clients.md \
 	docs/commands.md docs/compatibility.md docs/durability.md docs/engines.md \
-	docs/file-formats.md docs/http.md docs/hybrid.md docs/limits.md docs/operating.md docs/performance.md \
-	docs/performance.svg docs/plugcachectl.md docs/pools.md docs/replication.md docs/security.md \
-	docs/statistics.md docs/status-page.png docs/testing.md docs/writing-an-engine.md
+	docs/failover.md docs/file-formats.md docs/http.md docs/hybrid.md docs/limits.md docs/operating.md \
+	docs/performance.md docs/performance.svg docs/plugcachectl.md docs/pools.md docs/replication.md \
+	docs/security.md docs/statistics.md docs/status-page.png docs/testing.md docs/writing-an-engine.md
 
 samplesdir = $(docdir)/examples
 dist_samples_DATA = contrib/haproxy.cfg contrib/plugcached.conf contrib/plugcached.service \
-	contrib/plugcached.sysusers
+	contrib/plugcached-failover.service contrib/plugcached.sysusers
 dist_samples_SCRIPTS = contrib/daemontools/run
 
 server_completiondir = $(datadir)/bash-completion/completions

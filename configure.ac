@@ -45,6 +45,9 @@ MAY_USE_LIBRARY([CUNIT], [cunit], [libcunit1-dev], [cunit],
     [plugcached-check and the unit tests], [check])
 MAY_USE_LIBRARY([LIBMEMCACHED], [libmemcached], [libmemcached-dev], [libmemcached],
     [plugcachectl], [check])
+MAY_USE_LIBRARY([FAILOVER], [libcurl jansson >= 2.11], [libcurl4-openssl-dev and libjansson-dev],
+    [failover], [plugcachectl failover], [check])
+AM_COND_IF([HAVE_FAILOVER], [AC_DEFINE([HAVE_FAILOVER], [1], [libcurl and Jansson are there])])
 AC_SEARCH_LIBS([dlopen], [dl])
 
 AC_ARG_ENABLE([werror], [AS_HELP_STRING([--enable-werror], [make warnings errors])])

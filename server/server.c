@@ -8,8 +8,7 @@
 #include "net/port_file.h"
 #include "pid_file.h"
 #include "process.h"
-#include "replication/primary.h"
-#include "replication/replica.h"
+#include "replication/manage.h"
 #include "status.h"
 
 #include <errno.h>
@@ -27,20 +26,18 @@ struct server {
     struct service service;
     struct network network;
     struct http *http;
-    struct role role;
-    struct primary primary;
-    struct replica *replica; /* NULL unless it was started as one */
+    struct replication replication;
 
     struct event_base *base;
     int signals;
-    struct event *signal_event, *maintenance_event;
+    struct event *signal_event, *maintenance_event, *quorum_event;
 };
 
 static void report(void *context, const char *group, pc_emit *emit, void *emit_context) {
     struct server *server = context;
-    const struct status_sources sources = {server->settings, &server->cache,     &server->service,
-                                           &server->network, &server->listeners, server->tls,
-                                           &server->primary, server->replica};
+    const struct status_sources sources = {
+        server->settings,   &server->cache, &server->service,    &server->network,
+        &server->listeners, server->tls,    &server->replication};
     status_report(&sources, group, emit, emit_context);
 }
 
@@ -59,19 +56,19 @@ static const char *reload_certificates(void *context) {
 }
 
 static const char *promote(void *context) {
-    struct server *server = context;
-    return server->replica ? replica_promote(server->replica) : NULL;
+    return replication_promote(&((struct server *)context)->replication);
 }
 
 static const char *resync(void *context) {
-    struct server *server = context;
-    return server->cache.is_replica ? replica_resync(server->replica)
-                                    : "CLIENT_ERROR this server is not a replica";
+    return replication_resync(&((struct server *)context)->replication);
 }
 
-static void feed_replica(void *context, struct caller *caller, struct span words,
-                         struct buffer *reply) {
-    primary_feed(&((struct server *)context)->primary, caller, words, reply);
+static void manage(void *context, struct span words, struct buffer *reply) {
+    manage_run(&((struct server *)context)->replication, words, reply);
+}
+
+static bool feed_replica(void *context, struct feed_request *request, struct buffer *reply) {
+    return primary_feed(&((struct server *)context)->replication.primary, request, reply);
 }
 
 static void reload(struct server *server) {
@@ -102,6 +99,24 @@ static void on_maintenance(evutil_socket_t fd, short events, void *context) {
     evtimer_add(server->maintenance_event, cache_reclaim(&server->cache)
                                                ? &(struct timeval){.tv_usec = 2000}
                                                : &(struct timeval){.tv_sec = 1});
+}
+
+static void on_quorum_tick(evutil_socket_t fd, short events, void *context) {
+    (void)fd;
+    (void)events;
+    quorum_tick(&((struct server *)context)->replication.primary.quorum);
+}
+
+static bool start_quorum_ticks(struct server *server) {
+    enum { MICROSECONDS = 1000000 };
+    int64_t interval = (int64_t)server->settings->replica_timeout * MICROSECONDS / QUORUM_TICKS;
+    if (!server->settings->allow_replicas)
+        return true;
+    server->quorum_event = event_new(server->base, -1, EV_PERSIST, on_quorum_tick, server);
+    return (server->quorum_event &&
+            event_add(server->quorum_event,
+                      &(struct timeval){interval / MICROSECONDS, interval % MICROSECONDS}) == 0) ||
+           complain("out of memory");
 }
 
 /* Signals are blocked before any thread exists, so that only the main loop takes them. */
@@ -152,7 +167,7 @@ static bool prepare(struct server *server) {
     return process_begin(&server->process, settings) && create_main_loop(server) &&
            load_accounts(server) &&
            (!settings->tls.enabled || (server->tls = tls_load(&settings->tls))) &&
-           (!settings->replica_of || (server->replica = replica_create(settings))) &&
+           replication_prepare(&server->replication, settings) &&
            listeners_bind_ports(&server->listeners, settings) &&
            (!settings->http_address || bind_http(server)) &&
            process_change_user(&server->process, settings) &&
@@ -184,9 +199,8 @@ static void announce(struct server *server) {
 
 static bool serve(struct server *server) {
     const struct settings *settings = server->settings;
-    bool started = role_open(&server->role, &server->cache) &&
-                   primary_init(&server->primary, &server->role) &&
-                   (!server->replica || replica_start(server->replica, &server->role)) &&
+    bool started = replication_start(&server->replication, &server->cache) &&
+                   start_quorum_ticks(server) &&
                    network_start(&server->network, server->base, &server->service,
                                  &server->listeners, server->tls);
     if (started && settings->pid_file)
@@ -202,16 +216,17 @@ static bool serve(struct server *server) {
         if (server->cache.memory.reclaim)
             on_maintenance(-1, 0, server);
         event_base_dispatch(server->base);
+        replication_drain(&server->replication);
     }
     http_stop(server->http);
     network_stop(&server->network);
-    replica_stop(server->replica);
-    if (started)
-        role_refresh(&server->role);
+    replication_stop(&server->replication);
     return started;
 }
 
 static void clean_up(struct server *server) {
+    if (server->quorum_event)
+        event_free(server->quorum_event);
     if (server->maintenance_event)
         event_free(server->maintenance_event);
     if (server->signal_event)
@@ -222,7 +237,7 @@ static void clean_up(struct server *server) {
         close(server->signals);
     listeners_close(&server->listeners);
     listeners_close(&server->http_listeners);
-    replica_free(server->replica);
+    replication_destroy(&server->replication);
     tls_free(server->tls);
     accounts_free(server->service.accounts);
     if (server->settings->pid_file)
@@ -231,8 +246,8 @@ static void clean_up(struct server *server) {
 
 bool server_run(const struct settings *settings, const struct plugin *plugin) {
     enum { CLAIMS_SHARE_OF_MEMORY = 16 };
-    static const struct server_calls calls = {report,  stop,   reload_certificates,
-                                              promote, resync, feed_replica};
+    static const struct server_calls calls = {report, stop,   reload_certificates, promote,
+                                              resync, manage, feed_replica};
     struct server server = {
         .settings = settings,
         .logger = {(unsigned)settings->verbosity},

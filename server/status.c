@@ -54,21 +54,6 @@ static void report_process(const struct status_sources *server, const struct rep
     put(report, "threads", server->settings->threads);
 }
 
-static void report_replication(const struct status_sources *server, const struct report *report) {
-    const struct cache *cache = server->cache;
-    put_text(report, "role", cache->is_replica ? "replica" : "primary");
-    if (cache->is_replica) {
-        replica_report(server->replica, report->emit, report->context);
-    } else if (cache->changes) {
-        pc_time asked = server->primary->last_asked;
-        put(report, "replication_log_position", changes_end(cache->changes));
-        put(report, "replication_batches_sent", server->primary->batches_sent);
-        put(report, "replication_read_errors", server->primary->read_errors);
-        put(report, "replication_idle_seconds",
-            (uint64_t)(cache_now(cache) - (asked ? asked : cache->clock.started)));
-    }
-}
-
 struct item_report {
     const struct report *report;
     uint64_t own_items;
@@ -102,7 +87,7 @@ static void report_general(const struct status_sources *server, const struct rep
     put(report, "limit_maxbytes", server->cache->memory_limit);
     cache_report(server->cache, "", emit_for_clients,
                  &(struct item_report){report, cache_has_note(server->cache)});
-    report_replication(server, report);
+    replication_report(server->replication, report->emit, report->context);
 }
 
 static void report_engine_options(const struct plugin *plugin, const struct report *report) {

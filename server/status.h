@@ -3,8 +3,7 @@
 #define SERVER_STATUS_H
 
 #include "net/network.h"
-#include "replication/primary.h"
-#include "replication/replica.h"
+#include "replication/replication.h"
 
 struct status_sources {
     const struct settings *settings;
@@ -13,8 +12,7 @@ struct status_sources {
     struct network *network;
     const struct listeners *listeners;
     const struct tls *tls; /* or NULL */
-    const struct primary *primary;
-    struct replica *replica; /* NULL unless the server was started as one */
+    struct replication *replication;
 };
 
 /* Emits the group "", "settings" or "conns". Any thread may call it. */

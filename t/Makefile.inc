@@ -1,5 +1,5 @@
 # The tests and the benchmark.
-EXTRA_DIST += setup.cfg .clang-format .clang-tidy t/run-blackbox t/lint t/layers.py t/blackbox \
+EXTRA_DIST += setup.cfg .clang-format .clang-tidy t/cluster t/run-blackbox t/lint t/layers.py t/blackbox \
 	t/faults t/released t/fuzz t/bench
 
 if HAVE_CUNIT

@@ -23,7 +23,8 @@ MAY_USE = {
     "server/access": "lib",
     "server/cache": "lib server/options server/stats",
     "server/protocol": "lib server/cache",
-    "server/session": "lib server/stats server/access server/cache server/protocol",
+    "server/session": "lib server/stats server/access server/cache server/protocol "
+                      "server/replication/feed_request",
     "server/replication": "lib server/cache",
     "server/net": "lib server/options server/stats server/access server/cache server/protocol "
                   "server/session",

@@ -432,7 +432,8 @@ typedef struct pc_metadata_functions {
     /* Gives the bytes that were last saved, and their number. PC_NOT_FOUND if there are none. */
     pc_status (*load)(pc_engine *engine, char bytes[PC_METADATA_MAX], uint32_t *size);
     /* Replaces them, on a full disk too. A persistent engine returns once they would survive a
-     * power cut. An engine that loses its items must lose these as well. */
+     * power cut, and so would every write that returned before the call. An engine that loses its
+     * items must lose these as well. */
     pc_status (*save)(pc_engine *engine, const char *bytes, uint32_t size);
 } pc_metadata_functions;
 

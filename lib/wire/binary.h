@@ -23,6 +23,7 @@ enum binary_status {
     BINARY_NO_MEMORY = 0x82,
     BINARY_NOT_SUPPORTED = 0x83,
     BINARY_INTERNAL_ERROR = 0x84,
+    BINARY_TEMPORARY_FAILURE = 0x86,
 };
 
 #endif

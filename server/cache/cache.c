@@ -29,9 +29,22 @@ static bool start_engine(struct cache *cache) {
                               .evict = settings->evict,
                               .settings = cache->plugin->options.settings,
                               .inner = plugin_inner(cache->plugin)};
-    return cache->storage.functions->initialize(&cache->host, &config, &cache->storage.engine) ==
+    return cache->engine.functions->initialize(&cache->host, &config, &cache->engine.engine) ==
                PC_OK ||
            complain("engine %s did not start", cache->plugin->info->name);
+}
+
+static bool add_timestamps(struct cache *cache) {
+    const struct settings *settings = cache->settings;
+    cache->storage = cache->engine;
+    if (!settings->peer)
+        return true;
+    cache->timestamped =
+        timestamped_create(cache->engine, &cache->clock, settings->replication_log_size,
+                           (pc_time)settings->tombstone_ttl);
+    if (cache->timestamped)
+        cache->storage = timestamped_storage(cache->timestamped);
+    return cache->timestamped != NULL;
 }
 
 bool cache_open(struct cache *cache, const struct settings *settings, const struct plugin *plugin,
@@ -39,7 +52,7 @@ bool cache_open(struct cache *cache, const struct settings *settings, const stru
     const pc_memory_functions *memory = plugin_extension(plugin, "memory", 1);
     *cache = (struct cache){
         .host = {.size = sizeof(pc_host), .now = host_now, .log = host_log, .settle = host_settle},
-        .storage = {.functions = &plugin->functions},
+        .engine = {.functions = &plugin->functions},
         .settings = settings,
         .plugin = plugin,
         .logger = logger,
@@ -51,11 +64,11 @@ bool cache_open(struct cache *cache, const struct settings *settings, const stru
         .turn = plugin_extension(plugin, "turn", 1),
         .read_ahead = plugin_extension(plugin, "read_ahead", 1),
         .memory = memory ? *memory : (pc_memory_functions){0},
-        .is_replica = settings->replica_of != NULL,
         .memory_limit = settings->memory_limit,
         .tickets = TICKETS_INITIALIZER,
         .counters = {.lock = PTHREAD_MUTEX_INITIALIZER}};
     clock_start(&cache->clock);
+    gate_init(&cache->gate, settings);
     prefixes_init(&cache->prefixes, settings->prefix_delimiter);
     if ((settings->allow_replicas || settings->replica_of) && !cache->list)
         return complain("engine %s cannot list its keys, which replication needs",
@@ -70,12 +83,16 @@ bool cache_open(struct cache *cache, const struct settings *settings, const stru
         return false;
     }
     flushes_init(&cache->flushes, &cache->clock, cache->changes,
-                 (pc_time)storage_statistic(&cache->storage, "flush_at"));
-    return true;
+                 (pc_time)storage_statistic(&cache->engine, "flush_at"));
+    if (add_timestamps(cache))
+        return true;
+    cache_close(cache);
+    return false;
 }
 
 void cache_close(struct cache *cache) {
-    cache->storage.functions->destroy(cache->storage.engine);
+    cache->engine.functions->destroy(cache->engine.engine);
+    timestamped_destroy(cache->timestamped);
     changes_destroy(cache->changes);
     prefixes_clear(&cache->prefixes);
     counters_free_all(&cache->counters);
@@ -101,6 +118,19 @@ void caller_defer_writes(struct caller *caller) {
 
 void cache_end_turn(struct caller *caller) {
     if (caller->has_deferred && caller->cache->turn)
-        caller->cache->turn->end(caller->cache->storage.engine);
+        caller->cache->turn->end(caller->cache->engine.engine);
     caller->has_deferred = false;
+}
+
+enum outcome cache_commit_outcome(const struct cache *cache, struct commit commit) {
+    if (ticket_failed(&cache->tickets, commit.ticket))
+        return OUTCOME_IO_ERROR;
+    return gate_acknowledges(&cache->gate, commit.position) ? OUTCOME_DONE : OUTCOME_UNCONFIRMED;
+}
+
+enum outcome cache_await_commit(struct cache *cache, struct commit commit) {
+    tickets_await(&cache->tickets, commit.ticket);
+    if (!gate_is_settled(&cache->gate, commit.position))
+        tickets_await(&cache->gate.confirmed, commit.position);
+    return cache_commit_outcome(cache, commit);
 }

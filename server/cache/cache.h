@@ -10,7 +10,9 @@
 #include "base/clock.h"
 #include "base/log.h"
 #include "changes.h"
+#include "commit.h"
 #include "flushes.h"
+#include "gate.h"
 #include "operation.h"
 #include "options/settings.h"
 #include "plugin/plugin.h"
@@ -18,10 +20,13 @@
 #include "stats/counters.h"
 #include "storage.h"
 #include "tickets.h"
+#include "timestamped.h"
 
 struct cache {
     pc_host host; /* first, so that the engine's callbacks can find the rest */
-    struct storage storage;
+    struct storage engine;
+    struct timestamped *timestamped; /* NULL unless there is a peer */
+    struct storage storage;          /* what commands use: that layer, or else the engine */
     const struct settings *settings;
     const struct plugin *plugin;
     struct logger *logger;
@@ -35,7 +40,7 @@ struct cache {
     pc_memory_functions memory;
     struct clock clock;
     struct changes *changes; /* NULL unless replicas are allowed */
-    _Atomic bool is_replica;
+    struct gate gate;
     _Atomic uint64_t memory_limit;
     struct flushes flushes;
     _Atomic uint64_t note_outlives; /* the note is gone once so many flushes are done */
@@ -50,14 +55,14 @@ struct caller {
     struct counters *counters;
     char *room; /* where small values are copied; each call may overwrite the last one's */
     size_t room_size;
-    pc_ticket ticket; /* the highest that its writes got; the reply must wait for it */
+    struct commit commit; /* what the reply to its writes must wait for */
 
     /* These are set only in an event loop's threads. */
     uint32_t write_flags; /* PC_DEFER, if the engine takes it */
     bool has_deferred;    /* so cache_end_turn must follow */
-    pc_ready *on_read;    /* what the engine calls after reading ahead */
-    void *on_read_context;
-    bool awaits_read; /* that call is to come */
+    pc_ready *resume;     /* what is called after a read-ahead, or another wait */
+    void *resume_context;
+    bool is_suspended; /* that call is to come */
 };
 
 /* On failure cache_open has said why, and there is nothing to close. */
@@ -71,6 +76,17 @@ void caller_destroy(struct caller *caller);
 void caller_defer_writes(struct caller *caller);
 void cache_end_turn(struct caller *caller);
 
+static inline bool cache_is_settled(const struct cache *cache, struct commit commit) {
+    return ticket_settled(&cache->tickets, commit.ticket) &&
+           gate_is_settled(&cache->gate, commit.position);
+}
+
+/* For a commit that is settled: OUTCOME_DONE, or the error to send in place of the reply. */
+enum outcome cache_commit_outcome(const struct cache *cache, struct commit commit);
+
+/* The same for a thread with no event loop to mind, which waits until it is settled. */
+enum outcome cache_await_commit(struct cache *cache, struct commit commit);
+
 static inline pc_time cache_now(const struct cache *cache) {
     return clock_now(&cache->clock);
 }
@@ -81,7 +97,7 @@ static inline void cache_release(const struct cache *cache, pc_item *item) {
 
 /* Whether a write would block its thread now. An event loop then puts the write off. */
 static inline bool cache_writes_would_wait(const struct cache *cache) {
-    return cache->backpressure && cache->backpressure->writes_would_wait(cache->storage.engine);
+    return cache->backpressure && cache->backpressure->writes_would_wait(cache->engine.engine);
 }
 
 #endif

@@ -1,5 +1,5 @@
 /* The replication log. An entry is its kind in one byte, a size in two, and then as many bytes:
- * the key, or the time of a flush. */
+ * the key, or the time of a flush. A timestamp may follow. */
 #include "changes.h"
 
 #include "base/number.h"
@@ -12,6 +12,8 @@ enum { SIZE_BYTES = 2, HEAD_BYTES = 1 + SIZE_BYTES, TIME_BYTES = 8 };
 struct changes {
     pthread_mutex_t lock;
     uint64_t start, end;
+    uint64_t flush_end; /* of the last entry that is a flush */
+    struct wait_list readers;
     size_t size;
     char ring[];
 };
@@ -19,7 +21,8 @@ struct changes {
 struct changes *changes_create(size_t size) {
     struct changes *changes = malloc(sizeof *changes + size);
     if (changes)
-        *changes = (struct changes){.lock = PTHREAD_MUTEX_INITIALIZER, .size = size};
+        *changes = (struct changes){
+            .lock = PTHREAD_MUTEX_INITIALIZER, .readers = WAIT_LIST_INITIALIZER, .size = size};
     return changes;
 }
 
@@ -40,13 +43,35 @@ static void put(struct changes *changes, const char *bytes, size_t size) {
     changes->end += size;
 }
 
-void changes_note(struct changes *changes, enum change_kind kind, struct span key) {
+static uint64_t note(struct changes *changes, enum change_kind kind, struct span body,
+                     struct span tail) {
     char head[HEAD_BYTES] = {(char)kind};
-    put_big_endian(head + 1, key.size, SIZE_BYTES);
+    put_big_endian(head + 1, body.size, SIZE_BYTES);
     pthread_mutex_lock(&changes->lock);
     put(changes, head, HEAD_BYTES);
-    put(changes, key.bytes, key.size);
+    put(changes, body.bytes, body.size);
+    if (tail.size > 0)
+        put(changes, tail.bytes, tail.size);
+    uint64_t end = changes->end;
+    if (kind == CHANGE_FLUSH)
+        changes->flush_end = end;
     pthread_mutex_unlock(&changes->lock);
+    wait_list_resume(&changes->readers, 0, SIZE_MAX);
+    return end;
+}
+
+uint64_t changes_note(struct changes *changes, enum change_kind kind, struct span key) {
+    return note(changes, kind, key, (struct span){0});
+}
+
+void changes_note_timestamped(struct changes *changes, struct span key, uint64_t timestamp) {
+    char time[TIME_BYTES];
+    note(changes, CHANGE_TIMESTAMPED, key,
+         span_between(time, put_big_endian(time, timestamp, TIME_BYTES)));
+}
+
+struct wait_list *changes_readers(struct changes *changes) {
+    return &changes->readers;
 }
 
 void changes_note_flush(struct changes *changes, pc_time when) {
@@ -68,11 +93,22 @@ uint64_t changes_end(struct changes *changes) {
     return end;
 }
 
+static bool is_present(const struct changes *changes, uint64_t position) {
+    return changes->start <= position && position <= changes->end &&
+           changes->end - position <= changes->size;
+}
+
+bool changes_are_keys_from(struct changes *changes, uint64_t position) {
+    pthread_mutex_lock(&changes->lock);
+    bool are_keys = is_present(changes, position) && changes->flush_end <= position;
+    pthread_mutex_unlock(&changes->lock);
+    return are_keys;
+}
+
 bool changes_read(struct changes *changes, uint64_t position, size_t limit,
                   struct buffer *entries) {
     pthread_mutex_lock(&changes->lock);
-    bool present = changes->start <= position && position <= changes->end &&
-                   changes->end - position <= changes->size;
+    bool present = is_present(changes, position);
     if (present) {
         size_t size = changes->end - position < limit ? changes->end - position : limit;
         size_t first = unwrapped(changes, position, size);
@@ -88,14 +124,14 @@ bool changes_next(struct span *entries, struct change *change) {
         return false;
     struct span body = {entries->bytes + HEAD_BYTES,
                         get_big_endian(entries->bytes + 1, SIZE_BYTES)};
-    if (body.size == 0 || entries->size < HEAD_BYTES + body.size)
+    size_t tail = *entries->bytes == CHANGE_TIMESTAMPED ? TIME_BYTES : 0;
+    if (body.size == 0 || entries->size < HEAD_BYTES + body.size + tail)
         return false;
+    *change = (struct change){*entries->bytes == CHANGE_HEADER ? CHANGE_HEADER : CHANGE_ITEM, body,
+                              .timestamp = get_big_endian(span_end(body), tail)};
     if (*entries->bytes == CHANGE_FLUSH && body.size == TIME_BYTES)
         *change = (struct change){CHANGE_FLUSH, span_of(""),
-                                  (pc_time)get_big_endian(body.bytes, TIME_BYTES)};
-    else
-        *change = (struct change){*entries->bytes == CHANGE_HEADER ? CHANGE_HEADER : CHANGE_ITEM,
-                                  body, 0};
-    *entries = span_after(*entries, HEAD_BYTES + body.size);
+                                  .flush_time = (pc_time)get_big_endian(body.bytes, TIME_BYTES)};
+    *entries = span_after(*entries, HEAD_BYTES + body.size + tail);
     return true;
 }

@@ -7,6 +7,7 @@
 #define CACHE_CHANGES_H
 
 #include "base/buffer.h"
+#include "wait_list.h"
 
 struct changes;
 
@@ -14,26 +15,37 @@ enum change_kind {
     CHANGE_ITEM,
     CHANGE_HEADER, /* the value stayed as it was */
     CHANGE_FLUSH,
+    CHANGE_TIMESTAMPED, /* in the log for a peer */
 };
 
 struct change {
     enum change_kind kind;
     struct span key;    /* empty for a flush */
     pc_time flush_time; /* for which a flush was scheduled, or 0 when it takes effect */
+    uint64_t timestamp;
 };
+
+enum { CHANGE_ENTRY_MAX = UINT16_MAX + 16 };
 
 struct changes *changes_create(size_t size);
 void changes_destroy(struct changes *changes);
 
-/* Call these after the engine has made the change. */
-void changes_note(struct changes *changes, enum change_kind kind, struct span key);
+/* Call these after the engine has made the change. The first returns the new end. */
+uint64_t changes_note(struct changes *changes, enum change_kind kind, struct span key);
 void changes_note_flush(struct changes *changes, pc_time when);
+void changes_note_timestamped(struct changes *changes, struct span key, uint64_t timestamp);
+
+/* Everyone on this list, whose topic is 0, is resumed at the next entry. */
+struct wait_list *changes_readers(struct changes *changes);
 
 /* Forgets every entry, so that all replicas check all their keys. */
 void changes_discard(struct changes *changes);
 
 /* A position counts the bytes ever logged. This one is just after the last entry. */
 uint64_t changes_end(struct changes *changes);
+
+/* Whether all that follows `position` is still there, and none of it is a flush. */
+bool changes_are_keys_from(struct changes *changes, uint64_t position);
 
 /* Appends to `entries` what follows `position`, up to `limit` bytes, so that the last entry may be
  * cut short. False if that part of the log is gone, or never was. */

@@ -5,8 +5,9 @@
 #include "steps.h"
 #include "store.h"
 
-enum outcome cache_export(struct caller *caller, pc_item *item) {
+enum outcome cache_export(struct caller *caller, pc_item *item, bool for_peer) {
     const struct cache *cache = caller->cache;
+    const struct storage *storage = for_peer ? &cache->engine : &cache->storage;
     pc_read read = {.flags = PC_PEEK, .room = caller->room, .room_size = caller->room_size};
     pc_status status = PC_UNSUPPORTED;
     if (item->key_size > cache->settings->key_max)
@@ -14,18 +15,27 @@ enum outcome cache_export(struct caller *caller, pc_item *item) {
     if (cache->plugin->capabilities & PC_PERSISTENT) {
         pc_read strict = read;
         strict.flags |= PC_STRICT;
-        status = storage_get(&cache->storage, item, strict);
+        status = storage_get(storage, item, strict);
     }
-    return outcome_of(status == PC_UNSUPPORTED ? storage_get(&cache->storage, item, read) : status);
+    return outcome_of(status == PC_UNSUPPORTED ? storage_get(storage, item, read) : status);
+}
+
+/* A replica logs what it is sent, for the others to catch up with if it is promoted. */
+static void finish_copy(struct caller *caller, struct span key, const pc_write *write) {
+    take_ticket(caller, write);
+    if (caller->cache->changes)
+        changes_note(caller->cache->changes, CHANGE_ITEM, key);
 }
 
 enum outcome cache_evict(struct caller *caller, struct span key) {
     const struct storage *storage = &caller->cache->storage;
     pc_item item = item_for(key);
     pc_write write = write_if(PC_ALWAYS);
+    write.flags = caller->write_flags;
     pc_status status = key.size > caller->cache->settings->key_max
                            ? PC_NOT_FOUND
                            : storage->functions->remove(storage->engine, &item, &write);
+    finish_copy(caller, key, &write);
     return status == PC_NOT_FOUND ? OUTCOME_DONE : outcome_of(status);
 }
 
@@ -33,10 +43,12 @@ enum outcome cache_import(struct caller *caller, pc_item *item) {
     const struct cache *cache = caller->cache;
     const struct operation op = {.key = item_key(item), .flags = item->header.flags};
     pc_write write = write_if(PC_ALWAYS);
+    write.flags = caller->write_flags;
     pc_status status =
         item->key_size <= cache->settings->key_max && cache_fits(cache, &op, item->value_size)
             ? cache->storage.functions->store(cache->storage.engine, item, &write)
             : PC_TOO_LARGE;
+    finish_copy(caller, op.key, &write);
     if (status == PC_OK)
         count_one(caller->counters, COUNT_TOTAL_ITEMS);
     else if (outcome_of(status) != OUTCOME_IO_ERROR && cache_evict(caller, op.key) != OUTCOME_DONE)

@@ -1,12 +1,12 @@
 /* Items exactly as the engine has them, tombstones too, for replication. Nothing is counted as a
- * command, and nothing is logged for replicas. */
+ * command. */
 #ifndef CACHE_COPY_H
 #define CACHE_COPY_H
 
 #include "cache.h"
 
-/* OUTCOME_NOT_FOUND only if the key is known to be absent. */
-enum outcome cache_export(struct caller *caller, pc_item *item);
+/* OUTCOME_NOT_FOUND only if the key is known to be absent. Only a peer is shown MARK_DELETED. */
+enum outcome cache_export(struct caller *caller, pc_item *item, bool for_peer);
 /* If the item does not fit, the key is left absent. If the disk fails, the old item stays. */
 enum outcome cache_import(struct caller *caller, pc_item *item);
 enum outcome cache_evict(struct caller *caller, struct span key);

@@ -25,17 +25,17 @@ void cache_lookup(struct caller *caller, pc_item *const items[], size_t count) {
 
 void cache_prefetch(const struct cache *cache, pc_item *const items[], size_t count) {
     if (cache->prefetch)
-        cache->prefetch->announce(cache->storage.engine, items, count);
+        cache->prefetch->announce(cache->engine.engine, items, count);
 }
 
 bool cache_read_ahead(struct caller *caller, pc_item *const items[], size_t count, uint32_t flags) {
     const struct cache *cache = caller->cache;
-    if (!cache->read_ahead || !caller->on_read ||
-        !cache->read_ahead->start(cache->storage.engine, items, count, flags, caller->on_read,
-                                  caller->on_read_context))
+    if (!cache->read_ahead || !caller->resume ||
+        !cache->read_ahead->start(cache->engine.engine, items, count, flags, caller->resume,
+                                  caller->resume_context))
         return false;
     count_one(caller->counters, COUNT_READ_AHEAD_WAITS);
-    return caller->awaits_read = true;
+    return caller->is_suspended = true;
 }
 
 enum outcome cache_count_lookup(struct caller *caller, const pc_item *item, uint32_t options) {
@@ -93,8 +93,9 @@ static pc_status update_found(struct caller *caller, const struct operation *op,
         return PC_OK;
     pc_write *write = &seen->unchanged;
     write->flags = PC_SET_EXPIRY | PC_SET_MARKS | (op->options & OP_PEEK ? PC_PEEK : 0);
-    return finish_change(caller, CHANGE_HEADER, &changed, write,
-                         storage_touch(&cache->storage, &changed, write));
+    pc_status status = storage_touch(&cache->storage, &changed, write);
+    seen->item.header.cas = changed.header.cas; /* it is new if there is a peer */
+    return finish_change(caller, CHANGE_HEADER, &changed, write, status);
 }
 
 static pc_status create_empty(struct caller *caller, const struct operation *op,

@@ -11,7 +11,7 @@ void cache_lookup(struct caller *caller, pc_item *const items[], size_t count);
 void cache_prefetch(const struct cache *cache, pc_item *const items[], size_t count);
 
 /* Returns whether the engine has started to read these keys from its disk. It then calls the
- * caller's on_read, and until then the keys are best left alone. */
+ * caller's resume, and until then the keys are best left alone. */
 bool cache_read_ahead(struct caller *caller, pc_item *const items[], size_t count, uint32_t flags);
 enum outcome cache_count_lookup(struct caller *caller, const pc_item *item, uint32_t options);
 /* Whether the item's next meta get wins the recache, which takes cache_claim. */

@@ -18,6 +18,11 @@ enum outcome cache_flush(struct caller *caller, int64_t exptime) {
     count_one(caller->counters, COUNT_CMD_FLUSH);
     if (!cache->settings->flush_enabled)
         return OUTCOME_FLUSH_DISABLED;
-    return cache_flush_at(caller,
-                          exptime > 0 ? clock_expiry(&cache->clock, exptime) : cache_now(cache));
+    pc_time when = exptime > 0 ? clock_expiry(&cache->clock, exptime) : cache_now(cache);
+    if (cache->timestamped && when > cache_now(cache))
+        return OUTCOME_DELAY_REFUSED;
+    enum outcome outcome = cache_flush_at(caller, when);
+    if (cache->changes)
+        take_position(caller, changes_end(cache->changes));
+    return outcome;
 }

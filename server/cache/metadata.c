@@ -32,7 +32,7 @@ bool cache_has_note(struct cache *cache) {
 /* Reading it is an access, which keeps it from being evicted. `to` may be NULL. */
 static pc_status read_note(struct cache *cache, struct buffer *to) {
     pc_item note = item_for(note_key());
-    pc_status status = storage_get(&cache->storage, &note, (pc_read){0});
+    pc_status status = storage_get(&cache->engine, &note, (pc_read){0});
     if (status == PC_OK && !is_tombstone(&note))
         status = PC_NOT_FOUND;
     if (status == PC_OK && to)
@@ -48,7 +48,7 @@ static pc_status write_note(struct cache *cache, struct span bytes) {
     note.value = (char *)bytes.bytes;
     note.value_size = (uint32_t)bytes.size;
     note.header.marks = MARK_TOMBSTONE;
-    pc_status status = cache->storage.functions->store(cache->storage.engine, &note, &write);
+    pc_status status = cache->engine.functions->store(cache->engine.engine, &note, &write);
     if (status != PC_OK)
         return status;
     count_note(cache, true);
@@ -58,7 +58,7 @@ static pc_status write_note(struct cache *cache, struct span bytes) {
 static void remove_note(struct cache *cache) {
     pc_item note = item_for(note_key());
     pc_write write = write_if(PC_ALWAYS);
-    if (cache->storage.functions->remove(cache->storage.engine, &note, &write) == PC_OK)
+    if (cache->engine.functions->remove(cache->engine.engine, &note, &write) == PC_OK)
         count_note(cache, false);
 }
 
@@ -68,7 +68,7 @@ bool cache_load_metadata(struct cache *cache, struct buffer *bytes) {
     /* The note comes first: where there are both, release 1.0.0 ran last. */
     pc_status status = is_persistent(cache) ? read_note(cache, bytes) : PC_NOT_FOUND;
     if (status == PC_NOT_FOUND && cache->metadata &&
-        (status = cache->metadata->load(cache->storage.engine, saved, &size)) == PC_OK)
+        (status = cache->metadata->load(cache->engine.engine, saved, &size)) == PC_OK)
         buffer_append(bytes, saved, size);
     return (status == PC_OK || status == PC_NOT_FOUND) && !bytes->failed;
 }
@@ -78,7 +78,7 @@ bool cache_save_metadata(struct cache *cache, struct span bytes) {
         return !is_persistent(cache) || write_note(cache, bytes) == PC_OK;
     if (cache_has_note(cache))
         remove_note(cache);
-    return cache->metadata->save(cache->storage.engine, bytes.bytes, (uint32_t)bytes.size) == PC_OK;
+    return cache->metadata->save(cache->engine.engine, bytes.bytes, (uint32_t)bytes.size) == PC_OK;
 }
 
 bool cache_lost_metadata(struct cache *cache) {

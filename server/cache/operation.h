@@ -12,6 +12,7 @@ enum mark {
     MARK_STALE = 0x02,      /* invalidated, and served only until someone stores it anew */
     MARK_WON = 0x04,        /* a client has been told to recache it */
     MARK_BASE64_KEY = 0x08, /* its key was given in base64, and is shown so */
+    MARK_DELETED = 0x10,    /* with MARK_TOMBSTONE: it blocks nothing, and is only for a peer */
 };
 
 enum operation_option {
@@ -67,7 +68,11 @@ enum outcome {
     OUTCOME_FLUSH_DISABLED,
     OUTCOME_UNAUTHENTICATED,
     OUTCOME_DENIED,
-    OUTCOME_REPLICA, /* a write to a replica */
+    OUTCOME_REPLICA,      /* a write to a replica */
+    OUTCOME_FENCED,       /* ... or to a primary that must take none */
+    OUTCOME_FEW_REPLICAS, /* ... or that could not pass it on */
+    OUTCOME_UNCONFIRMED,  /* a write was made, and may yet be lost */
+    OUTCOME_DELAY_REFUSED,
     OUTCOMES
 };
 

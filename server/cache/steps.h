@@ -42,18 +42,27 @@ static inline void hide_cas(const struct cache *cache, pc_item *item) {
 
 /* The reply must wait until the write is durable. */
 static inline void take_ticket(struct caller *caller, const pc_write *write) {
-    if (write->ticket > caller->ticket)
-        caller->ticket = write->ticket;
+    commit_include(&caller->commit, (struct commit){.ticket = write->ticket});
     caller->has_deferred |= (write->flags & PC_DEFER) != 0;
 }
 
+/* The reply must wait for the gate too. */
+static inline void take_position(struct caller *caller, uint64_t position) {
+    struct gate *gate = &caller->cache->gate;
+    if (gate_checks_acknowledgements(gate))
+        caller->commit.position = position;
+    if (gate->is_replica)
+        gate->stray_writes++;
+}
+
 /* A flush whose time has come goes into the log first. */
-static inline void log_change(struct cache *cache, enum change_kind kind, struct span key) {
+static inline void log_change(struct caller *caller, enum change_kind kind, struct span key) {
+    struct cache *cache = caller->cache;
     if (!cache->changes)
         return;
     if (cache->flushes.pending)
         flushes_done(&cache->flushes);
-    changes_note(cache->changes, kind, key);
+    take_position(caller, changes_note(cache->changes, kind, key));
 }
 
 /* Every write ends here. Replicas are told even of a write that found nothing: they may still
@@ -63,7 +72,7 @@ static inline pc_status finish_change(struct caller *caller, enum change_kind ki
                                       pc_status status) {
     take_ticket(caller, write);
     if (status != PC_EXISTS)
-        log_change(caller->cache, kind, item_key(item));
+        log_change(caller, kind, item_key(item));
     return status;
 }
 
@@ -109,7 +118,7 @@ static inline pc_write write_if_visible(void) {
 
 /* For a command that changes nothing because the key is absent. */
 static inline void note_absent(struct caller *caller, struct span key) {
-    log_change(caller->cache, CHANGE_ITEM, key);
+    log_change(caller, CHANGE_ITEM, key);
 }
 
 /* The expiry of an item that OP_CREATE makes. */

@@ -18,7 +18,7 @@ struct exchange {
     enum evhttp_cmd_type method;
     enum rights rights;
     enum outcome outcome; /* these two are of a write that has been made */
-    pc_ticket ticket;
+    struct commit commit;
 };
 
 /* Still percent-encoded. */

@@ -33,6 +33,14 @@ static void say_outcome(const struct exchange *exchange, enum outcome outcome) {
         exchange_say(exchange, 413, "the item is too large");
     else if (outcome == OUTCOME_NO_MEMORY)
         exchange_say(exchange, 507, "out of memory");
+    else if (outcome == OUTCOME_REPLICA)
+        exchange_say(exchange, 403, "read-only replica: write to the primary");
+    else if (outcome == OUTCOME_FENCED)
+        exchange_say(exchange, 503, "writes suspended: no lease, or stepping down");
+    else if (outcome == OUTCOME_FEW_REPLICAS)
+        exchange_say(exchange, 503, "too few replicas: nothing was written");
+    else if (outcome == OUTCOME_UNCONFIRMED)
+        exchange_say(exchange, 504, "write not confirmed: it may be lost in a failover");
     else
         exchange_say(exchange, 507, "storage failed: disk full or I/O error");
 }
@@ -125,10 +133,11 @@ static void write_item(const struct exchange *exchange, const struct operation *
 
 static void answer_write(const struct exchange *exchange) {
     struct evkeyvalq *headers = evhttp_request_get_output_headers(exchange->request);
-    if (!tickets_await(&exchange->service->cache->tickets, exchange->ticket)) {
+    enum outcome committed = cache_await_commit(exchange->service->cache, exchange->commit);
+    if (committed != OUTCOME_DONE) {
         evhttp_remove_header(headers, "ETag");
         evhttp_remove_header(headers, "X-CAS");
-        say_outcome(exchange, OUTCOME_IO_ERROR);
+        say_outcome(exchange, committed);
     } else if (exchange->outcome != OUTCOME_DONE) {
         say_outcome(exchange, exchange->outcome);
     } else {
@@ -140,9 +149,9 @@ static void answer_write(const struct exchange *exchange) {
 static void answer_when_durable(const struct exchange *exchange, enum outcome outcome) {
     struct exchange written = *exchange;
     written.outcome = outcome;
-    written.ticket = exchange->caller->ticket;
-    exchange->caller->ticket = 0;
-    if (ticket_settled(&exchange->service->cache->tickets, written.ticket) ||
+    written.commit = exchange->caller->commit;
+    exchange->caller->commit = (struct commit){0};
+    if (cache_is_settled(exchange->service->cache, written.commit) ||
         !parking_add(&written, answer_write))
         answer_write(&written);
 }
@@ -195,6 +204,7 @@ static void delete_item(const struct exchange *exchange, struct span key) {
 }
 
 static void serve_key(const struct exchange *exchange, struct span key) {
+    enum outcome admitted = gate_admit(&exchange->service->cache->gate);
     if (exchange->method & (EVHTTP_REQ_GET | EVHTTP_REQ_HEAD)) {
         get(exchange, key);
     } else if (!(exchange->method & (EVHTTP_REQ_PUT | EVHTTP_REQ_DELETE))) {
@@ -202,8 +212,8 @@ static void serve_key(const struct exchange *exchange, struct span key) {
         exchange_say(exchange, 405, "use GET, HEAD, PUT or DELETE");
     } else if (exchange->rights < RIGHTS_WRITE) {
         exchange_say(exchange, 403, "this user is read-only");
-    } else if (exchange->service->cache->is_replica) {
-        exchange_say(exchange, 403, "read-only replica: write to the primary");
+    } else if (admitted != OUTCOME_DONE) {
+        say_outcome(exchange, admitted);
     } else if (!conditions_are_readable(exchange)) {
         exchange_say(exchange, 400, "If-None-Match takes * or ETags with their quotes");
     } else if (cache_writes_would_wait(exchange->service->cache) &&

@@ -28,8 +28,8 @@ static void append(struct parking *parking, struct parked *parked) {
 
 static bool may_resume(const struct exchange *exchange) {
     const struct cache *cache = exchange->service->cache;
-    return exchange->ticket ? ticket_settled(&cache->tickets, exchange->ticket)
-                            : !cache_writes_would_wait(cache);
+    return commit_is_pending(exchange->commit) ? cache_is_settled(cache, exchange->commit)
+                                               : !cache_writes_would_wait(cache);
 }
 
 static void on_timer(evutil_socket_t fd, short events, void *context) {

@@ -12,7 +12,7 @@ struct parking *parking_create(struct event_base *base);
 void parking_destroy(struct parking *parking);
 size_t parking_count(const struct parking *parking);
 
-/* Calls `resume` with a copy of the exchange, once its ticket is settled or, if it has none, once
+/* Calls `resume` with a copy of the exchange, once its commit is settled or, if it has none, once
  * the engine takes writes. False if memory ran out: the caller must then go on, and block. */
 bool parking_add(const struct exchange *exchange, void (*resume)(const struct exchange *exchange));
 

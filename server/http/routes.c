@@ -56,10 +56,12 @@ static void serve_health(const struct exchange *exchange) {
     struct service *service = exchange->service;
     char link[LINK_STATE_SIZE] = "up";
     char message[2 * LINK_STATE_SIZE];
-    if (service->cache->is_replica)
+    if (service->cache->gate.is_replica)
         service->calls->report(service->server, "", note_link, link);
     snprintf(message, sizeof message, "replication_link is %s", link);
-    if (strcmp(link, "up") == 0)
+    if (gate_is_fenced(&service->cache->gate))
+        exchange_say(exchange, 503, "role is fenced");
+    else if (strcmp(link, "up") == 0)
         exchange_say(exchange, 200, "ok");
     else
         exchange_say(exchange, 503, message);

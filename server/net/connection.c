@@ -10,6 +10,7 @@ struct connection *connection_create(struct transport transport, const struct se
     connection->transport = transport;
     connection->last_request = (uint32_t)cache_now(service->cache);
     session_init(&connection->session, service, transport.fd);
+    connection->session.is_datagram = transport.udp != NULL;
     return connection;
 }
 
@@ -93,10 +94,10 @@ void connection_run(struct connection *connection, struct workspace *workspace, 
     struct service *service = workspace->service;
     bool timed = service->settings->http_address != NULL; /* only /metrics shows it */
     int64_t started = timed ? nanoseconds_of(CLOCK_MONOTONIC) : 0;
-    workspace->caller.on_read_context = connection;
-    workspace->caller.awaits_read = false;
+    workspace->caller.resume_context = connection;
+    workspace->caller.is_suspended = false;
     connection->state = session_run(&connection->session, workspace, fresh, reply);
-    connection->awaits_read = workspace->caller.awaits_read;
+    connection->is_suspended = workspace->caller.is_suspended;
     atomic_store_explicit(&connection->last_request, (uint32_t)cache_now(service->cache),
                           memory_order_relaxed);
     if (timed)
@@ -108,8 +109,8 @@ void connection_run(struct connection *connection, struct workspace *workspace, 
 static enum wait send_reply(struct connection *connection, struct workspace *workspace,
                             struct reply *reply) {
     const struct cache *cache = workspace->service->cache;
-    if (reply->ticket) {
-        if (!ticket_settled(&cache->tickets, reply->ticket))
+    if (commit_is_pending(reply->commit)) {
+        if (!cache_is_settled(cache, reply->commit))
             return WAIT_TICKET;
         acks_settle(reply, cache);
     }
@@ -165,6 +166,7 @@ static enum wait conclude(struct connection *connection, struct service *service
         end_session(connection, service);
         session_init(&connection->session, service, connection->transport.fd);
         connection->session.binding = connection->binding;
+        connection->session.is_datagram = true;
         connection->state = SESSION_WANTS_INPUT;
         return connection->is_replaced ? WAIT_CLOSE : WAIT_READABLE;
     }

@@ -14,11 +14,12 @@ enum wait {
     WAIT_READABLE,
     WAIT_WRITABLE,
     WAIT_TURN,         /* nothing, but others come first */
-    WAIT_TICKET,       /* the engine to make its writes durable */
+    WAIT_TICKET,       /* its writes to be durable, and on enough replicas */
     WAIT_ENGINE,       /* a thread that may block */
     WAIT_RESERVATION,  /* memory for the rest of a long request */
     WAIT_BACKPRESSURE, /* the engine to take writes again */
     WAIT_DISK,         /* the engine to read ahead */
+    WAIT_SUSPENDED,    /* what its request waits for; see session/suspension.h */
     WAIT_PENALTY,      /* the delay after a failed login */
     WAIT_CLOSE,
     WAIT_SERVING, /* its turn is under way, and that thread owns it */
@@ -36,15 +37,15 @@ struct connection {
     _Atomic bool is_replaced; /* another reads its UDP socket now, so it ends with this exchange */
     struct stall stall;
     bool was_uploading; /* at its last read */
-    bool awaits_read;   /* the engine will call back with it, so it must stay until then */
+    bool is_suspended;  /* something will resume it, so it must stay until then */
 
     /* The rest is the event loop's. */
     struct event_loop *loop;
-    struct event *event;
+    struct event *event, *deadline;
     short events; /* what the event is set to watch, or 0 */
     _Atomic enum wait wait;
-    enum wait next_wait; /* while it is in the inbox, or waits for the disk */
-    enum { READ_UNDER_WAY, READ_AWAITED, READ_DONE } read_state; /* the inbox's */
+    enum wait next_wait; /* while it is in the inbox, or suspended */
+    enum { SUSPENSION_BEGUN, SUSPENSION_KNOWN, SUSPENSION_OVER } suspension; /* the inbox's */
     struct connection *next, *previous;
     struct connection *next_queued;
 };

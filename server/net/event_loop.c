@@ -2,6 +2,7 @@
  * returned, so that another thread can take the loop over during a turn. */
 #include "event_loop.h"
 
+#include "deadline.h"
 #include "inbox.h"
 #include "leader.h"
 #include "timeouts.h"
@@ -52,6 +53,8 @@ static void on_event(evutil_socket_t fd, short events, void *context) {
         /* Most waits end before the socket stirs, so it is left watched until it does. */
         event_del(connection->event);
         connection->events = 0;
+        if (wait == WAIT_SUSPENDED)
+            deadline_check_client(connection);
     }
 }
 
@@ -77,6 +80,7 @@ static void close_connection(struct event_loop *loop, struct connection *connect
     pthread_mutex_unlock(&loop->lock);
     if (connection->event)
         event_free(connection->event);
+    deadline_free(connection);
     log_at(loop->service->cache->logger, PC_LOG_DEBUG, "<%d connection closed.",
            connection->transport.fd);
     if (!connection->transport.udp)
@@ -107,7 +111,7 @@ static void schedule_backpressure_poll(struct event_loop *loop) {
 /* The flag goes up before the tickets are read, so a settlement is either seen or wakes us. */
 static void await_ticket(struct event_loop *loop, struct connection *connection) {
     loop->awaits_notice = true;
-    if (ticket_settled(&loop->service->cache->tickets, connection->reply->ticket))
+    if (cache_is_settled(loop->service->cache, connection->reply->commit))
         enqueue(&loop->ready, connection, WAIT_TURN);
     else
         enqueue(&loop->awaiting_ticket, connection, WAIT_TICKET);
@@ -137,16 +141,28 @@ static void await_backpressure(struct event_loop *loop, struct connection *conne
     }
 }
 
-static void on_read(void *context) {
+static void resume(void *context) {
     struct connection *connection = context;
-    inbox_end_read(&connection->loop->inbox, connection);
+    inbox_resume(&connection->loop->inbox, connection);
 }
 
 /* Whatever else the connection waits for comes afterwards, even its closing. */
-static void await_disk(struct event_loop *loop, struct connection *connection, enum wait then) {
-    set_wait(connection, WAIT_DISK);
+static void suspend(struct event_loop *loop, struct connection *connection, enum wait then) {
+    bool has_deadline = connection->state == SESSION_SUSPENDED;
+    set_wait(connection, has_deadline ? WAIT_SUSPENDED : WAIT_DISK);
     connection->next_wait = then;
-    inbox_await_read(&loop->inbox, connection);
+    if (has_deadline)
+        deadline_start(connection, loop->base);
+    if (has_deadline && connection->events == 0)
+        watch(loop, connection, EV_READ);
+    inbox_suspend(&loop->inbox, connection);
+}
+
+static void end_suspension(struct connection *connection) {
+    if (connection->wait == WAIT_SUSPENDED)
+        deadline_stop(connection);
+    connection->is_suspended = false;
+    connection->suspension = SUSPENSION_BEGUN;
 }
 
 static bool may_block(const struct event_loop *loop) {
@@ -157,8 +173,8 @@ static void await(struct event_loop *loop, struct connection *connection, enum w
     if (connection_holds_memory(connection))
         schedule_timeout_scan(loop);
     set_wait(connection, wait);
-    if (connection->awaits_read)
-        await_disk(loop, connection, wait);
+    if (connection->is_suspended)
+        suspend(loop, connection, wait);
     else if (wait == WAIT_TURN || (wait == WAIT_ENGINE && may_block(loop)))
         enqueue(&loop->ready, connection, WAIT_TURN);
     else if (wait == WAIT_ENGINE)
@@ -200,12 +216,10 @@ static void on_wakeup(evutil_socket_t fd, short events, void *context) {
     (void)events;
     struct queue arrived = inbox_take_all(&loop->inbox);
     for (struct connection *connection; (connection = queue_pop(&arrived));) {
-        if (!connection->loop) {
+        if (!connection->loop)
             enlist(loop, connection);
-        } else if (connection->wait == WAIT_DISK) {
-            connection->awaits_read = false;
-            connection->read_state = READ_UNDER_WAY;
-        }
+        else if (connection->wait == WAIT_DISK || connection->wait == WAIT_SUSPENDED)
+            end_suspension(connection);
         await(loop, connection, connection->next_wait);
     }
     await_again(loop, &loop->awaiting_engine, WAIT_ENGINE);
@@ -300,7 +314,7 @@ static void lead(struct event_loop *loop, struct ready_batch *batch) {
 }
 
 void event_loop_run(struct event_loop *loop, struct ready_batch *batch, bool leads_first) {
-    ready_batch_set_callback(batch, on_read);
+    ready_batch_set_callback(batch, resume);
     if (leads_first)
         lead(loop, batch);
     while (leader_await_takeover(&loop->leader)) {
@@ -346,9 +360,12 @@ void event_loop_stop(struct event_loop *loop) {
 }
 
 void event_loop_destroy(struct event_loop *loop) {
-    for (struct connection *each = loop->connections; each; each = each->next)
-        if (each->awaits_read)
-            inbox_outwait_read(&loop->inbox, each);
+    for (struct connection *each = loop->connections; each; each = each->next) {
+        if (each->is_suspended && each->state == SESSION_SUSPENDED)
+            waiter_cancel(&each->session.suspension->waiter);
+        if (each->is_suspended)
+            inbox_await_resumption(&loop->inbox, each);
+    }
     struct queue arrived = inbox_take_all(&loop->inbox);
     for (struct connection *connection; (connection = queue_pop(&arrived));)
         if (!connection->loop)

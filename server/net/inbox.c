@@ -7,7 +7,7 @@
 void inbox_init(struct inbox *inbox) {
     *inbox = (struct inbox){.wakeup = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC),
                             .lock = PTHREAD_MUTEX_INITIALIZER,
-                            .read_ended = PTHREAD_COND_INITIALIZER};
+                            .resumed = PTHREAD_COND_INITIALIZER};
 }
 
 void inbox_destroy(struct inbox *inbox) {
@@ -44,27 +44,27 @@ struct queue inbox_take_all(struct inbox *inbox) {
     return all;
 }
 
-void inbox_end_read(struct inbox *inbox, struct connection *connection) {
+void inbox_resume(struct inbox *inbox, struct connection *connection) {
     pthread_mutex_lock(&inbox->lock);
-    if (connection->read_state == READ_AWAITED)
+    if (connection->suspension == SUSPENSION_KNOWN)
         push(inbox, connection);
-    connection->read_state = READ_DONE;
-    pthread_cond_signal(&inbox->read_ended);
+    connection->suspension = SUSPENSION_OVER;
+    pthread_cond_signal(&inbox->resumed);
     pthread_mutex_unlock(&inbox->lock);
 }
 
-void inbox_await_read(struct inbox *inbox, struct connection *connection) {
+void inbox_suspend(struct inbox *inbox, struct connection *connection) {
     pthread_mutex_lock(&inbox->lock);
-    if (connection->read_state == READ_DONE)
+    if (connection->suspension == SUSPENSION_OVER)
         push(inbox, connection);
     else
-        connection->read_state = READ_AWAITED;
+        connection->suspension = SUSPENSION_KNOWN;
     pthread_mutex_unlock(&inbox->lock);
 }
 
-void inbox_outwait_read(struct inbox *inbox, const struct connection *connection) {
+void inbox_await_resumption(struct inbox *inbox, const struct connection *connection) {
     pthread_mutex_lock(&inbox->lock);
-    while (connection->read_state != READ_DONE)
-        pthread_cond_wait(&inbox->read_ended, &inbox->lock);
+    while (connection->suspension != SUSPENSION_OVER)
+        pthread_cond_wait(&inbox->resumed, &inbox->lock);
     pthread_mutex_unlock(&inbox->lock);
 }

@@ -7,7 +7,7 @@
 struct inbox {
     int wakeup; /* an eventfd, which the loop watches; -1 if it could not be made */
     pthread_mutex_t lock;
-    pthread_cond_t read_ended;
+    pthread_cond_t resumed;
     struct queue queue;
 };
 
@@ -21,11 +21,11 @@ void inbox_deliver(struct inbox *inbox, struct connection *connection);
 /* For the loop, when it has been woken. */
 struct queue inbox_take_all(struct inbox *inbox);
 
-/* A read-ahead may end before the turn that started it does. The engine's thread calls the first of
- * these and the loop the second, and whichever comes last delivers the connection. */
-void inbox_end_read(struct inbox *inbox, struct connection *connection);
-void inbox_await_read(struct inbox *inbox, struct connection *connection);
-/* For a loop that has stopped: blocks until the engine is done with the connection. */
-void inbox_outwait_read(struct inbox *inbox, const struct connection *connection);
+/* A suspension, as for a read-ahead, may end before the turn that started it does. Any thread calls
+ * the first of these and the loop the second, and whichever comes last delivers the connection. */
+void inbox_resume(struct inbox *inbox, struct connection *connection);
+void inbox_suspend(struct inbox *inbox, struct connection *connection);
+/* For a loop that has stopped: blocks until the connection has been resumed. */
+void inbox_await_resumption(struct inbox *inbox, const struct connection *connection);
 
 #endif

@@ -161,6 +161,7 @@ bool network_start(struct network *network, struct event_base *base, struct serv
         network->workers[network->worker_count++] = worker;
     }
     tickets_watch(&service->cache->tickets, notify_workers, network);
+    tickets_watch(&service->cache->gate.confirmed, notify_workers, network);
     reservation_pool_watch(&service->reservations, notify_workers, network);
     for (size_t i = 0; i < listeners_count(listeners); i++)
         if (!start_acceptor(network, base, i))
@@ -172,6 +173,7 @@ void network_stop(struct network *network) {
     if (!network->service)
         return;
     tickets_watch(&network->service->cache->tickets, NULL, NULL);
+    tickets_watch(&network->service->cache->gate.confirmed, NULL, NULL);
     reservation_pool_watch(&network->service->reservations, NULL, NULL);
     for (unsigned i = 0; i < network->worker_count; i++)
         worker_stop(network->workers[i]);

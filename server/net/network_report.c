@@ -48,6 +48,7 @@ static const char *state_name(enum wait wait) {
         return "conn_nread";
     case WAIT_BACKPRESSURE:
     case WAIT_DISK:
+    case WAIT_SUSPENDED:
         return "conn_io_queue";
     default:
         return "conn_parse_cmd";

@@ -23,8 +23,8 @@ struct ready_batch *ready_batch_create(struct service *service) {
     return batch;
 }
 
-void ready_batch_set_callback(struct ready_batch *batch, pc_ready *on_read) {
-    batch->workspace->caller.on_read = on_read;
+void ready_batch_set_callback(struct ready_batch *batch, pc_ready *resume) {
+    batch->workspace->caller.resume = resume;
 }
 
 void ready_batch_adopt_deferred(struct ready_batch *batch) {
@@ -87,7 +87,8 @@ static void finish_turns(struct ready_batch *batch, struct ready ready[], size_t
         if (each->wait != WAIT_SERVING)
             continue;
         connection_run(each->connection, batch->workspace, each->fresh, &batch->reply);
-        if (ends_round && i + 1 == count && batch->reply.ticket) /* so that it need not wait */
+        if (ends_round && i + 1 == count &&
+            batch->reply.commit.ticket) /* so that it need not wait */
             cache_end_turn(&batch->workspace->caller);
         if (count == 1 || !reply_move_if_brief(&batch->brief[i], &batch->reply))
             each->wait = connection_end_turn(each->connection, batch->workspace, &batch->reply);

@@ -24,9 +24,8 @@ struct ready_batch;
 struct ready_batch *ready_batch_create(struct service *service);
 void ready_batch_destroy(struct ready_batch *batch);
 
-/* Before a batch serves: the engine calls `on_read` with a connection whose keys it has read ahead.
- */
-void ready_batch_set_callback(struct ready_batch *batch, pc_ready *on_read);
+/* Before a batch serves: `resume` will be called with each connection whose wait is over. */
+void ready_batch_set_callback(struct ready_batch *batch, pc_ready *resume);
 
 /* Makes the next round end with a call of the engine, for writes that another thread deferred. */
 void ready_batch_adopt_deferred(struct ready_batch *batch);

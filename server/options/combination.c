@@ -21,6 +21,9 @@ void combination_complete(struct settings *settings, const struct given *given) 
     if (settings->ext_paths.size > 0 && !given->engine)
         settings->engine = "hybrid";
 
+    if (settings->managed || settings->peer || settings->min_replicas > 0)
+        settings->allow_replicas = true;
+
     settings->socket_only = settings->socket_path && !given->port && settings->addresses.size == 0;
     if (settings->udp_port && !given->port)
         settings->port = settings->udp_port;
@@ -50,8 +53,11 @@ static const char *find_conflict(const struct settings *settings) {
         return "-Z needs a certificate: -o ssl_chain_cert=FILE,ssl_key=FILE";
     if (settings->socket_group && !settings->socket_path)
         return "--unix-group needs a socket: -s FILE";
-    if (!settings->replica_of && (settings->replica_tls || settings->replica_auth_file))
-        return "--replica-tls and --replica-auth need --replica-of";
+    int sources = (settings->replica_of != NULL) + settings->managed + (settings->peer != NULL);
+    if (sources > 1)
+        return "--replica-of, --managed and --peer exclude each other";
+    if (sources == 0 && (settings->replica_tls || settings->replica_auth_file))
+        return "--replica-tls and --replica-auth need --replica-of, --managed or --peer";
     if (settings->http_hosts && !settings->http_address)
         return "--http-host needs --http";
     if (settings->allow_replicas && settings->binding == BINDING_BINARY)

@@ -11,6 +11,8 @@
 /* A port of -1, which the system chooses. */
 #define PORT_ANY UINT64_MAX
 
+enum { REPLICAS_MAX = 16 }; /* whose confirmations a primary keeps count of */
+
 enum binding { BINDING_AUTO, BINDING_ASCII, BINDING_BINARY };
 
 struct settings {
@@ -56,9 +58,11 @@ struct settings {
     struct tls_settings tls;
 
     /* Replication. */
-    const char *replica_of, *replica_auth_file;
-    bool replica_tls, allow_replicas;
+    const char *replica_of, *peer, *replica_auth_file;
+    bool replica_tls, allow_replicas, managed;
     uint64_t replication_log_size;
+    uint64_t min_replicas, replica_timeout; /* in seconds */
+    uint64_t tombstone_ttl;
 
     /* The process. */
     const char *user, *pid_file;

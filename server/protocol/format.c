@@ -27,6 +27,15 @@ static const struct {
                         "Permission denied for this user"},
     [OUTCOME_REPLICA] = {"SERVER_ERROR read-only replica: write to the primary",
                          BINARY_NOT_SUPPORTED, "Read-only replica: write to the primary"},
+    [OUTCOME_FENCED] = {"SERVER_ERROR writes suspended: no lease, or stepping down",
+                        BINARY_TEMPORARY_FAILURE, "Writes suspended: no lease, or stepping down"},
+    [OUTCOME_FEW_REPLICAS] = {"SERVER_ERROR too few replicas: nothing was written",
+                              BINARY_TEMPORARY_FAILURE, "Too few replicas: nothing was written"},
+    [OUTCOME_UNCONFIRMED] = {"SERVER_ERROR write not confirmed: it may be lost in a failover",
+                             BINARY_TEMPORARY_FAILURE,
+                             "Write not confirmed: it may be lost in a failover"},
+    [OUTCOME_DELAY_REFUSED] = {"CLIENT_ERROR flush_all takes no delay with --peer",
+                               BINARY_NOT_SUPPORTED, "A flush takes no delay with --peer"},
 };
 
 const char *outcome_text(enum outcome outcome) {

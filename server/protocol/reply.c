@@ -78,7 +78,8 @@ void reply_advance(struct reply *reply, size_t size, const struct cache *cache) 
 }
 
 bool reply_move_if_brief(struct reply *to, struct reply *from) {
-    if (from->bytes.size > REPLY_COPY_MAX || from->attached || from->ticket || from->bytes.failed)
+    if (from->bytes.size > REPLY_COPY_MAX || from->attached || commit_is_pending(from->commit) ||
+        from->bytes.failed)
         return false;
     buffer_append_span(&to->bytes, buffer_span(&from->bytes));
     from->bytes.size = 0;

@@ -18,9 +18,9 @@ enum {
 struct reply {
     struct buffer bytes;
     struct buffer attachments;
-    struct buffer acks; /* this and the ticket belong to session/acks.c */
-    size_t attached;    /* bytes in the attachments */
-    pc_ticket ticket;   /* nothing may be sent before this is settled */
+    struct buffer acks;   /* this and the commit belong to session/acks.c */
+    size_t attached;      /* bytes in the attachments */
+    struct commit commit; /* nothing may be sent before this is settled */
 
     size_t bytes_sent;
     size_t next_attachment;

@@ -8,24 +8,18 @@
 static const char *const cannot_write = "our own engine cannot write";
 
 bool applier_init(struct applier *applier, struct role *role) {
-    *applier = (struct applier){.role = role, .lock = PTHREAD_MUTEX_INITIALIZER};
-    return caller_init(&applier->caller, role->cache);
+    *applier = (struct applier){.role = role};
+    bool ready = caller_init(&applier->caller, role->cache);
+    caller_defer_writes(&applier->caller);
+    return ready;
 }
 
 void applier_destroy(struct applier *applier) {
     caller_destroy(&applier->caller);
 }
 
-bool applier_lock(struct applier *applier) {
-    pthread_mutex_lock(&applier->lock);
-    bool is_replica = applier->caller.cache->is_replica;
-    if (!is_replica)
-        pthread_mutex_unlock(&applier->lock);
-    return is_replica;
-}
-
-void applier_unlock(struct applier *applier) {
-    pthread_mutex_unlock(&applier->lock);
+bool applier_expects_flush(const struct applier *applier) {
+    return applier->flush_at != 0 && applier->flush_at != UINT32_MAX;
 }
 
 static void need_recheck(struct applier *applier, enum recheck recheck) {
@@ -37,11 +31,6 @@ enum recheck applier_take_recheck(struct applier *applier) {
     enum recheck recheck = applier->recheck;
     applier->recheck = RECHECK_NONE;
     return recheck;
-}
-
-static pc_time time_after(pc_time start, uint64_t seconds) {
-    pc_time when = start + (pc_time)seconds;
-    return when < UINT32_MAX ? when : UINT32_MAX;
 }
 
 /* A flush that is yet to come is scheduled here too, in case the primary dies first. It must not
@@ -64,15 +53,9 @@ static bool flush(struct applier *applier, uint64_t delay, pc_time asked_at) {
 
 /* An item that the disk does not take keeps its old value, and is copied again later. */
 static void import(struct applier *applier, const struct message *message, struct span value) {
-    pc_item item = item_for(message->key);
+    pc_item item = message_item(message, cache_now(applier->caller.cache));
     item.value = (char *)value.bytes;
     item.value_size = (uint32_t)value.size;
-    item.header = (pc_header){
-        .cas = message->cas,
-        .expiry =
-            message->time ? time_after(cache_now(applier->caller.cache), message->time) : PC_NEVER,
-        .flags = message->flags,
-        .marks = message->marks};
     enum outcome outcome = cache_import(&applier->caller, &item);
     if (outcome == OUTCOME_IO_ERROR)
         applier->items_unwritten++;
@@ -85,7 +68,7 @@ static void apply_header(struct applier *applier, const struct message *message,
                          struct buffer *wanted) {
     pc_item own = item_for(message->key);
     char digest[DIGEST_SIZE];
-    if (cache_export(&applier->caller, &own) == OUTCOME_DONE &&
+    if (cache_export(&applier->caller, &own, false) == OUTCOME_DONE &&
         digest_make(digest, item_value(&own)) &&
         span_equals(message->value, (struct span){digest, sizeof digest}))
         import(applier, message, item_value(&own));
@@ -120,6 +103,10 @@ const char *applier_apply(struct applier *applier, struct span messages, pc_time
     uint64_t refused = applier->items_refused;
     for (struct message message; written && message_take(&messages, &message);)
         written = apply_one(applier, &message, asked_at, wanted);
+    cache_end_turn(&applier->caller);
+    applier->items_unwritten +=
+        !tickets_await(&applier->caller.cache->tickets, applier->caller.commit.ticket);
+    applier->caller.commit = (struct commit){0};
     if (applier->items_refused > refused)
         written = role_note_copy(applier->role, false) && written;
     role_refresh(applier->role);

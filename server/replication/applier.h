@@ -12,7 +12,6 @@ enum recheck { RECHECK_NONE, RECHECK_THEIR_KEYS, RECHECK_ALL_KEYS };
 struct applier {
     struct role *role;
     struct caller caller;
-    pthread_mutex_t lock;    /* taken for each change, so that none follows a promotion */
     bool primary_is_unnamed; /* it has no history, as in release 1.0.0 */
     pc_time flush_at; /* of a flush that is scheduled here, and not known to have run there */
     enum recheck recheck;
@@ -24,19 +23,17 @@ struct applier {
 bool applier_init(struct applier *applier, struct role *role);
 void applier_destroy(struct applier *applier);
 
-/* Takes the lock, unless the server has been promoted. */
-bool applier_lock(struct applier *applier);
-void applier_unlock(struct applier *applier);
-
-/* The caller has the lock for these two. They return NULL, or why they failed. Times in a message
- * count from `asked_at`. */
+/* These two return NULL, or why they failed. Times in a message count from `asked_at`. */
 
 /* Starts on a new primary, which has answered hello with `summary`. */
 const char *applier_start(struct applier *applier, const struct message *summary,
                           bool primary_is_unnamed, pc_time asked_at);
-/* Adds a MESSAGE_KEY to `wanted`, if that is given, for each new header whose value we lack. */
+/* Adds a MESSAGE_KEY to `wanted`, if that is given, for each new header whose value we lack. It
+ * returns once the writes are as durable as the engine makes them. */
 const char *applier_apply(struct applier *applier, struct span messages, pc_time asked_at,
                           struct buffer *wanted);
+
+bool applier_expects_flush(const struct applier *applier);
 
 /* Returns what the messages since the last call have made necessary. */
 enum recheck applier_take_recheck(struct applier *applier);

@@ -38,7 +38,8 @@ bool backlog_open(struct backlog *backlog, struct span entries, uint64_t seed) {
     for (struct span rest = entries; changes_next(&rest, &change);)
         if (++count * 2 > slots)
             slots *= 2;
-    *backlog = (struct backlog){entries, entries, seed, calloc(slots, sizeof(uint32_t)), slots - 1};
+    *backlog =
+        (struct backlog){{0}, entries, entries, seed, calloc(slots, sizeof(uint32_t)), slots - 1};
     if (!backlog->latest)
         return false;
     for (size_t start = 0; changes_next(&backlog->rest, &change); start = backlog_taken(backlog)) {
@@ -50,7 +51,24 @@ bool backlog_open(struct backlog *backlog, struct span entries, uint64_t seed) {
     return true;
 }
 
+enum backlog_status backlog_read(struct backlog *backlog, struct changes *changes,
+                                 uint64_t position, uint64_t seed) {
+    enum { STRETCH = 64 << 10 }; /* little enough to keep a worker's turn short */
+    size_t starts_before = STRETCH - position % STRETCH;
+    struct buffer bytes = {0};
+    struct change change;
+    bool is_present = changes_read(changes, position, starts_before + CHANGE_ENTRY_MAX, &bytes);
+    struct span rest = buffer_span(&bytes);
+    while (bytes.size - rest.size < starts_before && changes_next(&rest, &change))
+        continue;
+    bool is_open = backlog_open(
+        backlog, (struct span){buffer_span(&bytes).bytes, bytes.size - rest.size}, seed);
+    backlog->bytes = bytes;
+    return !is_present ? BACKLOG_GONE : is_open && !bytes.failed ? BACKLOG_READ : BACKLOG_NO_MEMORY;
+}
+
 void backlog_close(struct backlog *backlog) {
+    buffer_free(&backlog->bytes);
     free(backlog->latest);
 }
 

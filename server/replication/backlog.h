@@ -5,13 +5,20 @@
 #include "cache/changes.h"
 
 struct backlog {
+    struct buffer bytes; /* where the entries are, after backlog_read */
     struct span entries, rest;
     uint64_t seed;
     uint32_t *latest; /* a hash table of keys: where each one's last entry starts, plus 1 */
     size_t mask;
 };
 
-/* `entries` come from changes_read, and must outlast the backlog. False if memory has run out. */
+enum backlog_status { BACKLOG_READ, BACKLOG_GONE, BACKLOG_NO_MEMORY };
+
+/* The stretch that starts at `position`. Where it ends does not depend on how much of it is left,
+ * so no key is passed over for ever. Close the backlog either way. */
+enum backlog_status backlog_read(struct backlog *backlog, struct changes *changes,
+                                 uint64_t position, uint64_t seed);
+/* The same for given `entries`, which must outlast the backlog. False if memory has run out. */
 bool backlog_open(struct backlog *backlog, struct span entries, uint64_t seed);
 void backlog_close(struct backlog *backlog);
 

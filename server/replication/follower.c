@@ -1,224 +1,199 @@
 /* Following a primary. follower.h has the table of phases. */
 #include "follower.h"
 
-#include "base/encoding.h"
-#include "cache/copy.h"
-#include "cache/maintenance.h"
-#include "guard.h"
+#include "backlog.h"
+#include "greeting.h"
 
 #include <inttypes.h>
-#include <poll.h>
-#include <stdio.h>
-
-enum { FETCH_BYTES = 32 << 10 };
 
 /* In milliseconds. */
-enum { SHORTEST_PAUSE = 1, LONGEST_PAUSE = 32, FIRST_COPY_DELAY = 100, LONGEST_COPY_DELAY = 30000 };
+enum { FIRST_COPY_DELAY = 100, LONGEST_COPY_DELAY = 30000 };
 
-static const char *const cannot_save = "our own engine cannot save our role";
-
-static bool is_malformed(struct follower *follower) {
-    return link_fail(&follower->link, "it sent a malformed message");
+static struct role *role_of(const struct follower *follower) {
+    return follower->applier.role;
 }
 
 static void go_back(struct follower *follower, enum phase phase) {
     if (phase < follower->phase)
         follower->phase = phase;
-}
-
-static struct cache *cache_of(const struct follower *follower) {
-    return follower->applier.caller.cache;
+    if (phase == PHASE_PRUNING || phase == PHASE_COPYING)
+        timeline_forbid_resuming(&role_of(follower)->timeline);
 }
 
 static bool has_unwritten(const struct follower *follower) {
     return follower->applier.items_unwritten > follower->unwritten_before_copy;
 }
 
-static bool lock(struct follower *follower) {
-    return applier_lock(&follower->applier) ||
-           link_fail(&follower->link, "this server has been promoted");
+static bool lacks_items(const struct follower *follower) {
+    return follower->applier.items_refused > follower->refused_before_copy;
 }
 
-/* Ends what `lock` began. `error` is the applier's, or NULL. */
-static bool unlock(struct follower *follower, const char *error) {
+static bool lacks_nothing(const struct follower *follower) {
+    return follower->phase == PHASE_TAILING && follower->upstream->state == LINK_UP &&
+           follower->position >= follower->whole_from && !has_unwritten(follower) &&
+           !lacks_items(follower);
+}
+
+/* `error` is the applier's, or NULL. */
+static bool end_change(struct follower *follower, const char *error) {
     enum recheck recheck = applier_take_recheck(&follower->applier);
-    applier_unlock(&follower->applier);
     if (recheck != RECHECK_NONE)
         go_back(follower, recheck == RECHECK_ALL_KEYS ? PHASE_PRUNING : PHASE_COPYING);
-    return !error || link_fail(&follower->link, "%s", error);
+    return !error || link_fail(&follower->upstream->link, "%s", error);
 }
 
 static bool apply(struct follower *follower, struct span messages, struct buffer *wanted) {
-    return lock(follower) && unlock(follower, applier_apply(&follower->applier, messages,
-                                                            follower->asked_at, wanted));
+    return end_change(follower, applier_apply(&follower->applier, messages,
+                                              follower->upstream->asked_at, wanted));
 }
 
-bool follower_sleep(const struct follower *follower, int milliseconds) {
-    return poll(&(struct pollfd){follower->cancel, POLLIN, 0}, 1, milliseconds) <= 0;
+static bool apply_fetched(void *follower, struct span messages) {
+    return apply(follower, messages, NULL);
 }
 
-/* Sends the request in the link's output. The messages last until the next one. */
-static bool ask(struct follower *follower, struct batch *batch, struct span *messages) {
-    const uint64_t largest = STREAM_BATCH + (UINT64_C(1) << 30) + UINT16_MAX + MESSAGE_HEADER;
-    struct link *link = &follower->link;
-    struct span line;
-    buffer_append_text(&link->output, "\r\n");
-    follower->asked_at = cache_now(cache_of(follower));
-    if (!link_read_line(link, &line))
-        return false;
-    if (span_is(line, "GONE")) {
-        go_back(follower, PHASE_GREETING);
-        return false;
-    }
-    if (!batch_parse(line, batch) || batch->size > largest)
-        return link_fail(link, "it answers \"%.*s\"", line.size < 160 ? (int)line.size : 160,
-                         line.bytes);
-    return link_read_bytes(link, batch->size, messages);
-}
-
-static struct buffer *request(struct follower *follower, const char *verb) {
-    buffer_printf(&follower->link.output, "replicate %d %s ", STREAM_VERSION, verb);
-    return &follower->link.output;
-}
-
-/* `keys` holds messages of MESSAGE_KEY. */
 static bool fetch(struct follower *follower, const struct buffer *keys) {
-    if (keys->failed)
-        return link_fail(&follower->link, "out of memory");
-    for (struct span rest = buffer_span(keys); rest.size > 0;) {
-        struct buffer *line = request(follower, "fetch");
-        struct span unasked = rest;
-        struct message message;
-        struct batch batch = {0};
-        struct span messages = {0};
-        for (int count = 0; line->size < FETCH_BYTES && message_take(&unasked, &message); count++) {
-            buffer_append_text(line, count ? "," : "");
-            base64_encode(line, message.key);
-        }
-        if (!ask(follower, &batch, &messages) || !apply(follower, messages, NULL))
-            return false;
-        if (batch.next == 0 || unasked.size == rest.size)
-            return is_malformed(follower);
-        while (batch.next-- > 0 && message_take(&rest, &message))
-            continue;
-    }
-    return true;
+    return upstream_fetch(follower->upstream, keys, apply_fetched, follower);
+}
+
+static void request_changes(struct follower *follower) {
+    struct role *role = role_of(follower);
+    struct progress progress = timeline_progress(&role->timeline);
+    struct buffer *line = upstream_request(follower->upstream, "changes");
+    buffer_printf(line, "%" PRIu64 " %" PRIu64 " headers %" PRIu64, follower->epoch,
+                  follower->position, role->run);
+    if (lacks_nothing(follower) && progress.epoch == follower->epoch)
+        buffer_printf(line, " %" PRIu64, progress.position);
+}
+
+/* A flush that is yet to come may run here alone, and only this run would notice that. */
+static void note_position(struct follower *follower, const struct batch_line *batch) {
+    struct timeline *timeline = &role_of(follower)->timeline;
+    follower->position = batch->next;
+    follower->is_awaited = batch->flags & BATCH_AWAITED && lacks_nothing(follower);
+    follower->upstream->lag_bytes = batch->end - batch->next;
+    timeline_mark(timeline, batch->end);
+    if (lacks_nothing(follower) && (batch->flags & BATCH_WHOLE || batch->next == batch->end))
+        timeline_advance(timeline, batch->next, !applier_expects_flush(&follower->applier));
 }
 
 static bool read_log(struct follower *follower) {
-    struct batch batch = {0};
+    struct upstream *upstream = follower->upstream;
+    struct batch_line batch = {0};
     struct span messages = {0};
     struct buffer wanted = {0};
     int64_t asked_at = monotonic_milliseconds();
-    buffer_printf(request(follower, "changes"), "%" PRIu64 " %" PRIu64 " headers", follower->epoch,
-                  follower->position);
-    bool applied = ask(follower, &batch, &messages) && apply(follower, messages, &wanted) &&
-                   fetch(follower, &wanted);
+    request_changes(follower);
+    bool applied = upstream_ask(upstream, &batch, &messages) &&
+                   apply(follower, messages, &wanted) && fetch(follower, &wanted);
     buffer_free(&wanted);
     if (!applied)
         return false;
-    follower->position = batch.next;
-    follower->lag_bytes = batch.end - batch.next;
-    if (batch.end == batch.next && follower->state == LINK_UP && !has_unwritten(follower))
-        follower->caught_up_at = asked_at;
+    note_position(follower, &batch);
+    if (batch.end == batch.next && upstream->state == LINK_UP && !has_unwritten(follower))
+        upstream->caught_up_at = follower->is_awaited ? monotonic_milliseconds() : asked_at;
     return true;
 }
 
-static bool list_own_keys(struct follower *follower, uint64_t *cursor, struct buffer *keys) {
-    do {
-        enum outcome outcome = cache_list(cache_of(follower), cursor, true, message_put_key, keys);
-        if (outcome != OUTCOME_DONE && outcome != OUTCOME_PASSED_OVER)
-            return link_fail(&follower->link, "our own engine cannot list its keys");
-    } while (*cursor != 0 && keys->size < FETCH_BYTES);
-    return true;
+/* The cursor counts from rewind_start. */
+static bool list_logged_keys(struct follower *follower, uint64_t *cursor, struct buffer *keys) {
+    struct backlog backlog;
+    uint64_t position = follower->rewind_start + *cursor;
+    enum backlog_status status =
+        backlog_read(&backlog, role_of(follower)->cache->changes, position, role_of(follower)->run);
+    for (struct change change; status == BACKLOG_READ && backlog_next(&backlog, &change);)
+        if (change.kind != CHANGE_FLUSH)
+            message_put(keys, &(struct message){.kind = MESSAGE_KEY, .key = change.key});
+    position += backlog_taken(&backlog);
+    *cursor = position < follower->rewind_end ? position - follower->rewind_start : 0;
+    backlog_close(&backlog);
+    if (status != BACKLOG_READ)
+        go_back(follower, PHASE_PRUNING);
+    return status == BACKLOG_READ;
 }
 
-static bool list_their_keys(struct follower *follower, uint64_t *cursor, struct buffer *keys) {
-    struct batch batch = {0};
-    struct span messages = {0};
-    buffer_printf(request(follower, "list"), "%" PRIu64, *cursor);
-    if (!ask(follower, &batch, &messages))
-        return false;
-    buffer_append_span(keys, messages);
-    *cursor = batch.next;
-    return true;
-}
-
-/* Runs PHASE_PRUNING or PHASE_COPYING: fetches every key of a listing. A full disk ends the
- * copying, but not the pruning, which may be what makes room. */
-static void check_keys(struct follower *follower) {
-    enum { LOG_READS_PER_STEP = 8 };
-    const enum phase phase = follower->phase++;
-    const bool is_copying = phase == PHASE_COPYING;
-    struct buffer keys = {0};
-    uint64_t cursor = 0;
-    bool going;
+static void begin_check(struct follower *follower, enum phase phase) {
     if (!follower->copy_delay)
-        follower->state = LINK_COPYING;
-    if (is_copying) {
+        follower->upstream->state = LINK_COPYING;
+    if (phase == PHASE_PRUNING) {
+        follower->rewind_end = follower->rewind_start;
+        follower->stray_writes = role_of(follower)->cache->gate.stray_writes;
+    } else if (phase == PHASE_COPYING) {
         follower->unwritten_before_copy = follower->applier.items_unwritten;
         follower->refused_before_copy = follower->applier.items_refused;
     }
+}
+
+/* Runs a phase that fetches every key of a listing. A full disk ends the copying, but not the
+ * pruning, which may be what makes room. */
+static void check_keys(struct follower *follower) {
+    enum { LOG_READS_PER_STEP = 8 };
+    const enum phase phase = follower->phase++;
+    struct upstream *upstream = follower->upstream;
+    struct buffer keys = {0};
+    uint64_t cursor = 0;
+    bool going;
+    if (phase == PHASE_REWINDING && follower->rewind_start == follower->rewind_end)
+        return;
+    begin_check(follower, phase);
     do {
         keys.size = 0;
-        going = (is_copying ? list_their_keys : list_own_keys)(follower, &cursor, &keys) &&
+        going = (phase == PHASE_PRUNING   ? upstream_list_own(upstream, &cursor, &keys)
+                 : phase == PHASE_COPYING ? upstream_list(upstream, &cursor, &keys)
+                                          : list_logged_keys(follower, &cursor, &keys)) &&
                 fetch(follower, &keys);
         for (int reads = 0;
-             going && reads < LOG_READS_PER_STEP && (reads == 0 || follower->lag_bytes); reads++)
+             going && reads < LOG_READS_PER_STEP && (reads == 0 || upstream->lag_bytes); reads++)
             going = read_log(follower);
     } while (going && cursor != 0 && follower->phase > phase &&
-             !(is_copying && has_unwritten(follower)));
+             !(phase == PHASE_COPYING && has_unwritten(follower)));
     if (!going)
         go_back(follower, phase);
+    else if (phase == PHASE_REWINDING && cursor == 0)
+        follower->rewind_end = follower->rewind_start;
     buffer_free(&keys);
 }
 
-/* Takes the primary's history for our own, and returns NULL; or else returns why not. */
-static const char *adopt(struct follower *follower, struct history *theirs,
-                         const struct message *summary) {
-    struct role *role = follower->applier.role;
-    const struct history ours = role_history(role);
-    bool is_empty = cache_is_empty(cache_of(follower));
-    uint64_t forced = atomic_exchange(&follower->resync_epoch, 0);
-    bool is_forced = forced != 0 && forced == follower->epoch;
-    snprintf(theirs->source, sizeof theirs->source, "%s", follower->primary);
-    const char *objection =
-        is_empty || is_forced ? NULL : guard_objection(&ours, theirs, summary, follower->epoch);
-    follower->was_held = objection != NULL;
-    if (objection)
-        return objection;
-    bool is_whole =
-        !is_empty && !(ours.flags & HISTORY_PARTIAL) && history_continues(theirs, &ours);
-    theirs->flags |= HISTORY_REPLICA | (is_whole ? 0 : HISTORY_PARTIAL);
-    if (!role_set_history(role, theirs))
-        return cannot_save;
-    return applier_start(&follower->applier, summary, theirs->flags & HISTORY_UNNAMED,
-                         follower->asked_at);
+static void take_place(struct follower *follower, const struct greeting *greeting) {
+    follower->position = greeting->position;
+    follower->whole_from = greeting->whole_from;
+    follower->rewind_start = greeting->rewind_start;
+    follower->rewind_end = greeting->rewind_end;
+    follower->phase = PHASE_REWINDING;
+    if (!greeting->resumes) {
+        go_back(follower, PHASE_PRUNING);
+        follower->upstream->full_copies++;
+    }
 }
 
 static void greet(struct follower *follower) {
-    struct batch batch = {0};
-    struct span messages = {0};
-    struct message summary;
-    request(follower, "hello");
-    bool is_sound = ask(follower, &batch, &messages) && message_take(&messages, &summary);
-    struct history theirs = history_of_epoch(batch.epoch);
-    if (!is_sound || (summary.value.size > 0 && !history_decode(summary.value, &theirs))) {
-        is_malformed(follower);
+    struct upstream *upstream = follower->upstream;
+    struct greeting greeting;
+    if (!greeting_exchange(&greeting, upstream, role_of(follower)))
+        return;
+    if (follower->assignment.epoch && follower->assignment.epoch != greeting.epoch) {
+        link_fail(&upstream->link, "it is not the primary that was elected");
         return;
     }
-    follower->epoch = batch.epoch;
-    if (lock(follower) && unlock(follower, adopt(follower, &theirs, &summary))) {
-        follower->position = batch.end;
-        follower->phase = PHASE_PRUNING;
-        follower->full_copies++;
-    }
+    follower->epoch = greeting.epoch;
+    uint64_t forced = atomic_exchange(&follower->resync_epoch, 0);
+    bool is_forced = forced != 0 && forced == greeting.epoch;
+    const char *error =
+        is_forced || follower->assignment.is_trusted ? NULL : greeting_objection(&greeting);
+    follower->was_held = error != NULL;
+    if (!error)
+        error = greeting_adopt(&greeting, role_of(follower), !is_forced);
+    if (!error)
+        error = applier_start(&follower->applier, &greeting.summary,
+                              greeting.theirs.flags & HISTORY_UNNAMED, upstream->asked_at);
+    if (!error)
+        take_place(follower, &greeting);
+    end_change(follower, error);
 }
 
 /* While our engine cannot store, the link counts as down, though deletes are still applied. */
 static void plan_another_copy(struct follower *follower) {
     int64_t now = monotonic_milliseconds();
-    follower->state = LINK_DOWN;
+    follower->upstream->state = LINK_DOWN;
     if (follower->copy_delay == 0) {
         complain("our own engine cannot write; keeping the old values, and will keep trying");
         follower->copy_delay = FIRST_COPY_DELAY;
@@ -233,75 +208,79 @@ static void plan_another_copy(struct follower *follower) {
     }
 }
 
-static bool lacks_items(const struct follower *follower) {
-    return follower->applier.items_refused > follower->refused_before_copy;
-}
-
 static void note_link_up(struct follower *follower) {
-    if (lock(follower) &&
-        unlock(follower,
-               role_note_copy(follower->applier.role, !lacks_items(follower)) ? NULL : cannot_save))
-        follower->state = LINK_UP;
+    if (end_change(follower,
+                   role_note_copy(role_of(follower), !lacks_items(follower)) ? NULL : ROLE_UNSAVED))
+        follower->upstream->state = LINK_UP;
     follower->copy_again_at = follower->copy_delay = 0;
 }
 
-/* Asks at once while there is more, and ever less often while there is nothing. */
-static void tail(struct follower *follower, int *pause) {
+static void tail(struct follower *follower) {
     enum { CLOCK_MARGIN = 3 };
+    const struct applier *applier = &follower->applier;
+    const struct cache *cache = role_of(follower)->cache;
     uint64_t before = follower->position;
-    if (has_unwritten(follower))
+    if (cache->gate.stray_writes != follower->stray_writes)
+        go_back(follower, PHASE_PRUNING);
+    else if (has_unwritten(follower))
         plan_another_copy(follower);
-    else if (follower->state != LINK_UP)
+    else if (follower->upstream->state != LINK_UP && follower->position >= follower->whole_from)
         note_link_up(follower);
-    if (follower->applier.primary_is_unnamed && follower->applier.flush_at &&
-        follower->applier.flush_at + CLOCK_MARGIN <= cache_now(cache_of(follower)))
+    if (applier->primary_is_unnamed && applier->flush_at &&
+        applier->flush_at + CLOCK_MARGIN <= cache_now(cache))
         go_back(follower, PHASE_GREETING);
-    if (!read_log(follower))
-        return;
-    *pause = follower->position != before ? SHORTEST_PAUSE
-             : *pause < LONGEST_PAUSE     ? 2 * *pause
-                                          : *pause;
-    if (follower->lag_bytes == 0 && follower->phase == PHASE_TAILING)
-        follower_sleep(follower, *pause);
+    if (read_log(follower) && follower->phase == PHASE_TAILING && !follower->is_awaited)
+        upstream_pause(follower->upstream, follower->position != before);
+}
+
+static void note_gone(struct follower *follower) {
+    follower->upstream->is_gone = false;
+    if (follower->upstream->state == LINK_UP)
+        follower->upstream->state = LINK_COPYING;
+    follower->phase = PHASE_GREETING;
 }
 
 /* On a new link the log is read first, which shows whether the primary is still the same. */
-static void follow(struct follower *follower) {
-    int pause = SHORTEST_PAUSE;
+enum link_state follower_run(void *context) {
+    struct follower *follower = context;
+    struct upstream *upstream = follower->upstream;
+    follower->was_held = false;
     if (follower->phase != PHASE_GREETING)
         read_log(follower);
-    while (!*follower->link.error && follower_sleep(follower, 0)) {
+    while (!*upstream->link.error && upstream_sleep(upstream, 0)) {
+        if (upstream->is_gone)
+            note_gone(follower);
         if (follower->resync_epoch)
             go_back(follower, PHASE_GREETING);
         if (follower->phase == PHASE_GREETING)
             greet(follower);
         else if (follower->phase == PHASE_TAILING)
-            tail(follower, &pause);
+            tail(follower);
         else
             check_keys(follower);
     }
-}
-
-bool follower_run(struct follower *follower, const struct link_options *options) {
-    follower->was_held = false;
-    if (link_open(&follower->link, follower->primary, options))
-        follow(follower);
-    link_close(&follower->link);
-    return atomic_exchange(&follower->state, follower->was_held ? LINK_HELD : LINK_DOWN) == LINK_UP;
+    return follower->was_held ? LINK_HELD : LINK_DOWN;
 }
 
 /* It does not apply to a primary that has restarted since the operator looked. */
 bool follower_resync(struct follower *follower) {
     uint64_t epoch = follower->epoch;
-    if (follower->state == LINK_DOWN)
+    if (follower->upstream->state == LINK_DOWN)
         return false;
     follower->resync_epoch = epoch;
     return true;
 }
 
-bool follower_init(struct follower *follower, struct role *role, const char *primary, int cancel) {
-    *follower = (struct follower){
-        .primary = primary, .cancel = cancel, .caught_up_at = monotonic_milliseconds()};
+void follower_assign(struct follower *follower, struct assignment assignment) {
+    if (assignment.epoch != follower->assignment.epoch) {
+        follower->phase = PHASE_GREETING;
+        follower->upstream->is_gone = false;
+    }
+    follower->assignment = assignment;
+}
+
+bool follower_init(struct follower *follower, struct role *role, struct upstream *upstream) {
+    *follower = (struct follower){.upstream = upstream};
     return applier_init(&follower->applier, role);
 }
 

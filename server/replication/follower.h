@@ -1,67 +1,70 @@
 /* Following a primary.
  *
- *   phase     what the replica does                          link     and then
- *   GREETING  asks the guard; notes the end of the log       held     PRUNING
- *   PRUNING   asks about each key that it has itself         copying  COPYING
- *   COPYING   asks about each key that the primary has       copying  TAILING
- *   TAILING   reads the log                                  up       TAILING
+ *   phase      what the replica does                                 link     and then
+ *   GREETING   asks the guard; finds its place in the log            held     see below
+ *   PRUNING    asks about each key that it has itself                copying  COPYING
+ *   COPYING    asks about each key that the primary has              copying  REWINDING
+ *   REWINDING  asks about the keys that it last got from the old one copying  TAILING
+ *   TAILING    reads the log                                         up       TAILING
+ *
+ * A replica that can go on from where it was skips to REWINDING, which has work only after a
+ * promotion of another server; see timeline.h.
  *
  *   it goes back to  when
  *   GREETING         its position is gone from the log, as after the primary's restart; on `resync`
+ *   PRUNING          a write that it took as a primary has come late
  *   COPYING          it has run a flush that the primary put off; its engine has failed to store
  *
  * A phase that a broken link cuts short starts again on the next one. Every phase after the first
  * reads the log as it goes, so as not to fall off it. Every answer is a key's state at a later time
- * than the answer before, so the order in which they are applied is always right. */
+ * than the answer before, so the order in which they are applied is always right.
+ *
+ * Only a replica that lacks nothing confirms its position to the primary. */
 #ifndef REPLICATION_FOLLOWER_H
 #define REPLICATION_FOLLOWER_H
 
 #include "applier.h"
-#include "client/link.h"
-
-/* As `stats` shows it. */
-enum link_state {
-    LINK_DOWN,
-    LINK_COPYING,
-    LINK_UP,
-    LINK_HELD, /* following this primary could lose the only copy of our items */
-};
+#include "upstream.h"
 
 /* In the order in which a replica goes through them. */
-enum phase { PHASE_GREETING, PHASE_PRUNING, PHASE_COPYING, PHASE_TAILING };
+enum phase { PHASE_GREETING, PHASE_PRUNING, PHASE_COPYING, PHASE_REWINDING, PHASE_TAILING };
+
+/* For a managed server: the primary that was elected. */
+struct assignment {
+    uint64_t epoch;  /* no other is followed; 0 for any */
+    bool is_trusted; /* it is known to have every acknowledged write, so the guard is not asked */
+};
 
 /* Only follower.c changes it. Other threads may read the atomic fields. */
 struct follower {
-    const char *primary; /* where it is */
-    int cancel;          /* a descriptor that is readable once the thread has to end */
+    struct upstream *upstream;
     struct applier applier;
-    struct link link;
+    struct assignment assignment;
     enum phase phase; /* the next one to run */
     uint64_t position;
-    bool was_held;    /* on this connection */
-    pc_time asked_at; /* when the last request was sent */
+    uint64_t whole_from;               /* before this position, we may lack some writes */
+    uint64_t rewind_start, rewind_end; /* in our own log */
+    uint64_t stray_writes;             /* the gate's count, when the last check began */
+    bool was_held;                     /* on this connection */
+    bool is_awaited;                   /* the primary's clients wait for us */
     uint64_t unwritten_before_copy,
         refused_before_copy; /* the applier's counts when the last copy began */
     int64_t copy_again_at;   /* for unwritten items, in monotonic milliseconds; or 0 */
     int copy_delay;
 
-    _Atomic enum link_state state;
     _Atomic uint64_t epoch;        /* of the primary that we last greeted */
     _Atomic uint64_t resync_epoch; /* of a primary that the operator says to follow, or 0 */
-    _Atomic uint64_t lag_bytes, full_copies;
-    _Atomic int64_t caught_up_at; /* in monotonic milliseconds */
 };
 
 /* False if memory ran out. Destroy it either way. */
-bool follower_init(struct follower *follower, struct role *role, const char *primary, int cancel);
+bool follower_init(struct follower *follower, struct role *role, struct upstream *upstream);
 void follower_destroy(struct follower *follower);
 
-/* Connects, and follows until the link fails; `link.error` then says why. Returns whether the link
- * was up before that. */
-bool follower_run(struct follower *follower, const struct link_options *options);
+/* While its thread is not running. */
+void follower_assign(struct follower *follower, struct assignment assignment);
 
-/* False once the thread has to end. */
-bool follower_sleep(const struct follower *follower, int milliseconds);
+/* A follow_function. */
+enum link_state follower_run(void *context);
 
 /* Overrules the guard, for the primary that is there now. False if the link is down. Any thread may
  * call it. */

@@ -3,13 +3,17 @@
 
 #include "base/number.h"
 
-enum { FORMAT = 1, HEAD_SIZE = 3, TERM_SIZE = 8 };
+enum { FORMAT = 1, HEAD_SIZE = 20, TERM_SIZE = 8, RESUMABLE = 1, FINAL = 2 };
 
 _Static_assert(HEAD_SIZE + HISTORY_TERMS_MAX * TERM_SIZE + HISTORY_SOURCE_MAX <= PC_METADATA_MAX,
                "an engine can keep any history");
 
 void history_encode(const struct history *history, struct buffer *to) {
-    buffer_append(to, (uint8_t[]){FORMAT, history->flags, history->count}, HEAD_SIZE);
+    const struct progress *progress = &history->progress;
+    uint8_t state = (progress->is_resumable ? RESUMABLE : 0) | (progress->is_final ? FINAL : 0);
+    buffer_append(to, (uint8_t[]){FORMAT, history->flags, history->count, state}, 4);
+    buffer_append_big_endian(to, progress->epoch, sizeof progress->epoch);
+    buffer_append_big_endian(to, progress->position, sizeof progress->position);
     for (size_t i = 0; i < history->count; i++)
         buffer_append_big_endian(to, history->terms[i], TERM_SIZE);
     buffer_append_text(to, history->source);
@@ -20,7 +24,7 @@ bool history_decode(struct span bytes, struct history *history) {
         *history = history_of_epoch(get_big_endian(bytes.bytes, TERM_SIZE));
         return true;
     }
-    if (bytes.size < HEAD_SIZE || bytes.bytes[0] != FORMAT)
+    if (bytes.size < HEAD_SIZE || bytes.bytes[0] != FORMAT || bytes.bytes[3] & ~(RESUMABLE | FINAL))
         return false;
     size_t count = (uint8_t)bytes.bytes[2];
     if (count == 0 || count > HISTORY_TERMS_MAX || bytes.size < HEAD_SIZE + count * TERM_SIZE)
@@ -29,10 +33,23 @@ bool history_decode(struct span bytes, struct history *history) {
     if (source.size > HISTORY_SOURCE_MAX || memchr(source.bytes, '\0', source.size))
         return false;
     *history = (struct history){.flags = (uint8_t)bytes.bytes[1], .count = (uint8_t)count};
+    history->progress =
+        (struct progress){get_big_endian(bytes.bytes + 4, 8), get_big_endian(bytes.bytes + 12, 8),
+                          bytes.bytes[3] & RESUMABLE, bytes.bytes[3] & FINAL};
     for (size_t i = 0; i < count; i++)
         history->terms[i] = get_big_endian(bytes.bytes + HEAD_SIZE + i * TERM_SIZE, TERM_SIZE);
     memcpy(history->source, source.bytes, source.size);
     return true;
+}
+
+bool history_equals(const struct history *left, const struct history *right) {
+    const struct progress *ours = &left->progress;
+    const struct progress *theirs = &right->progress;
+    return left->flags == right->flags && left->count == right->count &&
+           memcmp(left->terms, right->terms, left->count * sizeof *left->terms) == 0 &&
+           strcmp(left->source, right->source) == 0 && ours->epoch == theirs->epoch &&
+           ours->position == theirs->position && ours->is_resumable == theirs->is_resumable &&
+           ours->is_final == theirs->is_final;
 }
 
 struct history history_of_epoch(uint64_t epoch) {

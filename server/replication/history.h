@@ -21,22 +21,35 @@ enum {
  * have been a slip, so nobody is made to drop newer writes for it. */
 enum { TERM_UNASKED = 1 };
 
+/* A server has every acknowledged write up to this position in the log of this epoch. */
+struct progress {
+    uint64_t epoch; /* 0 if nothing is known */
+    uint64_t position;
+    bool is_resumable; /* and it has nothing that came from elsewhere since */
+    bool is_final;     /* it was that epoch's primary, and stopped there cleanly */
+};
+
 /* Zeroed, it is that of a server that has never replicated. */
 struct history {
     uint8_t flags;
     uint8_t count;
-    uint64_t terms[HISTORY_TERMS_MAX];   /* the newest first */
-    char source[HISTORY_SOURCE_MAX + 1]; /* a replica's --replica-of, or "" if that is unknown */
+    struct progress progress;          /* the server's own */
+    uint64_t terms[HISTORY_TERMS_MAX]; /* the newest first */
+    char source[HISTORY_SOURCE_MAX +
+                1]; /* the address of a replica's primary, or "" if that is unknown */
 };
 
 /* The same bytes are saved and sent to replicas. Numbers are big-endian.
  *
- *   0         1       2       3
- *   | version | flags | count | the terms, 8 bytes each | source |
+ *   0         1       2       3       4       12         20
+ *   | version | flags | count | state | epoch | position | the terms, 8 bytes each | source |
  *
+ * In the state, 1 stands for is_resumable and 2 for is_final.
  * Eight bytes alone are what a replica of release 1.0.0 saved: its primary's epoch. */
 void history_encode(const struct history *history, struct buffer *to);
 bool history_decode(struct span bytes, struct history *history);
+
+bool history_equals(const struct history *left, const struct history *right);
 
 /* Of a replica whose primary has no history. */
 struct history history_of_epoch(uint64_t epoch);

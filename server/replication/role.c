@@ -1,16 +1,23 @@
 /* Loading and saving a server's history. */
 #include "role.h"
 
+#include "base/random.h"
 #include "cache/copy.h"
 #include "cache/metadata.h"
 
-#include <sys/random.h>
+static void keep(struct role *role, const struct history *history) {
+    role->history = *history;
+    role->term = history->count > 0 ? history->terms[0] : 0;
+    role->was_replica = history->flags & HISTORY_REPLICA;
+}
 
 static bool load(struct role *role) {
     struct buffer bytes = {0};
+    struct history history = {0};
     bool loaded = cache_load_metadata(role->cache, &bytes);
-    if (!loaded || (bytes.size > 0 && !history_decode(buffer_span(&bytes), &role->history)))
+    if (!loaded || (bytes.size > 0 && !history_decode(buffer_span(&bytes), &history)))
         complain("cannot read this server's role in replication; going on as if it had none");
+    keep(role, &history);
     buffer_free(&bytes);
     return loaded;
 }
@@ -23,42 +30,65 @@ static bool save(struct role *role, const struct history *history) {
     return saved;
 }
 
-static bool is_same(const struct history *left, const struct history *right) {
-    return left->flags == right->flags && left->count == right->count &&
-           memcmp(left->terms, right->terms, left->count * sizeof *left->terms) == 0 &&
-           strcmp(left->source, right->source) == 0;
+/* The caller has the lock. A primary has every write of its epoch, however far that gets. */
+static bool change(struct role *role, struct history history) {
+    history.progress = role->is_leading ? (struct progress){role->epoch, .position = UINT64_MAX}
+                                        : timeline_progress(&role->timeline);
+    bool saved = history_equals(&history, &role->history) || save(role, &history);
+    if (saved)
+        keep(role, &history);
+    return saved;
 }
 
-static bool begin_term(struct history *history, bool is_unasked) {
-    uint64_t term;
-    if (getrandom(&term, sizeof term, 0) != sizeof term)
-        return complain("cannot get random bytes");
-    history_begin_term(history, is_unasked ? term | TERM_UNASKED : term & ~(uint64_t)TERM_UNASKED);
+static bool begin_term(struct role *role, uint64_t epoch, bool is_unasked) {
+    pthread_mutex_lock(&role->lock);
+    struct history history = role->history;
+    history_begin_term(&history, epoch | (is_unasked ? TERM_UNASKED : 0));
+    role->epoch = epoch;
+    role->is_leading = true;
+    role->is_leading = change(role, history);
+    bool began = role->is_leading;
+    pthread_mutex_unlock(&role->lock);
+    return began;
+}
+
+static bool start_as_primary(struct role *role, bool loaded) {
+    if (role->history.count == 0 && !role->cache->changes)
+        return true;
+    bool was_replica = role->was_replica;
+    if (loaded && begin_term(role, role->run, was_replica))
+        return true;
+    if (was_replica)
+        return complain("this server was a replica, and cannot save that it is a primary now");
+    role->is_leading = true;
+    if (role->history.count == 0) {
+        history_begin_term(&role->history, role->run);
+        complain("cannot save this server's history; its replicas will be held after it restarts");
+    }
     return true;
 }
 
 bool role_open(struct role *role, struct cache *cache) {
     *role = (struct role){.cache = cache, .lock = PTHREAD_MUTEX_INITIALIZER};
-    bool loaded = load(role);
-    role->started_empty = (cache->changes || cache->is_replica) &&
-                          (role->history.flags & HISTORY_PARTIAL || cache_is_empty(cache));
-    if (cache->is_replica)
-        return true;
-    struct history history = role->history;
-    bool was_replica = history.flags & HISTORY_REPLICA;
-    if (history.count == 0 && !cache->changes)
-        return true;
-    if (!begin_term(&history, was_replica))
+    if (!random_name(&role->run))
         return false;
-    if (loaded && role_set_history(role, &history))
-        return true;
-    if (was_replica)
-        return complain("this server was a replica, and cannot save that it is a primary now");
-    if (role->history.count == 0) {
-        role->history = history;
-        complain("cannot save this server's history; its replicas will be held after it restarts");
+    role->epoch = role->run;
+    bool loaded = load(role);
+    role->started_empty = (cache->changes || cache->gate.is_replica) &&
+                          (role->history.flags & HISTORY_PARTIAL || cache_is_empty(cache));
+    timeline_init(&role->timeline, cache->changes, role->history.progress);
+    return cache->gate.is_replica || start_as_primary(role, loaded);
+}
+
+void role_close(struct role *role) {
+    struct cache *cache = role->cache;
+    role_save_progress(role);
+    if (role->is_leading && cache->changes && role->history.count > 0 && !cache->flushes.pending) {
+        role->history.progress =
+            (struct progress){role->epoch, changes_end(cache->changes), true, .is_final = true};
+        save(role, &role->history);
     }
-    return true;
+    role_refresh(role);
 }
 
 struct history role_history(struct role *role) {
@@ -70,9 +100,7 @@ struct history role_history(struct role *role) {
 
 bool role_set_history(struct role *role, const struct history *history) {
     pthread_mutex_lock(&role->lock);
-    bool saved = is_same(history, &role->history) || save(role, history);
-    if (saved)
-        role->history = *history;
+    bool saved = change(role, *history);
     if (saved && history->flags & HISTORY_PARTIAL)
         role->started_empty = true;
     pthread_mutex_unlock(&role->lock);
@@ -81,17 +109,32 @@ bool role_set_history(struct role *role, const struct history *history) {
 
 bool role_note_copy(struct role *role, bool is_whole) {
     struct history history = role_history(role);
-    history.flags =
+    uint8_t flags =
         is_whole ? history.flags & (uint8_t)~HISTORY_PARTIAL : history.flags | HISTORY_PARTIAL;
-    if (!role_set_history(role, &history))
+    bool changes = flags != history.flags;
+    history.flags = flags;
+    if (changes && !role_set_history(role, &history))
         return false;
     role->started_empty = !is_whole;
     return true;
 }
 
-bool role_begin_term(struct role *role) {
-    struct history history = role_history(role);
-    return begin_term(&history, false) && role_set_history(role, &history);
+bool role_begin_term(struct role *role, uint64_t epoch) {
+    return begin_term(role, epoch, false);
+}
+
+void role_end_term(struct role *role) {
+    timeline_step_down(&role->timeline, role->epoch);
+    pthread_mutex_lock(&role->lock);
+    role->is_leading = false;
+    pthread_mutex_unlock(&role->lock);
+}
+
+void role_save_progress(struct role *role) {
+    pthread_mutex_lock(&role->lock);
+    if (!role->is_leading && role->history.flags & HISTORY_REPLICA)
+        change(role, role->history);
+    pthread_mutex_unlock(&role->lock);
 }
 
 void role_refresh(struct role *role) {
@@ -101,4 +144,20 @@ void role_refresh(struct role *role) {
     if (role->history.count > 0)
         save(role, &role->history);
     pthread_mutex_unlock(&role->lock);
+}
+
+const char *role_name(const struct role *role) {
+    const struct gate *gate = &role->cache->gate;
+    return gate_is_fenced(gate) ? "fenced" : gate->is_replica ? "replica" : "primary";
+}
+
+void role_report(struct role *role, pc_emit *emit, void *context) {
+    struct progress progress = timeline_progress(&role->timeline);
+    if (!role->cache->gate.is_replica)
+        progress = (struct progress){role->epoch, .position = changes_end(role->cache->changes)};
+    emit(context, "epoch", NULL, progress.epoch);
+    emit(context, "position", NULL, progress.position);
+    emit(context, "term", NULL, role->term);
+    emit(context, "was_replica", NULL, role->was_replica);
+    emit(context, "is_empty", NULL, role->started_empty && progress.epoch == 0);
 }

@@ -2,6 +2,7 @@
 #include "stream.h"
 
 #include "base/number.h"
+#include "plugin/item.h"
 
 #include <openssl/sha.h>
 
@@ -36,11 +37,28 @@ bool message_take(struct span *bytes, struct message *message) {
                                 .value = {header + MESSAGE_HEADER + key_size, value_size}};
     bool has_key = message->kind == MESSAGE_ITEM || message->kind == MESSAGE_ABSENT ||
                    message->kind == MESSAGE_KEY || message->kind == MESSAGE_NEW_HEADER;
-    bool is_known = has_key || message->kind == MESSAGE_FLUSH || message->kind == MESSAGE_SUMMARY;
+    bool is_known = has_key || message->kind == MESSAGE_FLUSH || message->kind == MESSAGE_SUMMARY ||
+                    message->kind == MESSAGE_RESUME || message->kind == MESSAGE_CLOCK;
     if (!is_known || has_key != (key_size > 0) || message->time > UINT32_MAX)
         return false;
     *bytes = span_after(*bytes, MESSAGE_HEADER + key_size + value_size);
     return true;
+}
+
+pc_time time_after(pc_time start, uint64_t seconds) {
+    pc_time when = start + (pc_time)seconds;
+    return when < UINT32_MAX ? when : UINT32_MAX;
+}
+
+pc_item message_item(const struct message *message, pc_time now) {
+    pc_item item = item_for(message->key);
+    item.value = (char *)message->value.bytes;
+    item.value_size = (uint32_t)message->value.size;
+    item.header = (pc_header){.cas = message->cas,
+                              .expiry = message->time ? time_after(now, message->time) : PC_NEVER,
+                              .flags = message->flags,
+                              .marks = message->marks};
+    return item;
 }
 
 bool digest_make(char digest[DIGEST_SIZE], struct span value) {
@@ -48,10 +66,11 @@ bool digest_make(char digest[DIGEST_SIZE], struct span value) {
     return SHA256((const unsigned char *)value.bytes, value.size, (unsigned char *)digest);
 }
 
-bool batch_parse(struct span line, struct batch *batch) {
+bool batch_parse(struct span line, struct batch_line *batch) {
     return span_is(span_next_word(&line), "BATCH") &&
            parse_digits(span_next_word(&line), 10, &batch->epoch) &&
            parse_digits(span_next_word(&line), 10, &batch->end) &&
            parse_digits(span_next_word(&line), 10, &batch->next) &&
-           parse_digits(span_next_word(&line), 10, &batch->size);
+           parse_digits(span_next_word(&line), 10, &batch->size) &&
+           (line.size == 0 || parse_digits(span_next_word(&line), 10, &batch->flags));
 }

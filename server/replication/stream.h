@@ -1,17 +1,23 @@
 /* What a replica and its primary say to each other, inside the text protocol.
  *
- * The replica asks, and the primary answers with a bounded batch, so the primary keeps nothing for
- * any replica. A request is one of:
+ * The replica asks, and the primary answers with a bounded batch. A request is one of:
  *
- *   replicate 1 hello
- *   replicate 1 list CURSOR            the keys of some steps of the key listing
- *   replicate 1 changes EPOCH POSITION the keys that the log names from there on
- *   replicate 1 changes EPOCH POSITION headers   the same, and MESSAGE_NEW_HEADER is understood
- *   replicate 1 fetch KEY,KEY...       these keys, in base64
+ *   replicate 1 hello [EPOCH POSITION]  with the replica's progress, if it would go on from there
+ *   replicate 1 list CURSOR             the keys of some steps of the key listing
+ *   replicate 1 fetch KEY,KEY...        these keys, in base64
+ *   replicate 1 changes EPOCH POSITION [headers [RUN [CONFIRMED]]]
+ *
+ * The last asks for the keys that the log names from there on. `headers` says that
+ * MESSAGE_NEW_HEADER is understood, RUN names the replica, and it has durably stored every write up
+ * to the position CONFIRMED.
  *
  * The answer is a line, `BATCH EPOCH END NEXT SIZE`, and then SIZE bytes of messages. EPOCH names
- * this run of the primary, END is the end of its log, and NEXT is the cursor or position to ask
- * with next, or how many keys were fetched. A position that is no longer in the log gets `GONE`. */
+ * this term of the primary, END is the end of its log, and NEXT is the cursor or position to ask
+ * with next, or how many keys were fetched. If RUN was given, the line ends with the batch's flags.
+ * A position that is no longer in the log gets `GONE`.
+ *
+ * A peer puts the word `peer` before the verb. Its answers are from the log of the server's own
+ * writes, show tombstones, give each key's CAS, and start with a MESSAGE_CLOCK. */
 #ifndef REPLICATION_STREAM_H
 #define REPLICATION_STREAM_H
 
@@ -29,10 +35,21 @@ enum {
 enum message_kind {
     MESSAGE_ITEM = 'I',       /* `time` is its time to live, or 0 */
     MESSAGE_NEW_HEADER = 'H', /* the same, with the value's SHA-256 in place of the value */
-    MESSAGE_ABSENT = 'A',     /* the key has no item */
+    MESSAGE_ABSENT = 'A',     /* the key has no item; for a peer, `cas` says since when */
     MESSAGE_KEY = 'K',        /* the key has one, which must be fetched */
     MESSAGE_FLUSH = 'F',      /* in `time` seconds, or at once if that is 0 */
     MESSAGE_SUMMARY = 'S',    /* for hello: `time` of a flush yet to come, and these `flags` */
+    MESSAGE_RESUME = 'R',     /* after that: read on from `cas`; the value is the fork's position */
+    MESSAGE_CLOCK = 'C',      /* `cas` is the time, and the value is that of the latest flush */
+};
+
+/* The fork is where the primary had got in the log of the one before. With this flag that was its
+ * own log, and it stopped there cleanly. */
+enum { RESUME_FINAL = 1 };
+
+enum {
+    BATCH_WHOLE = 1,   /* no key that the log names before NEXT has been left for a later batch */
+    BATCH_AWAITED = 2, /* clients wait for the replica: ask again at once, and be kept waiting */
 };
 
 /* A summary's value is the primary's history, or nothing from release 1.0.0. */
@@ -52,8 +69,8 @@ struct message {
     struct span key, value;
 };
 
-struct batch {
-    uint64_t epoch, end, next, size;
+struct batch_line {
+    uint64_t epoch, end, next, size, flags;
 };
 
 void message_put(struct buffer *to, const struct message *message);
@@ -64,8 +81,14 @@ void message_put_key(void *buffer, const pc_item *item);
 /* Takes one message off *bytes. False if they hold no whole and sound one. */
 bool message_take(struct span *bytes, struct message *message);
 
+/* The item of a MESSAGE_ITEM, which borrows the message's bytes. */
+pc_item message_item(const struct message *message, pc_time now);
+
+/* For a message's `time`. */
+pc_time time_after(pc_time start, uint64_t seconds);
+
 bool digest_make(char digest[DIGEST_SIZE], struct span value);
 
-bool batch_parse(struct span line, struct batch *batch);
+bool batch_parse(struct span line, struct batch_line *batch);
 
 #endif

@@ -6,5 +6,6 @@ server_libserver_a_SOURCES += \
 	server/session/reservation.c server/session/reservation.h server/session/rights.c \
 	server/session/rights.h server/session/service.h server/session/session.c \
 	server/session/session.h server/session/stats.c server/session/stats.h \
-	server/session/tuning.c server/session/tuning.h server/session/turn.h server/session/upload.c \
-	server/session/upload.h server/session/workspace.c server/session/workspace.h
+	server/session/suspension.c server/session/suspension.h server/session/tuning.c \
+	server/session/tuning.h server/session/turn.h server/session/upload.c server/session/upload.h \
+	server/session/workspace.c server/session/workspace.h

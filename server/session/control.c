@@ -6,6 +6,7 @@
 #include "dump.h"
 #include "protocol/arguments.h"
 #include "protocol/format.h"
+#include "suspension.h"
 #include "tuning.h"
 
 enum { WORDS_MAX = 8 };
@@ -152,9 +153,28 @@ static const char *resync(const struct call *call) {
     return ok_unless(call->service->calls->resync(call->service->server));
 }
 
+static const char *manage(const struct call *call) {
+    struct span line = call->request->words;
+    span_next_word(&line);
+    call->service->calls->manage(call->service->server, line, &call->turn->reply->bytes);
+    return NULL;
+}
+
+/* A replica that has everything may wait here for the next write. */
 static const char *feed_replica(const struct call *call) {
-    call->service->calls->feed_replica(call->service->server, call->turn->caller, call->rest,
-                                       &call->turn->reply->bytes);
+    const struct service *service = call->service;
+    struct turn *turn = call->turn;
+    struct feed_request request = {turn->caller, call->rest,
+                                   .may_confirm = turn->rights >= RIGHTS_WRITE, .may_wait = true};
+    while (!service->calls->feed_replica(service->server, &request, &turn->reply->bytes)) {
+        struct changes *changes = service->cache->changes;
+        if (suspension_begin(turn, (struct awaited){changes_readers(changes), 0, request.wait})) {
+            if (changes_end(changes) != request.end)
+                suspension_cancel(turn);
+            break;
+        }
+        request.may_wait = false;
+    }
     return NULL;
 }
 
@@ -195,6 +215,9 @@ static const struct control controls[] = {
     {"backup", NULL, backup, 0, 0, RIGHTS_ADMIN, .may_block = true},
     {"promote", NULL, promote, 0, 0, RIGHTS_ADMIN, .may_block = true},
     {"resync", NULL, resync, 0, 0, .rights = RIGHTS_ADMIN},
+    {"manage", "status", manage, 0, 0, .rights = RIGHTS_ADMIN},
+    {"manage", "lease", manage, 0, WORDS_MAX, .rights = RIGHTS_ADMIN},
+    {"manage", NULL, manage, 1, WORDS_MAX, RIGHTS_ADMIN, .may_block = true},
     {"replicate", NULL, feed_replica, 1, WORDS_MAX, RIGHTS_READ, .may_block = true},
 };
 

@@ -5,6 +5,7 @@
 #include "access/accounts.h"
 #include "budget.h"
 #include "cache/cache.h"
+#include "replication/feed_request.h"
 #include "reservation.h"
 
 /* How often an event loop asks whether a write that waits for the engine may go on. */
@@ -18,9 +19,10 @@ struct server_calls {
     const char *(*reload_certificates)(void *server);
     const char *(*promote)(void *server);
     const char *(*resync)(void *server);
-    /* Answers a replica's request, whose arguments are `words`. */
-    void (*feed_replica)(void *server, struct caller *caller, struct span words,
-                         struct buffer *reply);
+    /* Answers `manage`, whose arguments are `words`. */
+    void (*manage)(void *server, struct span words, struct buffer *reply);
+    /* Answers a replica's request, unless it may wait: see primary_feed. */
+    bool (*feed_replica)(void *server, struct feed_request *request, struct buffer *reply);
 };
 
 struct service {

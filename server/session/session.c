@@ -21,6 +21,7 @@ void session_init(struct session *session, const struct service *service, int id
 void session_destroy(struct session *session, struct service *service) {
     upload_drop(&session->upload, service);
     dump_drop(&session->dump);
+    suspension_end(&session->suspension);
     input_free(&session->input, service);
 }
 
@@ -85,6 +86,7 @@ static bool must_wait_for_engine(const struct turn *turn, const struct request *
 /* A request that cannot join the batch, which has been answered. */
 static void run_alone(struct session *session, struct batch *batch, struct turn *turn,
                       struct request *request, enum outcome admitted) {
+    const uint64_t allowance = turn->allowance;
     if (login_is_attempt(turn, request)) {
         login_run(turn, request);
     } else if (admitted == OUTCOME_DONE && request_has_key(request) &&
@@ -95,13 +97,15 @@ static void run_alone(struct session *session, struct batch *batch, struct turn 
         turn_postpone(turn, SESSION_BACKPRESSURE);
     } else if (admitted == OUTCOME_DONE && request->command == COMMAND_STORE) {
         upload_run(&session->upload, turn, request);
+    } else if (admitted != OUTCOME_DONE) {
+        upload_refuse(&session->upload, turn, request, admitted);
     } else {
-        input_skip_request(turn->input, request);
-        if (admitted == OUTCOME_DONE)
-            commands_run(turn, request);
-        else
-            format_error(turn->reply, request, admitted);
+        commands_run(turn, request);
+        if (turn->allowance == allowance)
+            input_skip_request(turn->input, request);
     }
+    if (turn->allowance == allowance) /* it has not been postponed */
+        suspension_end(&session->suspension);
 }
 
 static void run_request(struct session *session, struct workspace *workspace, struct turn *turn) {
@@ -160,6 +164,8 @@ enum session_state session_run(struct session *session, struct workspace *worksp
                         .input = &session->input,
                         .reply = reply,
                         .dump = &session->dump,
+                        .suspension = &session->suspension,
+                        .may_suspend = !session->is_datagram,
                         .rights = session->rights,
                         .id = session->id,
                         .allowance = allowance};

@@ -2,17 +2,20 @@
 #ifndef SESSION_SESSION_H
 #define SESSION_SESSION_H
 
+#include "suspension.h"
 #include "upload.h"
 #include "workspace.h"
 
 struct session {
     enum binding binding;
     enum rights rights; /* RIGHTS_NONE before a login that is needed */
-    int id;             /* in the log */
+    bool is_datagram;
+    int id; /* in the log */
     struct batch_progress progress;
     struct input input;
     struct upload upload;
     struct dump *dump;
+    struct suspension *suspension; /* of the first request in the input, or NULL */
 };
 
 void session_init(struct session *session, const struct service *service, int id);

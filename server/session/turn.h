@@ -11,6 +11,7 @@ enum session_state {
     SESSION_PAUSED,       /* it has more to do, once the reply is sent and others had a turn */
     SESSION_WANTS_ENGINE, /* the next request needs the engine, which this thread may not call */
     SESSION_BACKPRESSURE, /* the next request is a write, and the engine would make it wait */
+    SESSION_SUSPENDED,    /* the next request waits; see suspension.h */
     SESSION_PENALISED,    /* a login failed: wait a while before sending the reply */
     SESSION_ENDED,        /* send the reply, then close */
 };
@@ -21,7 +22,9 @@ struct turn {
     const struct parser *parser;
     struct input *input;
     struct reply *reply;
-    struct dump **dump; /* the session's, for a command that starts one */
+    struct dump **dump;             /* the session's, for a command that starts one */
+    struct suspension **suspension; /* likewise */
+    bool may_suspend;
     enum rights rights; /* RIGHTS_NONE before a login that is needed */
     int id;             /* the connection's, in the log */
     uint64_t allowance; /* requests that may yet be started */
@@ -54,11 +57,14 @@ static inline enum outcome turn_permits(const struct turn *turn, enum rights nee
 
 /* Call after formatting the answer to a write, which began at byte `start` of the reply. */
 static inline void turn_defer_ack(struct turn *turn, size_t start, const struct request *request) {
-    if (turn->caller->ticket && request->quiet && request->protocol == PROTOCOL_TEXT)
+    struct commit commit = turn->caller->commit;
+    if (!commit_is_pending(commit))
+        return;
+    if (request->quiet && request->protocol == PROTOCOL_TEXT)
         turn->has_unacknowledged_write = true; /* noreply: not even an error is wanted */
-    else if (turn->caller->ticket)
-        acks_defer(turn->reply, start, turn->caller->ticket, request);
-    turn->caller->ticket = 0;
+    else
+        acks_defer(turn->reply, start, commit, request);
+    turn->caller->commit = (struct commit){0};
 }
 
 #endif

@@ -59,11 +59,13 @@ static void start_direct(struct upload *upload, struct turn *turn, const struct 
     upload->direct = direct;
 }
 
-static void refuse_too_large(struct turn *turn, const struct request *request) {
-    cache_refuse_store(turn->caller, &request->op, request->value_size, OUTCOME_TOO_LARGE);
-    format_error(turn->reply, request, OUTCOME_TOO_LARGE);
-    turn->caller->ticket = 0; /* an error acknowledges nothing */
-    input_skip_request(turn->input, request);
+void upload_refuse(struct upload *upload, struct turn *turn, const struct request *request,
+                   enum outcome outcome) {
+    struct request rest = *request;
+    rest.body_size -= upload->direct ? upload->direct->filled : 0;
+    format_error(turn->reply, request, outcome);
+    input_skip_request(turn->input, &rest);
+    upload_drop(upload, turn->service);
 }
 
 /* With `direct`, the body is only the line end. */
@@ -100,7 +102,9 @@ void upload_run(struct upload *upload, struct turn *turn, const struct request *
     struct span body = span_after(turn->input->unread, request->size);
     size_t body_size = request->body_size - (direct ? request->value_size : 0);
     if (!direct && !cache_fits(turn->service->cache, &request->op, request->value_size)) {
-        refuse_too_large(turn, request);
+        cache_refuse_store(turn->caller, &request->op, request->value_size, OUTCOME_TOO_LARGE);
+        turn->caller->commit = (struct commit){0}; /* an error acknowledges nothing */
+        upload_refuse(upload, turn, request, OUTCOME_TOO_LARGE);
     } else if (body.size < body_size || (direct && direct->filled < request->value_size)) {
         if (!direct)
             start_direct(upload, turn, request, body);

@@ -49,6 +49,10 @@ static inline void upload_note_received(struct upload *upload, size_t size) {
 
 /* Between turns: moves a value from the engine's memory to the input, if that has room to spare. */
 void upload_spill(struct upload *upload, struct input *input, struct service *service);
+/* Answers any request with an error, and drops its value, whatever part of it has arrived. */
+void upload_refuse(struct upload *upload, struct turn *turn, const struct request *request,
+                   enum outcome outcome);
+
 void upload_drop(struct upload *upload, struct service *service);
 
 #endif

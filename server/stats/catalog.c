@@ -171,8 +171,8 @@ static const struct statistic hybrid_engine_rows[] = {
 };
 
 static const struct statistic replication_rows[] = {
-    OTHER("role", "primary or replica."),
-    OTHER("replication_link", "On a replica: down, copying, up or held."),
+    OTHER("role", "primary, replica, or fenced: a primary that has stopped taking writes."),
+    OTHER("replication_link", "On a replica or a peer: down, copying, up or held."),
     OTHER("replication_lag_ms", "Milliseconds since the replica last knew that it had everything."),
     OTHER("replication_lag_bytes", "Bytes of the primary's log that the replica has yet to read."),
     OTHER("replication_full_copies", "Times that the replica has had to check every key."),
@@ -182,6 +182,9 @@ static const struct statistic replication_rows[] = {
     OTHER("replication_read_errors",
           "Keys and stretches of keys that the primary could not read, and left out."),
     OTHER("replication_idle_seconds", "Seconds since a replica last asked the primary."),
+    OTHER("replication_replicas", "Replicas that lack nothing, and confirm the primary's writes."),
+    OTHER("replication_replicas_needed", "How many a write waits for, as --min-replicas sets."),
+    OTHER("replication_timeouts", "Times that writes failed after waiting for replicas in vain."),
     {0},
 };
 

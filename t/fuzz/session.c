@@ -6,7 +6,7 @@
 #include "options/command_line.h"
 #include "options/describe.h"
 #include "options/parse.h"
-#include "replication/primary.h"
+#include "replication/manage.h"
 
 #include <stdlib.h>
 
@@ -24,15 +24,20 @@ static const char *refuse(void *server) {
     return "ERROR";
 }
 
-static struct role role;
+static struct replication replication;
 
-static void feed(void *server, struct caller *caller, struct span words, struct buffer *reply) {
+static void manage(void *server, struct span words, struct buffer *reply) {
     (void)server;
-    primary_feed(&(struct primary){.epoch = 1, .role = &role}, caller, words, reply);
+    manage_run(&replication, words, reply);
+}
+
+static bool feed(void *server, struct feed_request *request, struct buffer *reply) {
+    (void)server;
+    return primary_feed(&replication.primary, request, reply);
 }
 
 static struct workspace *start(void) {
-    static const struct server_calls calls = {report, NULL, refuse, refuse, refuse, feed};
+    static const struct server_calls calls = {report, NULL, refuse, refuse, refuse, manage, feed};
     static char *arguments[] = {"fuzz", "-m8", "-I64k", "-t1", "-R8", "--allow-replicas"};
     static struct command_line line;
     static struct plugin plugin;
@@ -41,7 +46,9 @@ static struct workspace *start(void) {
     static struct service service;
     bool started = options_parse(&line, LENGTH_OF(arguments), arguments) &&
                    plugin_adopt(&plugin, plugcached_engine(), "default") &&
-                   cache_open(&cache, &line.settings, &plugin, &logger) && role_open(&role, &cache);
+                   replication_prepare(&replication, &line.settings) &&
+                   cache_open(&cache, &line.settings, &plugin, &logger) &&
+                   replication_start(&replication, &cache);
     assert(started);
     service = (struct service){&line.settings, &cache, .calls = &calls, .server = &line.settings,
                                .preallocated.limit = 1 << 20};

@@ -22,7 +22,7 @@ static void check_that_no_key_is_lost(struct span entries) {
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     struct span rest = {(const char *)data, size};
     struct buffer again = {0};
-    struct batch batch;
+    struct batch_line batch;
     check_that_no_key_is_lost(rest);
     batch_parse(rest, &batch);
     for (struct message message; message_take(&rest, &message);)

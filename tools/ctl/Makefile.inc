@@ -30,6 +30,18 @@ tools_plugcachectl_SOURCES = \
 	tools/ctl/transfer/tally.h
 tools_plugcachectl_LDADD = lib/libcommon.a $(OPENSSL_LIBS) $(LIBMEMCACHED_LIBS)
 
+if HAVE_FAILOVER
+tools_plugcachectl_SOURCES += \
+	tools/ctl/failover/companion.c tools/ctl/failover/companion.h tools/ctl/failover/election.c \
+	tools/ctl/failover/election.h tools/ctl/failover/etcd.c tools/ctl/failover/etcd.h \
+	tools/ctl/failover/failover.c tools/ctl/failover/failover.h tools/ctl/failover/group.c \
+	tools/ctl/failover/group.h tools/ctl/failover/leader.c tools/ctl/failover/leader.h \
+	tools/ctl/failover/managed.c tools/ctl/failover/managed.h tools/ctl/failover/records.c \
+	tools/ctl/failover/records.h tools/ctl/failover/registry.c tools/ctl/failover/registry.h \
+	tools/ctl/failover/switchover.c tools/ctl/failover/switchover.h
+tools_plugcachectl_LDADD += $(FAILOVER_LIBS)
+endif
+
 dist_man_MANS += man/plugcachectl.1
 
 ctlexamplesdir = $(docdir)/examples

@@ -4,6 +4,8 @@
 #include "ctl/admin/admin.h"
 #include "ctl/common/access.h"
 #include "ctl/common/options.h"
+#include "ctl/failover/failover.h"
+#include "ctl/failover/switchover.h"
 #include "ctl/keys/keys.h"
 #include "ctl/monitoring/nagios.h"
 #include "ctl/monitoring/slabs.h"
@@ -27,6 +29,20 @@
      TAKES(TLS_KEY) | TAKES(TIMEOUT))
 #define PLACES (TAKES(SCHEME) | TAKES(POINTS))
 #define COMPARES (CONNECTS | PLACES | TAKES(NEW_SCHEME) | TAKES(NAMESPACE))
+#define IN_ETCD                                                                               \
+    (TAKES(ETCD) | TAKES(GROUP) | TAKES(ETCD_AUTH_FILE) | TAKES(ETCD_CA) | TAKES(ETCD_CERT) | \
+     TAKES(ETCD_KEY))
+
+#ifdef HAVE_FAILOVER
+#define IF_FAILOVER(function) function
+#else
+#define IF_FAILOVER(function) lacks_failover
+
+static int lacks_failover(const struct invocation *call) {
+    return status_of(complain("%s was left out of this build, for lack of libcurl or Jansson",
+                              call->command->name));
+}
+#endif
 
 static const struct command commands[] = {
     {"stats", "[SERVER]", "show the statistics", run_stats, 0, 1,
@@ -52,6 +68,12 @@ static const struct command commands[] = {
     {"promote", "SERVER", "make a replica the primary", run_promote, 1, 1, CONNECTS},
     {"resync", "SERVER", "make a replica drop what its primary lacks", run_resync, 1, 1,
      CONNECTS | TAKES(DRY_RUN)},
+    {"failover", "SERVER", "run beside a --managed server, and keep its role right",
+     IF_FAILOVER(run_failover), 1, 1,
+     (CONNECTS & ~TAKES(TIMEOUT)) | IN_ETCD | TAKES(ADVERTISE) | TAKES(LEASE)},
+    {"switchover", "[SERVER]", "make another server of a group the primary",
+     IF_FAILOVER(run_switchover), 0, 1, IN_ETCD | TAKES(TIMEOUT) | TAKES(FORCE)},
+    {"members", "", "show the servers of a group", IF_FAILOVER(run_members), 0, 0, IN_ETCD},
     {"backup", "[SERVER]", "have the engine back up its file", run_backup, 0, 1, CONNECTS},
     {"pool where", "POOL KEY...", "name the server of each key", run_pool_where, 2, INT_MAX,
      PLACES},

@@ -5,7 +5,7 @@
 #include "security/account_file.h"
 #include "security/tls_context.h"
 
-static bool read_login(const char *path, const char *user, struct buffer *text,
+bool access_read_login(const char *path, const char *user, struct buffer *text,
                        struct link_options *options) {
     struct buffer lines = {0};
     const struct account_line *found = NULL;
@@ -44,12 +44,13 @@ bool access_prepare(struct invocation *call, struct secrets *secrets) {
     call->access.timeout_milliseconds = (int)call->number[WITH_TIMEOUT] * 1000;
     if (given[WITH_USER] && !given[WITH_AUTH_FILE])
         return complain("--user needs --auth-file, which holds the password");
-    if (given[WITH_AUTH_FILE] &&
-        !read_login(given[WITH_AUTH_FILE], given[WITH_USER], &secrets->accounts, &call->access))
+    if (given[WITH_AUTH_FILE] && !access_read_login(given[WITH_AUTH_FILE], given[WITH_USER],
+                                                    &secrets->accounts, &call->access))
         return false;
     call->target_access = call->access;
-    if (given[WITH_TO_AUTH_FILE] && !read_login(given[WITH_TO_AUTH_FILE], NULL,
-                                                &secrets->target_accounts, &call->target_access))
+    if (given[WITH_TO_AUTH_FILE] &&
+        !access_read_login(given[WITH_TO_AUTH_FILE], NULL, &secrets->target_accounts,
+                           &call->target_access))
         return false;
     return prepare_tls(call, secrets);
 }

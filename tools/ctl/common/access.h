@@ -14,4 +14,9 @@ struct secrets {
 bool access_prepare(struct invocation *call, struct secrets *secrets);
 void access_release(struct secrets *secrets);
 
+/* Puts this user of a file, or its first if that is NULL, into `options`, or says why not. They
+ * point into `text`. */
+bool access_read_login(const char *path, const char *user, struct buffer *text,
+                       struct link_options *options);
+
 #endif

@@ -27,7 +27,8 @@ static const struct option_entry {
     [WITH_TO_TLS] = TEXT("to-tls", NULL, "use TLS for TO only"),
     [WITH_TO_AUTH_FILE] = TEXT("to-auth-file", "FILE", "log in to TO as the first user in FILE"),
     [WITH_JSON] = TEXT("json", NULL, "print one JSON object"),
-    [WITH_GROUP] = TEXT("group", "NAME", "show settings, slabs, items, conns or sizes instead"),
+    [WITH_GROUP] =
+        TEXT("group", "NAME", "of servers; for stats, one of settings, slabs, items, conns, sizes"),
     [WITH_INTERVAL] = {"interval", "SECONDS", "the time between lines (1)", 1, 1, DAY},
     [WITH_COUNT] = {"count", "N", "stop after N lines", UINT64_MAX, 1, UINT32_MAX},
     [WITH_PREFIX] = TEXT("prefix", "KEY", "only the keys that start like this"),
@@ -41,8 +42,15 @@ static const struct option_entry {
     [WITH_POINTS] = {"points", "N", "the clients' ketama_points, for perl-fast", 0, 1, 10000},
     [WITH_NAMESPACE] = TEXT("namespace", "KEY", "the prefix that clients add but do not hash"),
     [WITH_LIVE] = TEXT("live", NULL, "count the keys on the servers, not a sample"),
-    [WITH_FORCE] =
-        TEXT("force", NULL, "go on despite an unlikely scheme; let clean delete a last copy"),
+    [WITH_ETCD] = TEXT("etcd", "URL,...", "the endpoints of etcd"),
+    [WITH_ETCD_AUTH_FILE] =
+        TEXT("etcd-auth-file", "FILE", "log in to etcd as the first user in FILE"),
+    [WITH_ETCD_CA] = TEXT("etcd-ca", "FILE", "trust these authorities for https:// endpoints"),
+    [WITH_ETCD_CERT] = TEXT("etcd-cert", "FILE", "show this certificate to etcd"),
+    [WITH_ETCD_KEY] = TEXT("etcd-key", "FILE", "its key, if that is in a file of its own"),
+    [WITH_ADVERTISE] = TEXT("advertise", "HOST:PORT", "where the others reach SERVER (as given)"),
+    [WITH_LEASE] = {"lease", "SECONDS", "how long a silent primary keeps its role (4)", 4, 1, 600},
+    [WITH_FORCE] = TEXT("force", NULL, "go on even if that may lose items"),
     [WITH_DRY_RUN] =
         TEXT("dry-run", NULL, "change nothing; list what would be deleted or overwritten"),
     [WITH_HELP] = TEXT("help", NULL, "show this, or a command's options"),

@@ -7,10 +7,15 @@
 enum { REPLY_MAX = 256 << 20 };
 
 bool statistics_fetch(struct peer *peer, const char *group, struct statistics *statistics) {
+    buffer_append_text(&peer->link.output, *group ? "stats " : "stats");
+    return statistics_ask(peer, group, statistics);
+}
+
+bool statistics_ask(struct peer *peer, const char *command, struct statistics *statistics) {
     struct buffer *lines = &statistics->lines;
     struct span line;
     lines->size = 0;
-    buffer_printf(&peer->link.output, "stats%s%s\r\n", *group ? " " : "", group);
+    buffer_printf(&peer->link.output, "%s\r\n", command);
     while (link_read_line(&peer->link, &line)) {
         if (span_is(line, "END"))
             return true;

@@ -11,6 +11,8 @@ struct statistics {
 
 /* Replaces the contents with the group's, or with the general statistics for "". */
 bool statistics_fetch(struct peer *peer, const char *group, struct statistics *statistics);
+/* The same for any command that is answered in that form. */
+bool statistics_ask(struct peer *peer, const char *command, struct statistics *statistics);
 void statistics_free(struct statistics *statistics);
 
 /* Takes the next statistic off *rest, which starts as all of the lines. */

@@ -23,6 +23,8 @@ struct check {
     size_t count;
     uint64_t items_refused;   /* by a replica */
     struct span link;         /* a replica's replication_link */
+    bool has_peer;            /* so the link is to that, and the server works without it */
+    const char *refusal;      /* why a primary takes no writes, or NULL */
     char reason[REASON_SIZE]; /* for UNKNOWN */
 };
 
@@ -118,10 +120,10 @@ static enum state state_of(const struct figure *figure) {
 }
 
 /* Copying ends by itself, but until then the replica lacks items. */
-static enum state state_of_link(struct span link) {
-    return link.size == 0 || span_is(link, "up") ? STATE_OK
-           : span_is(link, "copying")            ? STATE_WARNING
-                                                 : STATE_CRITICAL;
+static enum state state_of_link(const struct check *check) {
+    return check->link.size == 0 || span_is(check->link, "up")  ? STATE_OK
+           : span_is(check->link, "copying") || check->has_peer ? STATE_WARNING
+                                                                : STATE_CRITICAL;
 }
 
 static void print_value(const struct figure *figure) {
@@ -143,8 +145,9 @@ static int report(const struct check *check, const char *where) {
     enum state of_figures = STATE_OK;
     for (const struct figure *figure = check->figures; figure < end; figure++)
         of_figures = worse(of_figures, state_of(figure));
-    enum state worst = worse(worse(of_figures, state_of_link(check->link)),
+    enum state worst = worse(worse(of_figures, state_of_link(check)),
                              check->items_refused ? STATE_WARNING : STATE_OK);
+    worst = check->refusal ? STATE_CRITICAL : worst;
     print_state(worst, where);
     fputs(of_figures == STATE_OK ? " answers" : " has", stdout);
     for (const struct figure *figure = check->figures; figure < end; figure++)
@@ -152,10 +155,12 @@ static int report(const struct check *check, const char *where) {
             putchar(' ');
             print_value(figure);
         }
-    if (state_of_link(check->link) != STATE_OK) {
+    if (state_of_link(check) != STATE_OK) {
         fputs("; its replication_link is ", stdout);
         print_text(check->link);
     }
+    if (check->refusal)
+        printf("; %s", check->refusal);
     if (check->items_refused)
         fputs("; some of its primary's items did not fit", stdout);
     fputs(" |", stdout);
@@ -179,6 +184,12 @@ static int judge(struct check *check, const struct statistics *statistics, const
             return nagios_unknown(check->reason);
     check->link = statistics_text(statistics, "replication_link");
     check->items_refused = statistics_number(statistics, "replication_items_refused");
+    check->has_peer = span_is(statistics_text(statistics, "role"), "primary");
+    if (span_is(statistics_text(statistics, "role"), "fenced"))
+        check->refusal = "it is fenced, and takes no writes";
+    else if (statistics_number(statistics, "replication_replicas") <
+             statistics_number(statistics, "replication_replicas_needed"))
+        check->refusal = "it has too few replicas to take writes";
     return report(check, where);
 }
 

@@ -1,0 +1,203 @@
+/* Following a peer. */
+#include "peer.h"
+
+#include "base/number.h"
+#include "cache/merge.h"
+
+#include <inttypes.h>
+
+/* In milliseconds. */
+enum { FIRST_COPY_DELAY = 100, LONGEST_COPY_DELAY = 30000 };
+
+static struct timestamped *layer_of(const struct peer *peer) {
+    return peer->caller.cache->timestamped;
+}
+
+/* What our engine could not store is found again by going through the peer's keys. */
+static void plan_another_copy(struct peer *peer) {
+    peer->upstream->state = LINK_DOWN;
+    if (peer->copy_delay == 0) {
+        complain("our own engine cannot write; keeping the old values, and will keep trying");
+        peer->copy_delay = FIRST_COPY_DELAY;
+    }
+    if (peer->copy_at != 0)
+        return;
+    peer->copy_at = monotonic_milliseconds() + peer->copy_delay;
+    if (2 * peer->copy_delay < LONGEST_COPY_DELAY)
+        peer->copy_delay *= 2;
+}
+
+static void note_outcome(struct peer *peer, enum outcome outcome) {
+    if (outcome == OUTCOME_IO_ERROR)
+        plan_another_copy(peer);
+    else if (outcome != OUTCOME_DONE && peer->items_refused++ == 0)
+        complain("an item of the peer does not fit here, and is left out; give both servers the "
+                 "same -I, -m and -o key_max");
+}
+
+static void apply_one(struct peer *peer, const struct message *message) {
+    struct caller *caller = &peer->caller;
+    if (message->kind == MESSAGE_CLOCK && message->value.size == sizeof(uint64_t)) {
+        hybrid_clock_observe(&layer_of(peer)->clock, message->cas);
+        timestamped_note_flush(
+            layer_of(peer), timestamp_of(get_big_endian(message->value.bytes, sizeof(uint64_t))));
+    } else if (message->kind == MESSAGE_ITEM) {
+        pc_item item = message_item(message, cache_now(caller->cache));
+        note_outcome(peer, cache_merge(caller, &item));
+    } else if (message->kind == MESSAGE_ABSENT && message->cas != 0) {
+        note_outcome(peer, cache_merge_absence(caller, message->key, message->cas));
+    }
+}
+
+static void end_writes(struct peer *peer) {
+    struct caller *caller = &peer->caller;
+    cache_end_turn(caller);
+    if (!tickets_await(&caller->cache->tickets, caller->commit.ticket))
+        plan_another_copy(peer);
+    caller->commit = (struct commit){0};
+}
+
+static bool apply(void *context, struct span messages) {
+    struct peer *peer = context;
+    for (struct message message; message_take(&messages, &message);)
+        apply_one(peer, &message);
+    end_writes(peer);
+    return messages.size == 0 || upstream_is_malformed(peer->upstream);
+}
+
+static bool read_log(struct peer *peer) {
+    struct upstream *upstream = peer->upstream;
+    struct batch_line batch = {0};
+    struct span messages = {0};
+    int64_t asked_at = monotonic_milliseconds();
+    buffer_printf(upstream_request(upstream, "changes"), "%" PRIu64 " %" PRIu64, peer->epoch,
+                  peer->position);
+    if (!upstream_ask(upstream, &batch, &messages) || !apply(peer, messages))
+        return false;
+    peer->position = batch.next;
+    upstream->lag_bytes = batch.end - batch.next;
+    if (batch.end == batch.next && upstream->state == LINK_UP)
+        upstream->caught_up_at = asked_at;
+    return true;
+}
+
+/* Between the steps of a long job, so as not to fall off the log. */
+static bool keep_up(struct peer *peer) {
+    enum { READS_MAX = 8 };
+    bool going = read_log(peer);
+    for (int reads = 1; going && reads < READS_MAX && peer->upstream->lag_bytes; reads++)
+        going = read_log(peer);
+    return going;
+}
+
+static void greet(struct peer *peer) {
+    struct upstream *upstream = peer->upstream;
+    struct batch_line batch = {0};
+    struct span messages = {0};
+    upstream_request(upstream, "hello");
+    if (!upstream_ask(upstream, &batch, &messages) || !apply(peer, messages)) {
+        upstream_is_malformed(upstream);
+    } else if (batch.epoch == peer->role->epoch) {
+        link_fail(&upstream->link, "that is this server itself");
+    } else {
+        peer->has_place = true;
+        peer->epoch = batch.epoch;
+        peer->position = batch.end;
+        peer->copy_at = monotonic_milliseconds();
+        upstream->full_copies++;
+    }
+}
+
+static void choose_keys(struct peer *peer, struct span listed, struct buffer *wanted) {
+    wanted->size = 0;
+    for (struct message message; message_take(&listed, &message);)
+        if (message.kind == MESSAGE_KEY && cache_wants(&peer->caller, message.key, message.cas))
+            message_put(wanted, &message);
+}
+
+static void copy(struct peer *peer) {
+    struct upstream *upstream = peer->upstream;
+    struct buffer listed = {0};
+    struct buffer wanted = {0};
+    uint64_t cursor = 0;
+    bool going;
+    peer->copy_at = 0;
+    if (peer->copy_delay == 0)
+        upstream->state = LINK_COPYING;
+    do {
+        listed.size = 0;
+        going = upstream_list(upstream, &cursor, &listed);
+        choose_keys(peer, buffer_span(&listed), &wanted);
+        wanted.failed |= listed.failed;
+        going = going && upstream_fetch(upstream, &wanted, apply, peer) && keep_up(peer);
+    } while (going && cursor != 0 && peer->copy_at == 0);
+    if (!going)
+        peer->copy_at = monotonic_milliseconds();
+    else if (peer->copy_at == 0)
+        peer->copy_delay = 0;
+    buffer_free(&listed);
+    buffer_free(&wanted);
+}
+
+/* The engine's own flush would also drop what was written here after the peer's. */
+static void drop_flushed(struct peer *peer) {
+    struct upstream *upstream = peer->upstream;
+    const uint64_t flushed = layer_of(peer)->flushed;
+    struct buffer keys = {0};
+    uint64_t cursor = 0;
+    bool going;
+    do {
+        keys.size = 0;
+        going = upstream_list_own(upstream, &cursor, &keys);
+        struct span rest = buffer_span(&keys);
+        for (struct message message; going && message_take(&rest, &message);)
+            going = cache_drop_if_flushed(&peer->caller, message.key) == OUTCOME_DONE ||
+                    link_fail(&upstream->link, "our own engine cannot write");
+        end_writes(peer);
+        going = going && keep_up(peer);
+    } while (going && cursor != 0);
+    if (going)
+        peer->flush_done = flushed;
+    buffer_free(&keys);
+}
+
+static void tail(struct peer *peer) {
+    uint64_t before = peer->position;
+    if (peer->copy_at == 0)
+        peer->upstream->state = LINK_UP;
+    if (peer->flush_done > 0 && cache_load_flush(&peer->caller) < peer->flush_done)
+        cache_save_flush(&peer->caller, peer->flush_done);
+    if (read_log(peer))
+        upstream_pause(peer->upstream, peer->position != before);
+}
+
+enum link_state peer_run(void *context) {
+    struct peer *peer = context;
+    struct upstream *upstream = peer->upstream;
+    if (peer->has_place)
+        read_log(peer);
+    while (!*upstream->link.error && upstream_sleep(upstream, 0)) {
+        peer->has_place = peer->has_place && !upstream->is_gone;
+        upstream->is_gone = false;
+        if (!peer->has_place)
+            greet(peer);
+        else if (peer->flush_done < layer_of(peer)->flushed)
+            drop_flushed(peer);
+        else if (peer->copy_at != 0 && peer->copy_at <= monotonic_milliseconds())
+            copy(peer);
+        else
+            tail(peer);
+    }
+    return LINK_DOWN;
+}
+
+bool peer_init(struct peer *peer, struct role *role, struct upstream *upstream) {
+    *peer = (struct peer){role, upstream, .flush_done = role->cache->timestamped->flushed};
+    bool ready = caller_init(&peer->caller, role->cache);
+    caller_defer_writes(&peer->caller);
+    return ready;
+}
+
+void peer_destroy(struct peer *peer) {
+    caller_destroy(&peer->caller);
+}

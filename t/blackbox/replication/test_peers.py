@@ -1,0 +1,192 @@
+"""--peer: two servers that both take writes."""
+import contextlib
+import random
+import threading
+
+import pytest
+
+from disk_helpers import numbered
+from harness import ENGINES, wait_for
+from replicas import Cable, await_link, await_same, contents
+
+
+class Pair:
+    def __init__(self, servers, cables):
+        self.one, self.two = self.servers = servers
+        self.cables = cables
+
+    def clients(self):
+        return [server.connect() for server in self.servers]
+
+    @contextlib.contextmanager
+    def cut(self):
+        for cable in self.cables:
+            cable.is_cut = True
+        for server in self.servers:
+            await_link(server, "down")
+        yield
+        for cable in self.cables:
+            cable.is_cut = False
+
+    def converged(self):
+        for server in self.servers:
+            await_link(server)
+        await_same(*self.servers)
+        return {key: item[0] for key, item in contents(self.one).items()}
+
+
+@pytest.fixture
+def pair(serve):
+    with contextlib.ExitStack() as stack:
+
+        def start(*flags, engines=("default", "default"), options=({}, {})):
+            servers = [serve(*flags, engine=engine, started=False, **own)
+                       for engine, own in zip(engines, options)]
+            cables = [stack.enter_context(Cable(server.address)) for server in reversed(servers)]
+            for server, cable in zip(servers, cables):
+                server.flags += ["--peer", cable.where]
+                server.start()
+            for server in servers:
+                await_link(server)
+            return Pair(servers, cables)
+
+        yield start
+
+
+def test_the_later_write_wins_after_a_cut(pair, engine):
+    peers = pair(engines=[engine] * 2)
+    one, two = peers.clients()
+    one.fill((key, "old") for key in ["deleted", "revived", "touched", "expired"])
+    peers.converged()
+    with peers.cut():
+        for first, second, key in [(one, two, "a"), (two, one, "b")]:
+            assert first.set(key, "first") == second.set(key, "second") == "STORED"
+        assert one.set("deleted", "first") == "STORED" and two.ask("delete deleted") == "DELETED"
+        assert one.ask("delete revived") == "DELETED" and two.set("revived", "second") == "STORED"
+        assert one.set("unseen", "first") == "STORED" and two.ask("delete unseen") == "NOT_FOUND"
+        assert one.set("expired", "first") == two.set("expired", "second", exptime=-1) == "STORED"
+        assert one.ask("touch touched 5000") == "TOUCHED"
+    expected = {"a": b"second", "b": b"second", "revived": b"second", "touched": b"old"}
+    wait_for(lambda: peers.converged() == expected)
+    assert 4000 < int(two.ask("mg touched t")[4:]) <= 5001
+
+
+def test_the_commands_mean_on_one_side_what_they_always_do(pair):
+    one, _ = pair().clients()
+    assert one.ask("delete a") == "NOT_FOUND" and one.set("a", "1", verb="replace") == "NOT_STORED"
+    assert one.ask("incr a 1") == "NOT_FOUND" and one.ask("ms a 1 MA N0", "1") == "HD"
+    assert one.set("a", "2", verb="add") == "NOT_STORED" and one.ask("incr a 9") == "10"
+    cas = one.lines("gats 100 a")[0].split()[4]
+    assert [one.ask(f"cas a 0 0 1 {cas}", "x") for _ in range(2)] == ["STORED", "EXISTS"]
+    assert one.ask("delete a") == "DELETED" and one.set("a", "3", verb="add") == "STORED"
+    assert one.ask("delete a 100") == "DELETED" and one.set("a", "4", verb="add") == "NOT_STORED"
+    assert one.lines("lru_crawler metadump all") == []
+    assert "takes no delay" in one.ask("flush_all 10")
+
+
+def test_changes_do_not_echo_and_reach_the_replicas_of_both(pair, serve):
+    peers = pair()
+    replicas = [serve("--replica-of", server.where) for server in peers.servers]
+    one, two = peers.clients()
+    one.fill(numbered(200, 5000).items())
+    two.set("back", "x")
+    one.ask("delete key1")
+    wait_for(lambda: len(peers.converged()) == 200)
+    await_same(peers.one, *replicas)
+    assert peers.cables[1].received > 995000 > 10 * peers.cables[0].received
+
+
+def test_a_clock_that_is_far_ahead_does_not_win_for_that(pair, faults):
+    with faults.switch("clock", 86400):
+        peers = pair(options=[{"env": faults.environment()}, {}])
+    one, two = peers.clients()
+    with peers.cut():
+        one.set("a", "first")
+        slow = int(one.ask("mg a c")[4:])
+        wait_for(lambda: two.set("probe", "x") and int(two.ask("mg probe c")[4:]) > slow)
+        two.set("a", "second")
+    wait_for(lambda: peers.converged().get("a") == b"second")
+
+
+@pytest.mark.parametrize("end", ["stop", "kill"])
+def test_deletes_and_a_flush_outlast_restarts_of_both(pair, disk_engine, end):
+    peers = pair(engines=[disk_engine] * 2)
+    one, two = peers.clients()
+    one.fill(numbered(300, 50).items())
+    wait_for(lambda: len(peers.converged()) == 300)
+    with peers.cut():
+        two.set("before", "x")
+        assert one.ask("flush_all") == "OK"
+        two.set("after", "x")
+        two.set("deleted", "x")
+        one.ask("delete deleted")
+        one.set("own", "x")
+        for server in peers.servers:
+            getattr(server, end)()
+            server.start()
+    wait_for(lambda: peers.converged() == {"after": b"x", "own": b"x"})
+
+
+def test_one_that_restarts_empty_gets_everything_back(pair):
+    peers = pair()
+    items = numbered(2000, 50)
+    peers.one.connect().fill(items.items())
+    wait_for(lambda: peers.converged() == items)
+    peers.one.restart()
+    wait_for(lambda: peers.converged() == items)
+
+
+def test_servers_that_had_items_of_their_own_merge_them(serve):
+    servers = [serve(engine=engine) for engine in ["lmdb", "hybrid"]]
+    for server, other in zip(servers, reversed(servers)):
+        client = server.connect()
+        client.set(server.engine, "x")
+        for key, cas in [("tie", 7), ("huge", (1 << 64) - 1)]:
+            assert client.ask(f"ms {key} 1 E{cas}", server.engine[0]) == "HD"
+        server.flags += ["--peer", other.where]
+        server.restart()
+    await_same(*servers)
+    assert set(contents(servers[0])) == {"lmdb", "hybrid", "tie", "huge"}
+    assert servers[0].connect().set("huge", "new") == "STORED"
+    wait_for(lambda: servers[1].connect().get("huge") == b"new")
+
+
+def test_a_full_disk_takes_deletes_and_catches_up(pair, faults):
+    peers = pair(engines=["default", "tokyocabinet"], options=[{}, {"env": faults.environment()}])
+    one, _ = peers.clients()
+    with faults.switch("full"):
+        one.fill(numbered(3000, 1000).items())
+        await_link(peers.two, "down")
+    wait_for(lambda: len(peers.converged()) == 3000)
+
+
+def test_racing_writers_cuts_and_kills_converge(pair):
+    peers = pair(engines=random.sample(ENGINES[1:4], 2))
+
+    def write(client, chance):
+        for number in range(1500):
+            key = f"k{chance.randrange(40)}"
+            client.ask(*chance.choice([
+                (f"set {key} 0 0 4", f"{number:04}"), (f"add {key} 1 9000 1", "1"), (f"incr {key} 1",),
+                (f"delete {key}",), (f"touch {key} 9000",), (f"append {key} 0 0 1", "0"),
+                ("flush_all" if number % 200 == 0 else "mn",)]))
+
+    for turn in range(3):
+        writers = [threading.Thread(target=write, args=(client, random.Random()))
+                   for client in peers.clients()]
+        with peers.cut() if turn == 1 else contextlib.nullcontext():
+            for writer in writers:
+                writer.start()
+            for writer in writers:
+                writer.join()
+        peers.servers[turn % 2].kill()
+        peers.servers[turn % 2].start()
+        peers.converged()
+
+
+def test_a_server_that_is_no_peer_is_not_followed(serve):
+    plain = serve("--allow-replicas")
+    peer = serve("--peer", plain.where)
+    wait_for(lambda: "not started with --peer" in peer.log())
+    itself = serve("--peer", "127.0.0.1:{port}")
+    wait_for(lambda: "this server itself" in itself.log())

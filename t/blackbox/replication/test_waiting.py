@@ -1,0 +1,186 @@
+"""--min-replicas, and replicas that go on from where they were."""
+import select
+
+import pytest
+
+from credentials import PASSWORD, users
+from ctl_helpers import ctl
+from disk_helpers import numbered
+from harness import Response, packet, refusal, wait_for
+from replicas import ALLOW, Cable, await_link, await_same, paused
+from web_client import Web
+
+TOO_FEW = "SERVER_ERROR too few replicas: nothing was written"
+UNCONFIRMED = "SERVER_ERROR write not confirmed: it may be lost in a failover"
+PATIENT = ["-o", "replica_timeout=600"]
+ITEMS = numbered(500, 200)
+
+
+def await_replicas(primary, count):
+    wait_for(lambda: primary.stats()["replication_replicas"] == count, "replicas to confirm")
+
+
+def is_silent(client):
+    return not select.select([client.socket], [], [], 0.2)[0]
+
+
+def test_what_is_acknowledged_is_on_the_replica(serve, engine):
+    primary = serve("--min-replicas", 1, *PATIENT, engine=engine)
+    client, reader = primary.connect(), serve("--replica-of", primary.where, engine=engine).connect()
+    steps = [(("set a 0 0 1", "1"), b"1"), (("incr a 1",), b"2"), (("append a 0 0 1", "x"), b"2x"),
+             (("ms a 1", "y"), b"y"), (("delete a",), None), (("add a 0 0 1", "z"), b"z"),
+             (("touch a -1",), None), (("ma a N0 J7",), b"7"), (("flush_all",), None)]
+    for command, value in steps * 5:
+        assert "ERROR" not in client.ask(*command) and reader.get("a") == value
+
+
+def test_a_key_that_is_written_again_and_again_is_not_confirmed_early(serve):
+    primary = serve("--min-replicas", 1, *PATIENT)
+    reader = serve("--replica-of", primary.where).connect()
+    client, noise = primary.connect(), primary.connect()
+    large = b"".join(b"set large%d 0 0 100000 noreply\r\n%s\r\n" % (number, bytes(100000))
+                     for number in range(8))
+    for number in range(30):
+        client.send(b"ms hot 8\r\n%08d\r\n" % number)
+        noise.send(large + b"append hot 0 0 1 noreply\r\n+\r\n")
+        assert client.line() == "HD" and reader.get("hot").startswith(b"%08d" % number)
+
+
+def test_replies_wait_for_enough_replicas_while_pipelines_and_reads_go_on(serve):
+    web = Web(serve, "--min-replicas", 2, "-t", 1, *PATIENT)
+    primary = web.server
+    replicas = [serve("--replica-of", primary.where) for _ in range(2)]
+    text, binary, reader = primary.connect(), primary.connect(), primary.connect()
+    await_replicas(primary, 2)
+    with paused(replicas[0]):
+        text.send("set a 0 0 1\r\nx\r\nms b 1 q\r\nx\r\nmn\r\n")
+        binary.send(packet(0x01, b"c", bytes(8), b"x"))
+        wait_for(lambda: len(reader.values("abc")) == 3)
+        await_same(primary, replicas[1])
+        replicas[1].restart()  # it must not count twice
+        await_same(primary, replicas[1])
+        assert is_silent(text) and is_silent(binary)
+    assert [text.line(), text.line(), Response(binary).status] == ["STORED", "MN", 0]
+    assert web("PUT", "/keys/d", b"x").status == 201
+    assert all(replica.connect().get("d") == b"x" for replica in replicas)
+
+
+def test_without_enough_replicas_writes_fail_and_reads_go_on(serve):
+    web = Web(serve, "--min-replicas", 1, "-o", "replica_timeout=1")
+    primary = web.server
+    replica = serve("--replica-of", primary.where)
+    client = primary.connect()
+    wait_for(lambda: client.set("a", "x") == "STORED")
+    with paused(replica):
+        assert client.set("b", "x") in [UNCONFIRMED, TOO_FEW]
+        wait_for(lambda: client.set("b", "x") == TOO_FEW)
+        assert client.ask("delete a") == TOO_FEW and client.get("a") == b"x"
+        assert primary.connect().binary(0x01, b"c", bytes(8), b"x").status == 0x86
+        assert web("PUT", "/keys/d", b"x").status == 503
+        assert "too few replicas" in ctl("check", primary.where, status=2).stdout
+    wait_for(lambda: client.set("e", "x") == "STORED")
+    assert client.values("cd") == {} and "refusing writes" in primary.log()
+
+
+def test_a_write_that_no_replica_confirms_is_an_error(serve):
+    primary = serve("--min-replicas", 1, "-o", "replica_timeout=1")
+    client, pretender = primary.connect(), primary.connect()
+
+    def confirm_nothing():
+        _, epoch, _, _, size = pretender.ask("replicate 1 hello").split()
+        pretender.read(int(size))
+        pretender.read(int(pretender.ask(f"replicate 1 changes {epoch} 0 headers 2 0").split()[4]))
+        return select.select([client.socket], [], [], 0)[0]
+
+    def fails_after_waiting():
+        confirm_nothing()
+        client.send("set a 0 0 1\r\nx\r\n")
+        wait_for(confirm_nothing)
+        return client.line() == UNCONFIRMED
+
+    wait_for(fails_after_waiting)
+    assert client.stats()["replication_timeouts"] > 0
+
+
+def test_a_replica_confirms_only_what_its_disk_has(serve, faults, disk_engine):
+    primary = serve("--min-replicas", 1, *PATIENT)
+    replica = serve("--replica-of", primary.where, "-O", "durability=power", engine=disk_engine,
+                    env=faults.environment())
+    client = primary.connect()
+    assert client.set("a", "x") == "STORED"
+    for fault, key in [("slow-sync", "b"), ("broken", "c")]:
+        with faults.switch(fault):
+            client.send(f"set {key} 0 0 1\r\nx\r\n")
+            assert is_silent(client)
+        assert client.line() == "STORED"
+    replica.kill()
+    with paused(primary):
+        assert len(replica.start().connect().values("abc")) == 3
+
+
+def test_a_replica_that_lacks_an_item_or_may_only_read_does_not_count(serve, tmp_path):
+    (tmp_path / "reader").write_text(f"reader:{PASSWORD}\n")
+    primary = serve("--min-replicas", 1, "-Y", users(tmp_path), *PATIENT)
+    logins = [tmp_path / "reader"], [tmp_path / "users", "-I", "2k"]
+    replicas = [serve("--replica-of", primary.where, "--replica-auth", *each) for each in logins]
+    client = primary.connect()
+    assert client.set("login", f"admin {PASSWORD}") == client.set("small", "x") == "STORED"
+    client.send(b"set large 0 0 9000\r\n%s\r\n" % bytes(9000))
+    wait_for(lambda: replicas[0].connect().get("large") and "read-only user" in primary.log())
+    assert is_silent(client)
+
+
+@pytest.mark.parametrize("end", ["stop", "kill"])
+def test_a_persistent_replica_goes_on_from_where_it_was(serve, disk_engine, end):
+    primary = serve(ALLOW)
+    client = primary.connect()
+    with Cable(primary.address) as cable:
+        replica = serve("--replica-of", cable.where, engine=disk_engine)
+        await_link(replica)
+        client.fill(ITEMS.items())
+        await_same(primary, replica)
+
+        def resumes():
+            """After a kill, that is from its last save, which the next try has made."""
+            client.set("mark", cable.received)
+            await_same(primary, replica)
+            replica.stop() if end == "stop" else replica.kill()
+            client.ask("delete key1")
+            cable.received = 0
+            await_link(replica.start())
+            await_same(primary, replica)
+            return cable.received < 20000 and replica.stats()["replication_full_copies"] == 0
+
+        assert resumes() or (end == "kill" and wait_for(lambda: replica.restart() and resumes()))
+
+
+def test_a_replica_that_the_log_has_left_behind_checks_every_key(serve):
+    primary = serve(ALLOW, "-o", "replication_log=256k")
+    replica = serve("--replica-of", primary.where, engine="hybrid")
+    client = primary.connect()
+    client.fill(ITEMS.items())
+    await_same(primary, replica)
+    replica.stop()
+    client.ask("delete key1")
+    client.fill(("k" * 200, "x") for _ in range(2000))
+    await_same(primary, replica.start())
+    assert replica.stats()["replication_full_copies"] == 1
+
+
+def test_replicas_go_on_after_their_primary_has_stopped_cleanly(serve, disk_engine):
+    primary = serve("--min-replicas", 1, *PATIENT, engine=disk_engine)
+    replica = serve("--replica-of", primary.where)
+    assert primary.connect().fill(ITEMS.items()) == {"STORED"}
+    assert primary.restart().connect().set("later", "x") == "STORED"
+    assert replica.stats()["replication_full_copies"] == 1
+    primary.kill()
+    assert primary.start().connect().set("last", "x") == "STORED"
+    assert replica.stats()["replication_full_copies"] == 2
+    await_same(primary, replica)
+
+
+@pytest.mark.parametrize("flags", [("--managed", "--peer", "127.0.0.1:1"),
+                                   ("--managed", "--replica-of", "127.0.0.1:1"),
+                                   ("--peer", "127.0.0.1:1", "--replica-of", "127.0.0.1:1")])
+def test_a_server_has_one_source_of_writes_at_most(flags):
+    assert "exclude each other" in refusal(*flags)
