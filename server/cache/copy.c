@@ -5,19 +5,19 @@
 #include "steps.h"
 #include "store.h"
 
-enum outcome cache_export(struct caller *caller, pc_item *item, bool for_peer) {
+void cache_export(struct caller *caller, pc_item *const items[], size_t count, bool for_peer) {
     const struct cache *cache = caller->cache;
     const struct storage *storage = for_peer ? &cache->engine : &cache->storage;
-    pc_read read = {.flags = PC_PEEK, .room = caller->room, .room_size = caller->room_size};
-    pc_status status = PC_UNSUPPORTED;
-    if (item->key_size > cache->settings->key_max)
-        return OUTCOME_TOO_LARGE;
-    if (cache->plugin->capabilities & PC_PERSISTENT) {
-        pc_read strict = read;
-        strict.flags |= PC_STRICT;
-        status = storage_get(storage, item, strict);
+    bool is_strict = cache->plugin->capabilities & PC_PERSISTENT;
+    pc_read read = {sizeof read, PC_PEEK | (is_strict ? PC_STRICT : 0), caller->room,
+                    caller->room_size, .copied_max = count > 1 ? COPIED_MAX : 0};
+    pc_status status = storage->functions->get(storage->engine, items, count, &read);
+    if (status == PC_UNSUPPORTED && is_strict) {
+        read.flags = PC_PEEK;
+        status = storage->functions->get(storage->engine, items, count, &read);
     }
-    return outcome_of(status == PC_UNSUPPORTED ? storage_get(storage, item, read) : status);
+    for (size_t i = 0; status != PC_OK && i < count; i++)
+        items[i]->status = PC_IO_ERROR;
 }
 
 /* A replica logs what it is sent, for the others to catch up with if it is promoted. */

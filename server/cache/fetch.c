@@ -5,7 +5,6 @@
 
 void cache_lookup(struct caller *caller, pc_item *const items[], size_t count) {
     const struct cache *cache = caller->cache;
-    enum { COPIED_MAX = 256 << 10 };
     pc_read read = {.size = sizeof read,
                     .room = caller->room,
                     .room_size = caller->room_size,

@@ -4,6 +4,8 @@
 
 #include "cache.h"
 
+enum { COPIED_MAX = 256 << 10 }; /* for pc_read, in a look-up of several keys */
+
 static inline enum outcome outcome_of(pc_status status) {
     switch (status) {
     case PC_OK:

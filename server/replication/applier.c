@@ -2,8 +2,11 @@
 #include "applier.h"
 
 #include "cache/copy.h"
+#include "cache/fetch.h"
 #include "cache/flush.h"
 #include "cache/metadata.h"
+
+enum { GROUP_MAX = 32 };
 
 static const char *const cannot_write = "our own engine cannot write";
 
@@ -52,10 +55,9 @@ static bool flush(struct applier *applier, uint64_t delay, pc_time asked_at) {
 }
 
 /* An item that the disk does not take keeps its old value, and is copied again later. */
-static void import(struct applier *applier, const struct message *message, struct span value) {
-    pc_item item = message_item(message, cache_now(applier->caller.cache));
-    item.value = (char *)value.bytes;
-    item.value_size = (uint32_t)value.size;
+static void import(struct applier *applier, const struct message *message) {
+    pc_item item;
+    message_to_item(message, &applier->caller.cache->clock, &item);
     enum outcome outcome = cache_import(&applier->caller, &item);
     if (outcome == OUTCOME_IO_ERROR)
         applier->items_unwritten++;
@@ -68,10 +70,14 @@ static void apply_header(struct applier *applier, const struct message *message,
                          struct buffer *wanted) {
     pc_item own = item_for(message->key);
     char digest[DIGEST_SIZE];
-    if (cache_export(&applier->caller, &own, false) == OUTCOME_DONE &&
-        digest_make(digest, item_value(&own)) &&
+    struct message whole = *message;
+    own.status = PC_TOO_LARGE;
+    if (own.key_size <= applier->caller.cache->settings->key_max)
+        cache_export(&applier->caller, (pc_item *[]){&own}, 1, false);
+    whole.value = item_value(&own);
+    if (own.status == PC_OK && digest_make(digest, whole.value) &&
         span_equals(message->value, (struct span){digest, sizeof digest}))
-        import(applier, message, item_value(&own));
+        import(applier, &whole);
     else if (wanted)
         message_put_key(wanted, &own);
     cache_release(applier->caller.cache, &own);
@@ -83,7 +89,7 @@ static bool apply_one(struct applier *applier, const struct message *message, pc
         return true;
     switch (message->kind) {
     case MESSAGE_ITEM:
-        import(applier, message, message->value);
+        import(applier, message);
         return true;
     case MESSAGE_NEW_HEADER:
         apply_header(applier, message, wanted);
@@ -97,12 +103,32 @@ static bool apply_one(struct applier *applier, const struct message *message, pc
     }
 }
 
+/* Has the engine wait for the memory of all their keys at once. */
+static size_t take_group(struct applier *applier, struct span *messages,
+                         struct message group[GROUP_MAX]) {
+    const struct cache *cache = applier->caller.cache;
+    pc_item items[GROUP_MAX];
+    pc_item *keyed[GROUP_MAX];
+    size_t count = 0;
+    size_t keys = 0;
+    for (; count < GROUP_MAX && message_take(messages, &group[count]); count++) {
+        item_init(&items[count], group[count].key);
+        if (items[count].key_size > 0 && items[count].key_size <= cache->settings->key_max)
+            keyed[keys++] = &items[count];
+    }
+    if (keys > 1)
+        cache_prefetch(cache, keyed, keys);
+    return count;
+}
+
 const char *applier_apply(struct applier *applier, struct span messages, pc_time asked_at,
                           struct buffer *wanted) {
     bool written = true;
     uint64_t refused = applier->items_refused;
-    for (struct message message; written && message_take(&messages, &message);)
-        written = apply_one(applier, &message, asked_at, wanted);
+    struct message group[GROUP_MAX];
+    for (size_t count; written && (count = take_group(applier, &messages, group)) > 0;)
+        for (size_t i = 0; written && i < count; i++)
+            written = apply_one(applier, &group[i], asked_at, wanted);
     cache_end_turn(&applier->caller);
     applier->items_unwritten +=
         !tickets_await(&applier->caller.cache->tickets, applier->caller.commit.ticket);

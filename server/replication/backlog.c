@@ -1,54 +1,64 @@
 /* Finding each key's last change in a stretch of the log. */
 #include "backlog.h"
 
+#define XXH_INLINE_ALL
 #include <stdlib.h>
+#include <xxhash.h>
 
 /* Keys that collide more often than this are sent once for each change, and cost no more time. */
 enum { PROBES_MAX = 16 };
 
-/* FNV-1a. */
-static uint64_t hash_of(const struct backlog *backlog, struct span key) {
-    uint64_t hash = backlog->seed;
-    for (size_t i = 0; i < key.size; i++)
-        hash = (hash ^ (unsigned char)key.bytes[i]) * UINT64_C(0x100000001b3);
-    return hash ^ hash >> 32;
-}
+/* In a hash table of keys: the latest entry so far. */
+struct slot {
+    uint32_t number; /* plus 1; or 0 if the slot is empty */
+    uint32_t start;
+    uint32_t tag;
+};
 
-static bool is_for_key(const struct backlog *backlog, uint32_t slot, struct span key) {
-    struct span entry = span_after(backlog->entries, slot - 1);
+static bool is_for_key(const struct backlog *backlog, const struct slot *slot, struct span key) {
+    struct span entry = span_after(backlog->entries, slot->start);
     struct change change;
     return changes_next(&entry, &change) && span_equals(change.key, key);
 }
 
-/* The key's slot, or an empty one, or NULL. */
-static uint32_t *slot_of(const struct backlog *backlog, struct span key) {
-    uint64_t hash = hash_of(backlog, key);
-    for (size_t probe = 0; probe < PROBES_MAX; probe++) {
-        uint32_t *slot = &backlog->latest[(hash + probe) & backlog->mask];
-        if (*slot == 0 || is_for_key(backlog, *slot, key))
-            return slot;
+static void mark_superseded(struct backlog *backlog, struct slot slots[], size_t mask,
+                            uint64_t seed) {
+    struct span rest = backlog->entries;
+    struct change change;
+    uint32_t number = 1;
+    for (uint32_t start = 0; changes_next(&rest, &change);
+         number++, start = (uint32_t)(backlog->entries.size - rest.size)) {
+        uint64_t hash = XXH3_64bits_withSeed(change.key.bytes, change.key.size, seed);
+        uint32_t tag = (uint32_t)(hash >> 32);
+        for (size_t probe = 0; change.kind != CHANGE_FLUSH && probe < PROBES_MAX; probe++) {
+            struct slot *slot = &slots[(hash + probe) & mask];
+            if (slot->number != 0 && (slot->tag != tag || !is_for_key(backlog, slot, change.key)))
+                continue;
+            backlog->is_superseded[slot->number] = true;
+            *slot = (struct slot){number, start, tag};
+            break;
+        }
     }
-    return NULL;
 }
 
-bool backlog_open(struct backlog *backlog, struct span entries, uint64_t seed) {
-    struct change change;
+bool backlog_open(struct backlog *backlog, struct span entries, size_t starts_before,
+                  uint64_t seed) {
+    struct span rest = entries;
     size_t count = 0;
-    size_t slots = PROBES_MAX;
-    for (struct span rest = entries; changes_next(&rest, &change);)
-        if (++count * 2 > slots)
-            slots *= 2;
-    *backlog =
-        (struct backlog){{0}, entries, entries, seed, calloc(slots, sizeof(uint32_t)), slots - 1};
-    if (!backlog->latest)
-        return false;
-    for (size_t start = 0; changes_next(&backlog->rest, &change); start = backlog_taken(backlog)) {
-        uint32_t *slot = slot_of(backlog, change.key);
-        if (slot)
-            *slot = (uint32_t)start + 1;
-    }
-    backlog->rest = entries;
-    return true;
+    size_t slot_count = PROBES_MAX;
+    for (struct change change;
+         entries.size - rest.size < starts_before && changes_next(&rest, &change);)
+        if (++count * 2 > slot_count)
+            slot_count *= 2;
+    entries.size -= rest.size;
+    *backlog = (struct backlog){
+        .entries = entries, .rest = entries, .is_superseded = calloc(count + 1, sizeof(bool))};
+    struct slot *slots = calloc(slot_count, sizeof *slots);
+    bool is_open = slots && backlog->is_superseded;
+    if (is_open)
+        mark_superseded(backlog, slots, slot_count - 1, seed);
+    free(slots);
+    return is_open;
 }
 
 enum backlog_status backlog_read(struct backlog *backlog, struct changes *changes,
@@ -56,27 +66,20 @@ enum backlog_status backlog_read(struct backlog *backlog, struct changes *change
     enum { STRETCH = 64 << 10 }; /* little enough to keep a worker's turn short */
     size_t starts_before = STRETCH - position % STRETCH;
     struct buffer bytes = {0};
-    struct change change;
     bool is_present = changes_read(changes, position, starts_before + CHANGE_ENTRY_MAX, &bytes);
-    struct span rest = buffer_span(&bytes);
-    while (bytes.size - rest.size < starts_before && changes_next(&rest, &change))
-        continue;
-    bool is_open = backlog_open(
-        backlog, (struct span){buffer_span(&bytes).bytes, bytes.size - rest.size}, seed);
+    bool is_open = backlog_open(backlog, buffer_span(&bytes), starts_before, seed);
     backlog->bytes = bytes;
     return !is_present ? BACKLOG_GONE : is_open && !bytes.failed ? BACKLOG_READ : BACKLOG_NO_MEMORY;
 }
 
 void backlog_close(struct backlog *backlog) {
     buffer_free(&backlog->bytes);
-    free(backlog->latest);
+    free(backlog->is_superseded);
 }
 
 bool backlog_next(struct backlog *backlog, struct change *change) {
-    for (size_t start; start = backlog_taken(backlog), changes_next(&backlog->rest, change);) {
-        const uint32_t *slot = slot_of(backlog, change->key);
-        if (change->kind == CHANGE_FLUSH || !slot || *slot == start + 1)
+    while (changes_next(&backlog->rest, change))
+        if (!backlog->is_superseded[++backlog->number])
             return true;
-    }
     return false;
 }

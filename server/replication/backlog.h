@@ -7,9 +7,8 @@
 struct backlog {
     struct buffer bytes; /* where the entries are, after backlog_read */
     struct span entries, rest;
-    uint64_t seed;
-    uint32_t *latest; /* a hash table of keys: where each one's last entry starts, plus 1 */
-    size_t mask;
+    size_t number;       /* of the last entry taken, from 1 */
+    bool *is_superseded; /* by that number */
 };
 
 enum backlog_status { BACKLOG_READ, BACKLOG_GONE, BACKLOG_NO_MEMORY };
@@ -18,8 +17,10 @@ enum backlog_status { BACKLOG_READ, BACKLOG_GONE, BACKLOG_NO_MEMORY };
  * so no key is passed over for ever. Close the backlog either way. */
 enum backlog_status backlog_read(struct backlog *backlog, struct changes *changes,
                                  uint64_t position, uint64_t seed);
-/* The same for given `entries`, which must outlast the backlog. False if memory has run out. */
-bool backlog_open(struct backlog *backlog, struct span entries, uint64_t seed);
+/* The same for those of `entries` that start early enough. They must outlast the backlog. False if
+ * memory has run out. */
+bool backlog_open(struct backlog *backlog, struct span entries, size_t starts_before,
+                  uint64_t seed);
 void backlog_close(struct backlog *backlog);
 
 /* Takes the next flush, or the next change that is its key's last in this stretch. */

@@ -7,15 +7,14 @@
 #include "cache/maintenance.h"
 
 /* Little enough to keep a worker's turn short. */
-enum { LISTED_BYTES = 64 << 10, LISTING_STEPS = 256 };
+enum { LISTED_BYTES = 64 << 10, LISTING_STEPS = 256, GROUP_MAX = 32 };
 
 /* A smaller value costs less to send than to compare. */
 enum { SMALLEST_VALUE_LEFT_OUT = 512 };
 
-static const char *const unreadable = "SERVER_ERROR the primary cannot read its items";
-
 static bool is_full(const struct feed *feed) {
-    return feed->messages.size + feed->bytes_digested >= STREAM_BATCH;
+    return feed_size(feed) + feed->bytes_digested >= STREAM_BATCH || feed->failed ||
+           feed->reply->failed;
 }
 
 struct changes *feed_log(const struct feed *feed) {
@@ -28,32 +27,57 @@ uint64_t feed_seconds_until(const struct feed *feed, pc_time when) {
     return when == 0 ? 0 : when > now ? (uint64_t)(when - now) : 1;
 }
 
-/* Nothing is said of a key that cannot be read, so a replica keeps what may be the last good copy.
- */
-static bool put_state(struct feed *feed, const struct change *change, bool takes_headers) {
+static void put_state(struct feed *feed, const struct change *change, const pc_item *item) {
     char digest[DIGEST_SIZE];
-    pc_item item = item_for(change->key);
-    enum outcome outcome = cache_export(feed->caller, &item, feed->is_for_peer);
-    if (outcome != OUTCOME_DONE && outcome != OUTCOME_NOT_FOUND) {
-        feed->unreadable++;
-        return outcome != OUTCOME_NO_MEMORY;
-    }
-    struct message message = {MESSAGE_ABSENT, .cas = change->timestamp, .key = change->key};
     /* A peer's older item may have taken the place of one that has expired. */
-    if (outcome == OUTCOME_DONE && timestamp_of(item.header.cas) >= change->timestamp)
-        message = (struct message){MESSAGE_ITEM,      item.header.marks,
-                                   item.header.flags, feed_seconds_until(feed, item.header.expiry),
-                                   item.header.cas,   change->key,
-                                   item_value(&item)};
-    if (takes_headers && change->kind == CHANGE_HEADER &&
+    if (item->status != PC_OK || timestamp_of(item->header.cas) < change->timestamp) {
+        message_put(feed->reply, &(struct message){MESSAGE_ABSENT, .cas = change->timestamp,
+                                                   .key = change->key});
+        return;
+    }
+    struct message message = {MESSAGE_ITEM,       item->header.marks,
+                              item->header.flags, feed_seconds_until(feed, item->header.expiry),
+                              item->header.cas,   change->key,
+                              item_value(item)};
+    if (feed->takes_headers && change->kind == CHANGE_HEADER &&
         message.value.size >= SMALLEST_VALUE_LEFT_OUT && digest_make(digest, message.value)) {
         feed->bytes_digested += message.value.size;
         message.kind = MESSAGE_NEW_HEADER;
         message.value = (struct span){digest, sizeof digest};
     }
-    message_put(&feed->messages, &message);
-    cache_release(feed->caller->cache, &item);
-    return true;
+    message_put(feed->reply, &message);
+}
+
+/* Looks the keys up together, and returns for how many it has found room. Nothing is said of a key
+ * that cannot be read, so a replica keeps what may be the last good copy. */
+static size_t put_states(struct feed *feed, const struct change changes[], size_t count) {
+    const struct cache *cache = feed->caller->cache;
+    pc_item items[GROUP_MAX];
+    pc_item *wanted[GROUP_MAX];
+    size_t wanted_count = 0;
+    size_t done = 0;
+    for (size_t i = 0; i < count; i++) {
+        item_init(&items[i], changes[i].key);
+        items[i].status = PC_TOO_LARGE;
+        if (changes[i].key.size <= cache->settings->key_max)
+            wanted[wanted_count++] = &items[i];
+    }
+    if (wanted_count > 0)
+        cache_export(feed->caller, wanted, wanted_count, feed->is_for_peer);
+    for (; done < count && !is_full(feed); done++) {
+        pc_status status = items[done].status;
+        if (status == PC_UNSUPPORTED && done > 0)
+            break;
+        if (status == PC_OK || status == PC_NOT_FOUND)
+            put_state(feed, &changes[done], &items[done]);
+        else if (status == PC_NO_MEMORY)
+            feed->failed = true;
+        else
+            feed->unreadable++;
+    }
+    for (size_t i = 0; i < count; i++)
+        cache_release(cache, &items[i]);
+    return done;
 }
 
 static void put_key_and_cas(void *buffer, const pc_item *item) {
@@ -62,14 +86,14 @@ static void put_key_and_cas(void *buffer, const pc_item *item) {
 }
 
 const char *feed_list(struct feed *feed) {
-    for (int step = 0; step < LISTING_STEPS && feed->messages.size < LISTED_BYTES; step++) {
+    for (int step = 0; step < LISTING_STEPS && feed_size(feed) < LISTED_BYTES; step++) {
         enum outcome outcome =
             cache_list(feed->caller->cache, &feed->batch.next, true,
-                       feed->is_for_peer ? put_key_and_cas : message_put_key, &feed->messages);
+                       feed->is_for_peer ? put_key_and_cas : message_put_key, feed->reply);
         if (outcome == OUTCOME_PASSED_OVER)
             feed->unreadable++;
         else if (outcome != OUTCOME_DONE)
-            return unreadable;
+            return "SERVER_ERROR the primary cannot read its items";
         if (feed->batch.next == 0)
             break;
     }
@@ -79,38 +103,64 @@ const char *feed_list(struct feed *feed) {
 /* A flush whose time has come has either run or been replaced, and a later entry says which. */
 static void put_flush(struct feed *feed, pc_time when) {
     if (when == 0 || when > cache_now(feed->caller->cache))
-        message_put(&feed->messages, &(struct message){.kind = MESSAGE_FLUSH,
-                                                       .time = feed_seconds_until(feed, when)});
+        message_put(feed->reply, &(struct message){.kind = MESSAGE_FLUSH,
+                                                   .time = feed_seconds_until(feed, when)});
 }
 
-const char *feed_changes(struct feed *feed, bool takes_headers) {
+/* Takes a flush, or some keys up to the next one. False at the end of the backlog. */
+static bool put_next_changes(struct feed *feed, struct backlog *backlog) {
+    struct change changes[GROUP_MAX];
+    struct backlog ahead = *backlog;
+    size_t count = 0;
+    while (count < GROUP_MAX && backlog_next(&ahead, &changes[count]) &&
+           changes[count].kind != CHANGE_FLUSH)
+        count++;
+    bool has_more = true;
+    for (size_t done = count > 0 ? put_states(feed, changes, count) : 1; done > 0; done--)
+        has_more = backlog_next(backlog, changes);
+    if (count == 0 && has_more)
+        put_flush(feed, changes->flush_time);
+    return has_more;
+}
+
+const char *feed_changes(struct feed *feed) {
     struct backlog backlog;
     struct batch_line *batch = &feed->batch;
     enum backlog_status status = backlog_read(&backlog, feed_log(feed), batch->next, batch->epoch);
-    bool readable = status == BACKLOG_READ;
-    for (struct change change; readable && !is_full(feed) && backlog_next(&backlog, &change);) {
-        if (change.kind == CHANGE_FLUSH)
-            put_flush(feed, change.flush_time);
-        else
-            readable = put_state(feed, &change, takes_headers);
-    }
+    while (status == BACKLOG_READ && !is_full(feed) && put_next_changes(feed, &backlog))
+        continue;
     batch->next += backlog_taken(&backlog);
     batch->end = changes_end(feed_log(feed));
     batch->flags |= backlog.rest.size == 0 ? BATCH_WHOLE : 0;
     backlog_close(&backlog);
-    return status == BACKLOG_GONE ? "GONE" : readable ? NULL : unreadable;
+    feed->failed |= status == BACKLOG_NO_MEMORY;
+    return status == BACKLOG_GONE ? "GONE" : NULL;
+}
+
+static bool decode_keys(struct span keys, char *room, struct change changes[], size_t *count) {
+    for (*count = 0; *count < GROUP_MAX && keys.size > 0; ++*count) {
+        struct span key = {room, base64_decode(room, span_cut(&keys, ','))};
+        if (key.size == 0 || key.size > UINT16_MAX)
+            return false;
+        changes[*count] = (struct change){CHANGE_ITEM, .key = key};
+        room += key.size;
+    }
+    return true;
 }
 
 const char *feed_fetch(struct feed *feed, struct span keys) {
     struct buffer room = {0};
-    const char *error = buffer_reserve(&room, keys.size) ? NULL : unreadable;
-    for (; !error && keys.size > 0 && !is_full(feed); feed->batch.next++) {
-        struct span key = {room.bytes, base64_decode(room.bytes, span_cut(&keys, ','))};
-        if (key.size == 0 || key.size > UINT16_MAX)
-            error = "CLIENT_ERROR bad key";
-        else if (!put_state(feed, &(struct change){CHANGE_ITEM, .key = key}, false))
-            error = unreadable;
+    bool is_sound = true;
+    feed->failed |= !buffer_reserve(&room, keys.size);
+    while (is_sound && keys.size > 0 && !is_full(feed)) {
+        struct change changes[GROUP_MAX];
+        size_t count;
+        is_sound = decode_keys(keys, room.bytes, changes, &count);
+        for (size_t done = put_states(feed, changes, count); done > 0; done--) {
+            span_cut(&keys, ',');
+            feed->batch.next++;
+        }
     }
     buffer_free(&room);
-    return error;
+    return is_sound ? NULL : "CLIENT_ERROR bad key";
 }

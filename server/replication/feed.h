@@ -9,19 +9,25 @@
 
 struct feed {
     struct caller *caller;
-    bool is_for_peer;
-    struct buffer messages;
+    bool is_for_peer, takes_headers;
+    struct buffer *reply; /* has the messages, from `start` on */
+    size_t start;
+    bool failed; /* memory ran out */
     size_t bytes_digested;
     uint64_t unreadable;     /* keys, or stretches of them, that were left out */
     struct batch_line batch; /* but for its size */
 };
+
+static inline size_t feed_size(const struct feed *feed) {
+    return feed->reply->size - feed->start;
+}
 
 /* The log that the feed is from. */
 struct changes *feed_log(const struct feed *feed);
 
 /* These return NULL, or the line to answer with. The first two start at batch.next, and move it. */
 const char *feed_list(struct feed *feed);
-const char *feed_changes(struct feed *feed, bool takes_headers);
+const char *feed_changes(struct feed *feed);
 const char *feed_fetch(struct feed *feed, struct span keys);
 
 /* A time that has just come must not turn into 0, which means something else. */

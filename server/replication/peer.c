@@ -42,7 +42,8 @@ static void apply_one(struct peer *peer, const struct message *message) {
         timestamped_note_flush(
             layer_of(peer), timestamp_of(get_big_endian(message->value.bytes, sizeof(uint64_t))));
     } else if (message->kind == MESSAGE_ITEM) {
-        pc_item item = message_item(message, cache_now(caller->cache));
+        pc_item item;
+        message_to_item(message, &caller->cache->clock, &item);
         note_outcome(peer, cache_merge(caller, &item));
     } else if (message->kind == MESSAGE_ABSENT && message->cas != 0) {
         note_outcome(peer, cache_merge_absence(caller, message->key, message->cas));

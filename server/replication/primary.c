@@ -58,7 +58,7 @@ static const char *changes(struct query *query) {
         return "CLIENT_ERROR bad position";
     if (epoch != feed->batch.epoch)
         return "GONE";
-    bool takes_headers = span_is(span_next_word(&query->words), "headers");
+    feed->takes_headers = span_is(span_next_word(&query->words), "headers");
     query->wants_flags = !feed->is_for_peer && take_number(query, &replica);
     bool counts =
         query->wants_flags && take_number(query, &confirmed) && confirm(query, replica, confirmed);
@@ -66,7 +66,7 @@ static const char *changes(struct query *query) {
         await_writes(query);
     if (query->must_wait)
         return NULL;
-    const char *error = feed_changes(feed, takes_headers);
+    const char *error = feed_changes(feed);
     if (feed->unreadable > 0 && counts)
         quorum_fail(&query->primary->quorum, feed->batch.end);
     return error;
@@ -85,10 +85,10 @@ static void offer_resuming(struct query *query) {
     offer.cas = position;
     offer.value = span_between(bytes, put_big_endian(bytes, fork.position, sizeof bytes));
     if (epoch == query->feed.batch.epoch
-            ? changes_read(role->cache->changes, position, 0, &query->feed.messages)
+            ? changes_read(role->cache->changes, position, 0, query->feed.reply)
             : timeline_find(&role->timeline, epoch,
                             position < fork.position ? position : fork.position, &offer.cas))
-        message_put(&query->feed.messages, &offer);
+        message_put(query->feed.reply, &offer);
 }
 
 static const char *hello(struct query *query) {
@@ -107,8 +107,8 @@ static const char *hello(struct query *query) {
                     (flushes_done(&cache->flushes) > 0 ? SUMMARY_FLUSHED
                      : role->started_empty             ? SUMMARY_STARTED_EMPTY
                                                        : 0);
-    message_put(&feed->messages, &summary);
-    feed->messages.failed |= encoded.failed;
+    message_put(feed->reply, &summary);
+    feed->failed |= encoded.failed;
     buffer_free(&encoded);
     offer_resuming(query);
     return NULL;
@@ -151,32 +151,36 @@ static void put_clock(struct timestamped *layer, struct buffer *to) {
                                                                             sizeof flushed))});
 }
 
-static void put_batch(struct query *query, struct buffer *reply) {
+static void put_head(struct query *query) {
     const struct feed *feed = &query->feed;
     const struct batch_line *batch = &feed->batch;
-    size_t size = feed->messages.size + (feed->is_for_peer ? MESSAGE_HEADER + sizeof(uint64_t) : 0);
-    buffer_printf(reply, "BATCH %" PRIu64 " %" PRIu64 " %" PRIu64 " %zu", batch->epoch, batch->end,
+    struct buffer head = {0};
+    size_t size = feed_size(feed) + (feed->is_for_peer ? MESSAGE_HEADER + sizeof(uint64_t) : 0);
+    buffer_printf(&head, "BATCH %" PRIu64 " %" PRIu64 " %" PRIu64 " %zu", batch->epoch, batch->end,
                   batch->next, size);
     if (query->wants_flags)
-        buffer_printf(reply, " %" PRIu64, batch->flags);
-    buffer_append_text(reply, "\r\n");
+        buffer_printf(&head, " %" PRIu64, batch->flags);
+    buffer_append_text(&head, "\r\n");
     if (feed->is_for_peer)
-        put_clock(feed->caller->cache->timestamped, reply);
-    buffer_append_span(reply, buffer_span(&feed->messages));
+        put_clock(feed->caller->cache->timestamped, &head);
+    buffer_insert(feed->reply, feed->start, buffer_span(&head));
+    feed->reply->failed |= head.failed;
+    buffer_free(&head);
 }
 
 bool primary_feed(struct primary *primary, struct feed_request *request, struct buffer *reply) {
-    struct query query = {primary, request, request->words, .feed.caller = request->caller};
+    struct query query = {primary, request, request->words,
+                          .feed = {request->caller, .reply = reply, .start = reply->size}};
     const char *error = gather(&query);
-    if (error || query.feed.messages.failed) {
+    if (error || query.feed.failed) {
+        reply->size = query.feed.start;
         buffer_printf(reply, "%s\r\n", error ? error : "SERVER_ERROR out of memory");
     } else if (!query.must_wait) {
-        put_batch(&query, reply);
+        put_head(&query);
         primary->batches_sent++;
         primary->read_errors += query.feed.unreadable;
         primary->last_asked = cache_now(request->caller->cache);
     }
-    buffer_free(&query.feed.messages);
     return !query.must_wait;
 }
 

@@ -147,6 +147,9 @@ void replication_report(struct replication *replication, pc_emit *emit, void *co
         emit(context, "replication_items_refused", NULL,
              replication->follower.applier.items_refused + replication->peer.items_refused);
     }
-    if (!is_replica && cache->changes)
+    if (is_replica)
+        emit(context, "replication_position", NULL,
+             timeline_progress(&replication->role.timeline).position);
+    else if (cache->changes)
         primary_report(&replication->primary, emit, context);
 }

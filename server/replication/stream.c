@@ -7,11 +7,14 @@
 #include <openssl/sha.h>
 
 void message_put(struct buffer *to, const struct message *message) {
-    char header[MESSAGE_HEADER] = {(char)message->kind, (char)message->marks};
-    char *at = put_big_endian(header + 2, message->key.size, 2);
+    char *at = buffer_reserve(to, MESSAGE_HEADER + message->key.size + message->value.size);
+    if (!at)
+        return;
+    *at++ = (char)message->kind;
+    *at++ = (char)message->marks;
+    at = put_big_endian(at, message->key.size, 2);
     at = put_big_endian(put_big_endian(at, message->value.size, 4), message->flags, 4);
-    put_big_endian(put_big_endian(at, message->time, 8), message->cas, 8);
-    buffer_append(to, header, sizeof header);
+    buffer_commit(to, put_big_endian(put_big_endian(at, message->time, 8), message->cas, 8));
     buffer_append_span(to, message->key);
     buffer_append_span(to, message->value);
 }
@@ -50,15 +53,14 @@ pc_time time_after(pc_time start, uint64_t seconds) {
     return when < UINT32_MAX ? when : UINT32_MAX;
 }
 
-pc_item message_item(const struct message *message, pc_time now) {
-    pc_item item = item_for(message->key);
-    item.value = (char *)message->value.bytes;
-    item.value_size = (uint32_t)message->value.size;
-    item.header = (pc_header){.cas = message->cas,
-                              .expiry = message->time ? time_after(now, message->time) : PC_NEVER,
-                              .flags = message->flags,
-                              .marks = message->marks};
-    return item;
+void message_to_item(const struct message *message, const struct clock *clock, pc_item *item) {
+    item_init(item, message->key);
+    item->value = (char *)message->value.bytes;
+    item->value_size = (uint32_t)message->value.size;
+    item->header.cas = message->cas;
+    item->header.expiry = message->time ? time_after(clock_now(clock), message->time) : PC_NEVER;
+    item->header.flags = message->flags;
+    item->header.marks = message->marks;
 }
 
 bool digest_make(char digest[DIGEST_SIZE], struct span value) {

@@ -22,6 +22,7 @@
 #define REPLICATION_STREAM_H
 
 #include "base/buffer.h"
+#include "base/clock.h"
 
 enum {
     STREAM_VERSION = 1,
@@ -82,7 +83,7 @@ void message_put_key(void *buffer, const pc_item *item);
 bool message_take(struct span *bytes, struct message *message);
 
 /* The item of a MESSAGE_ITEM, which borrows the message's bytes. */
-pc_item message_item(const struct message *message, pc_time now);
+void message_to_item(const struct message *message, const struct clock *clock, pc_item *item);
 
 /* For a message's `time`. */
 pc_time time_after(pc_time start, uint64_t seconds);

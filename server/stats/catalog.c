@@ -177,6 +177,7 @@ static const struct statistic replication_rows[] = {
     OTHER("replication_lag_bytes", "Bytes of the primary's log that the replica has yet to read."),
     OTHER("replication_full_copies", "Times that the replica has had to check every key."),
     OTHER("replication_items_refused", "Items of the primary that did not fit on the replica."),
+    OTHER("replication_position", "How much of its primary's log a replica has, without a gap."),
     OTHER("replication_log_position", "On a primary: bytes that were ever written to its log."),
     OTHER("replication_batches_sent", "Requests of replicas that the primary has answered."),
     OTHER("replication_read_errors",

@@ -12,13 +12,15 @@ import disk
 import documents
 import large
 import memory
+import replicas
 import report
 import waiting
 
 MEASURES = {measure.__name__: measure for measure in [
     cpu.speed, memory.density, memory.traces, memory.policies, memory.hits,
     documents.compression, disk.disk, disk.cold, large.wear, large.size, large.disturbance,
-    cpu.replication, waiting.latency, waiting.connections, cpu.scale, cpu.threads, cpu.boundary]}
+    replicas.replication, replicas.failover, waiting.latency, waiting.connections, cpu.scale,
+    cpu.threads, cpu.boundary]}
 
 
 def main() -> None:

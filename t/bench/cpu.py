@@ -1,6 +1,5 @@
 """The measures of CPU time and throughput, with everything in memory."""
 import argparse
-import concurrent.futures
 import contextlib
 import subprocess
 import tempfile
@@ -9,7 +8,7 @@ from collections.abc import Iterator
 
 from report import Row, median, spread
 from rig import BOTH, LINKED, LOAD, PLUGCACHED, load, serving
-from workloads import DISK, KEY, MILLION, SPEED, Run, Shape, chosen, drive, transport_of
+from workloads import KEY, MILLION, SPEED, Shape, chosen, drive, transport_of
 
 
 def floor_for(shape: Shape) -> dict[str, str]:
@@ -82,29 +81,3 @@ def threads(options: argparse.Namespace) -> Iterator[Row]:
                "two threads, times that": spread((two / one for one, two, *_ in rounds), ".2f"),
                "two engines, times that": spread((two / one for one, _, two, _ in rounds), ".2f"),
                "ns between the cores": median(delay for *_, delay in rounds)}
-
-
-def replication(options: argparse.Namespace) -> Iterator[Row]:
-    """The replica shares the load's core, so the primary's own cost shows as CPU time."""
-    shapes = {"set": DISK["set"], "pipelined-mix": SPEED["pipelined-mix"]}
-    for label, shape in chosen(shapes, options).items():
-        alone: list[Run] = []
-        followed: list[Run] = []
-        lags: list[int] = []
-        with serving(f"{PLUGCACHED} --allow-replicas", 1024) as primary:
-            load("fill", primary.port, shape.keys, shape.value, 0)
-            following = f"{PLUGCACHED} --replica-of 127.0.0.1:{primary.port}"
-            for _ in range(options.rounds):
-                alone.append(drive(primary, shape))
-                with serving(following, 1024, 1) as replica:
-                    while replica.stats()["replication_link"] != "up":
-                        time.sleep(0.1)
-                    with concurrent.futures.ThreadPoolExecutor() as pool:
-                        run = pool.submit(drive, primary, shape)
-                        while not concurrent.futures.wait([run], 0.05).done:
-                            lags.append(int(replica.stats()["replication_lag_ms"]))
-                    followed.append(run.result())
-        yield {"workload": label, "alone, ns": median(run.cpu for run in alone),
-               "with a replica, times that": spread(
-                   (two.cpu / one.cpu for one, two in zip(alone, followed)), ".2f"),
-               "lag, ms": spread(lags)}

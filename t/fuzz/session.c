@@ -50,6 +50,7 @@ static struct workspace *start(void) {
                    cache_open(&cache, &line.settings, &plugin, &logger) &&
                    replication_start(&replication, &cache);
     assert(started);
+    replication.role.epoch = 1;
     service = (struct service){&line.settings, &cache, .calls = &calls, .server = &line.settings,
                                .preallocated.limit = 1 << 20};
     return workspace_create(&service);

@@ -6,7 +6,7 @@
 
 static bool is_given(struct span entries, struct span key) {
     struct backlog backlog;
-    bool given = !backlog_open(&backlog, entries, 1);
+    bool given = !backlog_open(&backlog, entries, SIZE_MAX, 1);
     for (struct change change; !given && backlog_next(&backlog, &change);)
         given = span_equals(change.key, key);
     backlog_close(&backlog);

@@ -108,7 +108,7 @@ static void a_backlog_has_every_flush_and_each_keys_last_change(void) {
         else
             changes_note(changes, CHANGE_ITEM, (struct span){key, 1});
     CU_ASSERT(changes_read(changes, 0, 1000, &entries));
-    CU_ASSERT(backlog_open(&backlog, buffer_span(&entries), 1));
+    CU_ASSERT(backlog_open(&backlog, buffer_span(&entries), SIZE_MAX, 1));
     for (struct change change; backlog_next(&backlog, &change);)
         buffer_append_span(&given, change.kind == CHANGE_FLUSH ? span_of("-") : change.key);
     CU_ASSERT(span_is(buffer_span(&given), "b--ca") && backlog_taken(&backlog) == entries.size);
