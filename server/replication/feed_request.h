@@ -9,6 +9,7 @@ struct feed_request {
     struct span words; /* the arguments */
     bool may_confirm;  /* its user may write */
     bool may_wait;
+    bool has_waited; /* so this is no news from the replica, which may be gone */
 
     /* Set if it is not answered: it is to wait so many milliseconds for the log to pass `end`. */
     uint32_t wait;

@@ -34,7 +34,7 @@ static bool confirm(struct query *query, uint64_t replica, uint64_t position) {
                      "--min-replicas or a failover");
         return false;
     }
-    if (position <= query->feed.batch.end)
+    if (position <= query->feed.batch.end && !query->request->has_waited)
         quorum_confirm(&primary->quorum, replica, position);
     return true;
 }

@@ -165,7 +165,8 @@ static const char *feed_replica(const struct call *call) {
     const struct service *service = call->service;
     struct turn *turn = call->turn;
     struct feed_request request = {turn->caller, call->rest,
-                                   .may_confirm = turn->rights >= RIGHTS_WRITE, .may_wait = true};
+                                   .may_confirm = turn->rights >= RIGHTS_WRITE, .may_wait = true,
+                                   .has_waited = *turn->suspension != NULL};
     while (!service->calls->feed_replica(service->server, &request, &turn->reply->bytes)) {
         struct changes *changes = service->cache->changes;
         if (suspension_begin(turn, (struct awaited){changes_readers(changes), 0, request.wait})) {

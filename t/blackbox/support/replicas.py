@@ -1,5 +1,6 @@
 """What the tests of replication share."""
 import contextlib
+import os
 import select
 import signal
 import socket
@@ -31,6 +32,7 @@ def await_same(primary, *replicas):
 @contextlib.contextmanager
 def paused(server):
     server.process.send_signal(signal.SIGSTOP)
+    os.waitid(os.P_PID, server.process.pid, os.WSTOPPED)
     try:
         yield
     finally:
