@@ -3,6 +3,7 @@
 #include "server.h"
 
 #include "cache/maintenance.h"
+#include "cache/queues.h"
 #include "http/http.h"
 #include "net/network.h"
 #include "net/port_file.h"
@@ -199,7 +200,8 @@ static void announce(struct server *server) {
 
 static bool serve(struct server *server) {
     const struct settings *settings = server->settings;
-    bool started = replication_start(&server->replication, &server->cache) &&
+    bool started = (!server->cache.queues || queues_load(&server->cache)) &&
+                   replication_start(&server->replication, &server->cache) &&
                    start_quorum_ticks(server) &&
                    network_start(&server->network, server->base, &server->service,
                                  &server->listeners, server->tls);

@@ -8,7 +8,8 @@ endif
 t_unit_unit_SOURCES = \
 	t/unit/base_test.c t/unit/eviction_test.c t/unit/hybrid_test.c t/unit/index_test.c \
 	t/unit/main.c t/unit/parser_test.c t/unit/record_test.c t/unit/silence.h t/unit/slab_test.c \
-	t/unit/suites.h t/unit/failover_test.c tools/ctl/failover/election.c tools/ctl/failover/group.c
+	t/unit/suites.h t/unit/failover_test.c t/unit/queue_test.c \
+	tools/ctl/failover/election.c tools/ctl/failover/group.c
 nodist_t_unit_unit_SOURCES = engines/default/default.c
 t_unit_unit_LDADD = engines/libhybrid.a engines/libdefault.a engines/libkit.a $(SERVER_LIBS) $(CUNIT_LIBS)
 

@@ -183,8 +183,9 @@ static pc_status load_metadata(pc_engine *engine, char bytes[PC_METADATA_MAX], u
     bool has_any = file->root.metadata_size > 0;
     if (has_any)
         memcpy(bytes, file->root.metadata, *size = file->root.metadata_size - 1);
+    pc_status status = !has_any ? PC_NOT_FOUND : file->has_lost_items ? PC_INVALID : PC_OK;
     pthread_mutex_unlock(&file->root_lock);
-    return has_any ? PC_OK : PC_NOT_FOUND;
+    return status;
 }
 
 /* The writes before it are synced first, since it may speak of them. */
@@ -199,6 +200,7 @@ static pc_status save_metadata(pc_engine *engine, const char *bytes, uint32_t si
     root.metadata_size = size + 1;
     memcpy(memset(root.metadata, 0, sizeof root.metadata), bytes, size);
     bool is_saved = log_file_save_root(&database->file, &root);
+    database->file.has_lost_items &= !is_saved;
     if (!is_saved)
         events_fail(&database->counts.events, EVENT_WRITE_ERROR, "write to", strerror(errno));
     pthread_mutex_unlock(&database->file.root_lock);

@@ -90,8 +90,7 @@ static void void_what_is_stale(struct database *database, struct root *root) {
                   "starting empty: %s had durability=cache and no clean stop, and the system may "
                   "have lost some of its writes",
                   database->options.log.text);
-    if (root->cache_mount) /* some items are lost in any case, and replicas must not drop theirs */
-        root->metadata_size = 0;
+    database->file.has_lost_items = root->cache_mount != 0;
     if (may_be_stale || is_flushed)
         root->first_sequence = larger(root->first_sequence, newest_header(database).sequence + 1);
     if (is_flushed)

@@ -429,7 +429,9 @@ typedef struct pc_backpressure_functions {
  * as its role in replication. They are no item: nothing lists, counts, flushes or evicts them. */
 #define PC_METADATA_MAX 1024
 typedef struct pc_metadata_functions {
-    /* Gives the bytes that were last saved, and their number. PC_NOT_FOUND if there are none. */
+    /* Gives the bytes that were last saved, and their number. PC_NOT_FOUND if there are none.
+     * An engine that may have lost some items since, in a crash, gives them and returns PC_INVALID
+     * until the next save. */
     pc_status (*load)(pc_engine *engine, char bytes[PC_METADATA_MAX], uint32_t *size);
     /* Replaces them, on a full disk too. A persistent engine returns once they would survive a
      * power cut, and so would every write that returned before the call. An engine that loses its

@@ -79,6 +79,16 @@ void escape_text(struct buffer *to, struct span bytes) {
     encode(to, bytes, is_printable, "\\x");
 }
 
+void escape_word(struct buffer *to, struct span bytes) {
+    for (size_t i = 0; i < bytes.size; i++) {
+        unsigned char byte = (unsigned char)bytes.bytes[i];
+        if (byte > ' ' && byte <= '~' && byte != '\\')
+            buffer_append(to, &byte, 1);
+        else
+            buffer_printf(to, "\\x%02x", byte);
+    }
+}
+
 void json_quote(struct buffer *to, struct span bytes) {
     buffer_append_text(to, "\"");
     encode(to, bytes, is_plain_json, "\\u00");

@@ -17,6 +17,10 @@ bool percent_decode(struct buffer *to, struct span text);
 /* \xNN for all but printable ASCII, so that the result is safe in a log or on a terminal. */
 void escape_text(struct buffer *to, struct span bytes);
 
+/* The same, and for a space and a backslash too, so that the result is one word that can be read
+ * back. */
+void escape_word(struct buffer *to, struct span bytes);
+
 /* A JSON string, with its quotes. A byte outside ASCII stands for that code point. */
 void json_quote(struct buffer *to, struct span bytes);
 

@@ -87,7 +87,7 @@ static pc_status look_and_count(struct caller *caller, const struct operation *o
     for (;;) {
         struct lookup seen = step_look_up(caller, op->key, PC_PEEK);
         pc_status status = seen.status;
-        if (status == PC_NOT_FOUND && op->options & OP_CREATE && !is_tombstone(&seen.item)) {
+        if (status == PC_NOT_FOUND && op->options & OP_CREATE && !blocks_adding(&seen.item)) {
             status = create(caller, op, &seen, result);
         } else if (status != PC_OK) {
             note_absent(caller, op->key);

@@ -26,7 +26,7 @@ static bool start_engine(struct cache *cache) {
                               .memory_limit = settings->memory_limit,
                               .key_max = (uint32_t)settings->key_max,
                               .value_max = (uint32_t)settings->item_max,
-                              .evict = settings->evict,
+                              .evict = settings->evict && !settings->queue_prefix,
                               .settings = cache->plugin->options.settings,
                               .inner = plugin_inner(cache->plugin)};
     return cache->engine.functions->initialize(&cache->host, &config, &cache->engine.engine) ==
@@ -45,6 +45,31 @@ static bool add_timestamps(struct cache *cache) {
     if (cache->timestamped)
         cache->storage = timestamped_storage(cache->timestamped);
     return cache->timestamped != NULL;
+}
+
+static bool has_max_size(const struct plugin *plugin) {
+    for (; plugin; plugin = plugin->inner)
+        for (size_t i = 0; i < plugin->options.count; i++)
+            if (strcmp(plugin->info->options[i].name, "max_size") == 0 &&
+                plugin->options.settings[i].number > 0)
+                return true;
+    return false;
+}
+
+/* A disk engine that has no bound evicts nothing, so it loses nothing by being told not to. */
+static bool suits_queues(const struct cache *cache) {
+    bool is_bounded = !(cache->plugin->capabilities & PC_PERSISTENT) || has_max_size(cache->plugin);
+    if (!cache->list)
+        return complain("engine %s cannot list its keys, which --queues needs",
+                        cache->plugin->info->name);
+    return !is_bounded || !cache->settings->evict ||
+           complain("--queues: this engine would evict messages when it is full; add -M, or use a "
+                    "disk engine without max_size");
+}
+
+static bool add_queues(struct cache *cache) {
+    return !cache->settings->queue_prefix ||
+           (cache->queues = queue_index_create(&cache->flushes, cache->settings->queue_max));
 }
 
 bool cache_open(struct cache *cache, const struct settings *settings, const struct plugin *plugin,
@@ -73,6 +98,8 @@ bool cache_open(struct cache *cache, const struct settings *settings, const stru
     if ((settings->allow_replicas || settings->replica_of) && !cache->list)
         return complain("engine %s cannot list its keys, which replication needs",
                         plugin->info->name);
+    if (settings->queue_prefix && !suits_queues(cache))
+        return false;
     if (settings->allow_replicas) {
         cache->changes = changes_create(settings->replication_log_size);
         if (!cache->changes)
@@ -84,7 +111,7 @@ bool cache_open(struct cache *cache, const struct settings *settings, const stru
     }
     flushes_init(&cache->flushes, &cache->clock, cache->changes,
                  (pc_time)storage_statistic(&cache->engine, "flush_at"));
-    if (add_timestamps(cache))
+    if (add_timestamps(cache) && add_queues(cache))
         return true;
     cache_close(cache);
     return false;
@@ -92,6 +119,7 @@ bool cache_open(struct cache *cache, const struct settings *settings, const stru
 
 void cache_close(struct cache *cache) {
     cache->engine.functions->destroy(cache->engine.engine);
+    queue_index_destroy(cache->queues);
     timestamped_destroy(cache->timestamped);
     changes_destroy(cache->changes);
     prefixes_clear(&cache->prefixes);

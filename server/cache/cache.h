@@ -17,6 +17,7 @@
 #include "options/settings.h"
 #include "plugin/plugin.h"
 #include "prefixes.h"
+#include "queue_index.h"
 #include "stats/counters.h"
 #include "storage.h"
 #include "tickets.h"
@@ -44,6 +45,7 @@ struct cache {
     _Atomic uint64_t memory_limit;
     struct flushes flushes;
     _Atomic uint64_t note_outlives; /* the note is gone once so many flushes are done */
+    struct queue_index *queues;     /* NULL without --queues */
     struct prefixes prefixes;
     struct tickets tickets;
     struct counter_registry counters;

@@ -36,6 +36,8 @@ enum outcome cache_evict(struct caller *caller, struct span key) {
                            ? PC_NOT_FOUND
                            : storage->functions->remove(storage->engine, &item, &write);
     finish_copy(caller, key, &write);
+    if (caller->cache->queues && (status == PC_OK || status == PC_NOT_FOUND))
+        queue_index_note_absent(caller->cache->queues, key);
     return status == PC_NOT_FOUND ? OUTCOME_DONE : outcome_of(status);
 }
 
@@ -49,6 +51,9 @@ enum outcome cache_import(struct caller *caller, pc_item *item) {
             ? cache->storage.functions->store(cache->storage.engine, item, &write)
             : PC_TOO_LARGE;
     finish_copy(caller, op.key, &write);
+    if (status == PC_OK && cache->queues && item->header.marks & MARK_MESSAGE &&
+        !queue_index_note_message(cache->queues, op.key))
+        return OUTCOME_IO_ERROR;
     if (status == PC_OK)
         count_one(caller->counters, COUNT_TOTAL_ITEMS);
     else if (outcome_of(status) != OUTCOME_IO_ERROR && cache_evict(caller, op.key) != OUTCOME_DONE)
@@ -57,15 +62,14 @@ enum outcome cache_import(struct caller *caller, pc_item *item) {
 }
 
 static void note_found(void *context, const pc_item *item) {
-    (void)item;
-    *(bool *)context = true;
+    *(bool *)context |= !is_tombstone(item) || item->header.marks & MARK_MESSAGE;
 }
 
 bool cache_is_empty(struct cache *cache) {
     bool found = false;
     uint64_t cursor = 0;
     do
-        if (cache_list(cache, &cursor, false, note_found, &found) != OUTCOME_DONE)
+        if (cache_list(cache, &cursor, true, note_found, &found) != OUTCOME_DONE)
             return false;
     while (cursor != 0 && !found);
     return !found;

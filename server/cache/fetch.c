@@ -84,15 +84,19 @@ static pc_status update_found(struct caller *caller, const struct operation *op,
     if (op->options & OP_TOUCH)
         changed.header.expiry = clock_expiry(&cache->clock, op->exptime);
     result->won = wins(cache, op, &seen->item, changed.header.expiry);
-    /* On a disk, even the same expiry is written: the write that set it may not be durable yet. */
-    bool must_write = op->options & OP_TOUCH && cache->plugin->capabilities & PC_PERSISTENT;
+    /* Even the same expiry may have to be written: the write that set it may not be safe yet. */
+    bool must_write = op->options & OP_TOUCH &&
+                      (cache->plugin->capabilities & PC_PERSISTENT ||
+                       gate_checks_acknowledgements(&cache->gate) || cache->timestamped);
     if (result->won)
         changed.header.marks |= MARK_WON;
     else if (changed.header.expiry == seen->item.header.expiry && !must_write)
         return PC_OK;
     pc_write *write = &seen->unchanged;
     write->flags = PC_SET_EXPIRY | PC_SET_MARKS | (op->options & OP_PEEK ? PC_PEEK : 0);
-    pc_status status = storage_touch(&cache->storage, &changed, write);
+    /* A read that wins the token must not outdate a peer's write, so it gets no timestamp. */
+    pc_status status =
+        storage_touch(op->options & OP_TOUCH ? &cache->storage : &cache->engine, &changed, write);
     seen->item.header.cas = changed.header.cas; /* it is new if there is a peer */
     return finish_change(caller, CHANGE_HEADER, &changed, write, status);
 }

@@ -23,12 +23,13 @@ bool gate_is_fenced(const struct gate *gate) {
     return !gate->is_replica && (gate->closed_at != GATE_OPEN || lacks_lease(gate));
 }
 
-enum outcome gate_admit(const struct gate *gate) {
+enum outcome gate_admit(const struct gate *gate, bool deletes) {
     if (gate_is_fenced(gate))
         return OUTCOME_FENCED;
     if (gate->is_replica)
         return OUTCOME_REPLICA;
-    return gate->lacks_replicas ? OUTCOME_FEW_REPLICAS : OUTCOME_DONE;
+    return gate->lacks_replicas && !(deletes && gate->lets_deletes_in) ? OUTCOME_FEW_REPLICAS
+                                                                       : OUTCOME_DONE;
 }
 
 bool gate_is_settled(const struct gate *gate, uint64_t position) {

@@ -13,6 +13,7 @@ struct gate {
     bool needs_lease, needs_replicas; /* --managed, and --min-replicas */
     _Atomic bool is_replica;
     _Atomic bool lacks_replicas;
+    _Atomic bool lets_deletes_in;  /* even then */
     _Atomic int64_t lease_end;     /* by lease_clock */
     _Atomic uint64_t closed_at;    /* the end of the log when writes were stopped, or GATE_OPEN */
     _Atomic uint64_t stray_writes; /* admitted by a primary, and made when it was a replica */
@@ -28,7 +29,7 @@ int64_t lease_clock(void);
 bool gate_is_fenced(const struct gate *gate);
 
 /* OUTCOME_DONE if a write may start, or else why not. */
-enum outcome gate_admit(const struct gate *gate);
+enum outcome gate_admit(const struct gate *gate, bool deletes);
 
 /* For the write whose entry in the log ends at `position`. Once it is settled, it either may be
  * acknowledged or never will. */

@@ -13,7 +13,9 @@ static void visit_unless_tombstone(void *context, const pc_item *item) {
     const struct filter *filter = context;
     pc_item shown = *item;
     hide_cas(filter->cache, &shown);
-    if (!is_tombstone(item))
+    const char *prefix = filter->cache->settings->queue_prefix;
+    /* To fetch such a key would take a message. Only a primary without --queues can send one. */
+    if (!is_tombstone(item) && !(prefix && span_starts_with(item_key(item), prefix)))
         filter->visit(filter->context, &shown);
 }
 

@@ -33,7 +33,15 @@ static bool is_later(const pc_item *item, const pc_item *than) {
            memcmp(item_value(item).bytes, item_value(than).bytes, item->value_size) > 0;
 }
 
+/* The clock may have had a lead when this was written, and have lost it at a restart. */
+static void observe(struct hybrid_clock *clock, uint64_t timestamp) {
+    const uint64_t year = UINT64_C(366) * 24 * 3600 * NANOSECONDS;
+    if (timestamp < hybrid_clock_now(clock) + year)
+        hybrid_clock_observe(clock, timestamp);
+}
+
 bool cache_wants(struct caller *caller, struct span key, uint64_t cas) {
+    observe(&caller->cache->timestamped->clock, cas);
     if (!may_take(caller->cache, key, cas))
         return false;
     struct lookup seen = look_below(caller, key, PC_NO_VALUE);

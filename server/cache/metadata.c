@@ -62,15 +62,17 @@ static void remove_note(struct cache *cache) {
         count_note(cache, false);
 }
 
-bool cache_load_metadata(struct cache *cache, struct buffer *bytes) {
+bool cache_load_metadata(struct cache *cache, struct buffer *bytes, bool *lacks_items) {
     char saved[PC_METADATA_MAX];
     uint32_t size = 0;
     /* The note comes first: where there are both, release 1.0.0 ran last. */
     pc_status status = is_persistent(cache) ? read_note(cache, bytes) : PC_NOT_FOUND;
-    if (status == PC_NOT_FOUND && cache->metadata &&
-        (status = cache->metadata->load(cache->engine.engine, saved, &size)) == PC_OK)
+    if (status == PC_NOT_FOUND && cache->metadata)
+        status = cache->metadata->load(cache->engine.engine, saved, &size);
+    *lacks_items = status == PC_INVALID;
+    if (status == PC_OK || *lacks_items)
         buffer_append(bytes, saved, size);
-    return (status == PC_OK || status == PC_NOT_FOUND) && !bytes->failed;
+    return (status == PC_OK || status == PC_NOT_FOUND || *lacks_items) && !bytes->failed;
 }
 
 bool cache_save_metadata(struct cache *cache, struct span bytes) {

@@ -4,8 +4,9 @@
 
 #include "cache.h"
 
-/* Appends nothing if none were saved. */
-bool cache_load_metadata(struct cache *cache, struct buffer *bytes);
+/* Appends nothing if none were saved. If the engine has lost items since, they must be saved again.
+ */
+bool cache_load_metadata(struct cache *cache, struct buffer *bytes, bool *lacks_items);
 /* Returns once they are durable. */
 bool cache_save_metadata(struct cache *cache, struct span bytes);
 /* Some engines keep them as an item, the note, which must be saved again when it is lost. */

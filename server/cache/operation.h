@@ -13,6 +13,7 @@ enum mark {
     MARK_WON = 0x04,        /* a client has been told to recache it */
     MARK_BASE64_KEY = 0x08, /* its key was given in base64, and is shown so */
     MARK_DELETED = 0x10,    /* with MARK_TOMBSTONE: it blocks nothing, and is only for a peer */
+    MARK_MESSAGE = 0x20,    /* with MARK_TOMBSTONE: it is in a queue */
 };
 
 enum operation_option {
@@ -35,6 +36,8 @@ enum operation_option {
     OP_BY_REVISION = 1 << 16,  /* with OP_COMPARE: `cas` is the item's revision */
     OP_UNCOUNTED = 1 << 17,    /* a tool's look-up, which is neither a hit nor a miss */
     OP_KEEP_OLD = 1 << 18,     /* a store that is refused leaves the old value */
+    OP_QUEUE = 1 << 19,        /* the key names a queue ... */
+    OP_TAKE = 1 << 20,         /* ... which this get may change */
 };
 
 enum store_mode { STORE_SET, STORE_ADD, STORE_REPLACE, STORE_APPEND, STORE_PREPEND };
@@ -58,7 +61,7 @@ enum outcome {
     OUTCOME_NOT_FOUND,
     OUTCOME_EXISTS, /* the CAS differs */
     OUTCOME_NOT_STORED,
-    OUTCOME_PASSED_OVER, /* a listing has left out a place that cannot be read, and may go on */
+    OUTCOME_PASSED_OVER, /* something was left out, as a place that cannot be read; ask for more */
     /* From here on, errors. */
     OUTCOME_NOT_NUMBER,
     OUTCOME_TOO_LARGE,
@@ -73,6 +76,9 @@ enum outcome {
     OUTCOME_FEW_REPLICAS, /* ... or that could not pass it on */
     OUTCOME_UNCONFIRMED,  /* a write was made, and may yet be lost */
     OUTCOME_DELAY_REFUSED,
+    OUTCOME_QUEUE_FULL,
+    OUTCOME_QUEUE_LIMIT, /* there are too many */
+    OUTCOME_READ_IS_OPEN,
     OUTCOMES
 };
 

@@ -29,6 +29,10 @@ static inline bool is_tombstone(const pc_item *item) {
     return item->header.marks & MARK_TOMBSTONE;
 }
 
+static inline bool blocks_adding(const pc_item *item) {
+    return is_tombstone(item) && !(item->header.marks & MARK_DELETED);
+}
+
 /* With -C clients see a CAS of 0, and none matches. */
 static inline bool cas_matches(const struct cache *cache, const struct operation *op,
                                const pc_item *item) {

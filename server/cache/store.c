@@ -106,7 +106,7 @@ static enum outcome join(struct caller *caller, const struct operation *op, pc_i
         struct lookup seen = step_look_up(caller, op->key, PC_PEEK);
         pc_status status = seen.status;
         *item = given;
-        if (status == PC_NOT_FOUND && op->options & OP_CREATE && !is_tombstone(&seen.item)) {
+        if (status == PC_NOT_FOUND && op->options & OP_CREATE && !blocks_adding(&seen.item)) {
             item->header.expiry = clock_expiry(&caller->cache->clock, op->create_exptime);
             status = step_store(caller, item, seen.unchanged);
         } else if (status != PC_OK) {
@@ -126,12 +126,24 @@ static enum outcome join(struct caller *caller, const struct operation *op, pc_i
     }
 }
 
+/* A server that had a peer before may still have tombstones that block nothing. */
+static enum outcome add(struct caller *caller, pc_item *item) {
+    pc_status status = step_store(caller, item, write_if(PC_IF_ABSENT));
+    if (status != PC_EXISTS)
+        return unless_refused(status);
+    struct lookup seen = step_look_up(caller, item_key(item), PC_PEEK | PC_NO_VALUE);
+    cache_release(caller->cache, &seen.item);
+    return seen.item.header.marks & MARK_DELETED
+               ? unless_refused(step_store(caller, item, seen.unchanged))
+               : OUTCOME_NOT_STORED;
+}
+
 static enum outcome store_by_mode(struct caller *caller, const struct operation *op,
                                   pc_item *item) {
     if (op->mode == STORE_APPEND || op->mode == STORE_PREPEND)
         return join(caller, op, item);
     if (op->mode == STORE_ADD)
-        return unless_refused(step_store(caller, item, write_if(PC_IF_ABSENT)));
+        return add(caller, item);
     if (op->options & OP_COMPARE)
         return compare_and_store(caller, op, item);
     if (op->mode == STORE_REPLACE)

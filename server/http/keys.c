@@ -6,6 +6,7 @@
 #include "base/number.h"
 #include "cache/delete.h"
 #include "cache/fetch.h"
+#include "cache/queues.h"
 #include "cache/store.h"
 #include "conditions.h"
 #include "etag.h"
@@ -33,6 +34,8 @@ static void say_outcome(const struct exchange *exchange, enum outcome outcome) {
         exchange_say(exchange, 413, "the item is too large");
     else if (outcome == OUTCOME_NO_MEMORY)
         exchange_say(exchange, 507, "out of memory");
+    else if (outcome == OUTCOME_QUEUE_FULL || outcome == OUTCOME_QUEUE_LIMIT)
+        exchange_say(exchange, 507, "the queue is full, or there are too many");
     else if (outcome == OUTCOME_REPLICA)
         exchange_say(exchange, 403, "read-only replica: write to the primary");
     else if (outcome == OUTCOME_FENCED)
@@ -63,7 +66,12 @@ static void show_item(const struct exchange *exchange, const pc_item *item, cons
 static void get(const struct exchange *exchange, struct span key) {
     struct result result = {0};
     char etag[ETAG_SIZE];
-    cache_fetch(exchange->caller, &(struct operation){.key = key}, &result);
+    if (!queues_have_key(exchange->service->cache, key))
+        cache_fetch(exchange->caller, &(struct operation){.key = key}, &result);
+    else
+        do
+            queues_peek(exchange->caller, key, 0, &result);
+        while (result.outcome == OUTCOME_PASSED_OVER);
     if (result.outcome != OUTCOME_DONE)
         say_outcome(exchange, result.outcome);
     else if (!etag_make(etag, &result.item))
@@ -118,7 +126,9 @@ static void write_item(const struct exchange *exchange, const struct operation *
         if (conditional && (result->outcome = add_conditions(exchange, &op)) != OUTCOME_DONE)
             return;
         result->item = given;
-        if (exchange->method == EVHTTP_REQ_PUT)
+        if (queues_have_key(exchange->service->cache, op.key))
+            queues_append(exchange->caller, &op, result);
+        else if (exchange->method == EVHTTP_REQ_PUT)
             cache_store(exchange->caller, &op, result);
         else
             cache_delete(exchange->caller, &op, result);
@@ -204,7 +214,8 @@ static void delete_item(const struct exchange *exchange, struct span key) {
 }
 
 static void serve_key(const struct exchange *exchange, struct span key) {
-    enum outcome admitted = gate_admit(&exchange->service->cache->gate);
+    enum outcome admitted =
+        gate_admit(&exchange->service->cache->gate, exchange->method == EVHTTP_REQ_DELETE);
     if (exchange->method & (EVHTTP_REQ_GET | EVHTTP_REQ_HEAD)) {
         get(exchange, key);
     } else if (!(exchange->method & (EVHTTP_REQ_PUT | EVHTTP_REQ_DELETE))) {
@@ -226,6 +237,20 @@ static void serve_key(const struct exchange *exchange, struct span key) {
     }
 }
 
+/* A GET only looks at the oldest message. */
+static void serve_queue(const struct exchange *exchange, struct span name) {
+    if (!queues_take_name(exchange->service->cache, name)) {
+        exchange_say(exchange, 400, "a queue's name has up to 240 bytes, and no slash");
+    } else if (!(exchange->method & (EVHTTP_REQ_GET | EVHTTP_REQ_HEAD | EVHTTP_REQ_PUT))) {
+        exchange_set_header(exchange, "Allow", "GET, HEAD, PUT");
+        exchange_say(exchange, 405, "that key is a queue: use GET to look, or PUT to append");
+    } else if (exchange->method == EVHTTP_REQ_PUT && conditions_given(exchange)) {
+        exchange_say(exchange, 400, "that key is a queue, which takes no conditions");
+    } else {
+        serve_key(exchange, name);
+    }
+}
+
 void keys_serve(const struct exchange *exchange) {
     struct span name = span_after(exchange_path(exchange), strlen(KEYS_PATH));
     struct buffer key = {0};
@@ -240,6 +265,8 @@ void keys_serve(const struct exchange *exchange) {
         exchange_say(exchange, 400, "the key's percent-encoding is malformed");
     else if (key.size == 0 || key.size > exchange->service->settings->key_max)
         exchange_say(exchange, 400, "the key is empty or too long");
+    else if (queues_have_key(exchange->service->cache, buffer_span(&key)))
+        serve_queue(exchange, buffer_span(&key));
     else
         serve_key(exchange, buffer_span(&key));
     buffer_free(&key);

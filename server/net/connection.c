@@ -112,7 +112,8 @@ static enum wait send_reply(struct connection *connection, struct workspace *wor
     if (commit_is_pending(reply->commit)) {
         if (!cache_is_settled(cache, reply->commit))
             return WAIT_TICKET;
-        acks_settle(reply, cache);
+        if (!acks_settle(reply, cache))
+            session_note_failure(&connection->session, workspace->service);
     }
     if (reply->bytes.failed) {
         count_one(workspace->caller.counters, COUNT_RESPONSE_OOM);

@@ -2,9 +2,12 @@
  * warning at most. */
 #include "combination.h"
 
+#include "base/encoding.h"
 #include "base/log.h"
 
 #include <stdlib.h>
+
+enum { QUEUE_PREFIX_MAX = 200 };
 
 static const char *from_environment(const char *name) {
     const char *value = getenv(name);
@@ -58,6 +61,12 @@ static const char *find_conflict(const struct settings *settings) {
         return "--replica-of, --managed and --peer exclude each other";
     if (sources == 0 && (settings->replica_tls || settings->replica_auth_file))
         return "--replica-tls and --replica-auth need --replica-of, --managed or --peer";
+    if (settings->queue_prefix && settings->peer)
+        return "--queues: two peers could both hand out a message; use --managed, or a replica";
+    if (settings->queue_prefix && (strlen(settings->queue_prefix) > QUEUE_PREFIX_MAX ||
+                                   !is_plain_key(span_of(settings->queue_prefix))))
+        return "--queues takes the start of a key: 1 to 200 bytes, with no space or control "
+               "character";
     if (settings->http_hosts && !settings->http_address)
         return "--http-host needs --http";
     if (settings->allow_replicas && settings->binding == BINDING_BINARY)

@@ -50,6 +50,8 @@ struct settings {
     /* Commands. */
     bool cas_enabled, flush_enabled, dump_enabled, shutdown_enabled, track_sizes;
     const char *prefix_delimiter;
+    const char *queue_prefix;
+    uint64_t queue_max;
 
     /* Access. */
     const char *auth_file;

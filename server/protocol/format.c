@@ -36,6 +36,11 @@ static const struct {
                              "Write not confirmed: it may be lost in a failover"},
     [OUTCOME_DELAY_REFUSED] = {"CLIENT_ERROR flush_all takes no delay with --peer",
                                BINARY_NOT_SUPPORTED, "A flush takes no delay with --peer"},
+    [OUTCOME_QUEUE_FULL] = {"SERVER_ERROR the queue is full", BINARY_NO_MEMORY,
+                            "The queue is full"},
+    [OUTCOME_QUEUE_LIMIT] = {"SERVER_ERROR too many queues", BINARY_NO_MEMORY, "Too many queues"},
+    [OUTCOME_READ_IS_OPEN] = {"CLIENT_ERROR close an open read first", BINARY_INVALID,
+                              "Close an open read first"},
 };
 
 const char *outcome_text(enum outcome outcome) {

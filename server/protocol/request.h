@@ -59,7 +59,7 @@ static inline bool request_changes_items(const struct request *request) {
     switch (request->command) {
     case COMMAND_GET_KEYS:
     case COMMAND_FETCH:
-        return request->op.options & (OP_TOUCH | OP_CREATE);
+        return request->op.options & (OP_TOUCH | OP_CREATE | OP_TAKE);
     case COMMAND_STORE:
     case COMMAND_DELETE:
     case COMMAND_ARITHMETIC:

@@ -7,8 +7,8 @@ server_libserver_a_SOURCES += \
 	server/replication/history.c server/replication/history.h server/replication/manage.c \
 	server/replication/manage.h server/replication/peer.c server/replication/peer.h \
 	server/replication/primary.c server/replication/primary.h server/replication/quorum.c \
-	server/replication/quorum.h server/replication/replication.c server/replication/replication.h \
-	server/replication/role.c server/replication/role.h server/replication/saver.c \
-	server/replication/saver.h server/replication/stream.c server/replication/stream.h \
-	server/replication/timeline.c server/replication/timeline.h server/replication/upstream.c \
-	server/replication/upstream.h
+	server/replication/quorum.h server/replication/refusals.c server/replication/refusals.h \
+	server/replication/replication.c server/replication/replication.h server/replication/role.c \
+	server/replication/role.h server/replication/saver.c server/replication/saver.h \
+	server/replication/stream.c server/replication/stream.h server/replication/timeline.c \
+	server/replication/timeline.h server/replication/upstream.c server/replication/upstream.h

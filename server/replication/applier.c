@@ -19,10 +19,16 @@ bool applier_init(struct applier *applier, struct role *role) {
 
 void applier_destroy(struct applier *applier) {
     caller_destroy(&applier->caller);
+    refusals_clear(&applier->refusals);
+}
+
+void applier_forget_refusals(struct applier *applier) {
+    refusals_clear(&applier->refusals);
 }
 
 bool applier_expects_flush(const struct applier *applier) {
-    return applier->flush_at != 0 && applier->flush_at != UINT32_MAX;
+    enum { SOON = 10 };
+    return applier->flush_at != 0 && applier->flush_at <= cache_now(applier->caller.cache) + SOON;
 }
 
 static void need_recheck(struct applier *applier, enum recheck recheck) {
@@ -51,6 +57,8 @@ static bool flush(struct applier *applier, uint64_t delay, pc_time asked_at) {
                    : applier->primary_is_unnamed)
         need_recheck(applier, RECHECK_THEIR_KEYS);
     applier->flush_at = delay ? when : 0;
+    if (!delay)
+        refusals_clear(&applier->refusals);
     return true;
 }
 
@@ -59,11 +67,16 @@ static void import(struct applier *applier, const struct message *message) {
     pc_item item;
     message_to_item(message, &applier->caller.cache->clock, &item);
     enum outcome outcome = cache_import(&applier->caller, &item);
-    if (outcome == OUTCOME_IO_ERROR)
+    if (outcome == OUTCOME_DONE) {
+        refusals_remove(&applier->refusals, message->key);
+    } else if (outcome == OUTCOME_IO_ERROR) {
         applier->items_unwritten++;
-    else if (outcome != OUTCOME_DONE && applier->items_refused++ == 0)
-        complain("an item of the primary does not fit here, and is left out; give both servers the "
-                 "same -I, -m and -o key_max");
+    } else {
+        refusals_add(&applier->refusals, message->key);
+        if (applier->items_refused++ == 0)
+            complain("an item of the primary does not fit here, and is left out; give this server "
+                     "the primary's -I and -o key_max, and at least its room");
+    }
 }
 
 static void apply_header(struct applier *applier, const struct message *message,
@@ -95,6 +108,7 @@ static bool apply_one(struct applier *applier, const struct message *message, pc
         apply_header(applier, message, wanted);
         return true;
     case MESSAGE_ABSENT:
+        refusals_remove(&applier->refusals, message->key);
         return cache_evict(&applier->caller, message->key) == OUTCOME_DONE;
     case MESSAGE_FLUSH:
         return flush(applier, message->time, asked_at);

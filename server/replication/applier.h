@@ -2,6 +2,7 @@
 #ifndef REPLICATION_APPLIER_H
 #define REPLICATION_APPLIER_H
 
+#include "refusals.h"
 #include "role.h"
 #include "stream.h"
 
@@ -16,7 +17,8 @@ struct applier {
     pc_time flush_at; /* of a flush that is scheduled here, and not known to have run there */
     enum recheck recheck;
     uint64_t items_unwritten;       /* that our engine failed to store */
-    _Atomic uint64_t items_refused; /* that do not fit */
+    _Atomic uint64_t items_refused; /* that did not fit */
+    struct refusals refusals;
 };
 
 /* False if memory ran out. Destroy it either way. */
@@ -33,7 +35,11 @@ const char *applier_start(struct applier *applier, const struct message *summary
 const char *applier_apply(struct applier *applier, struct span messages, pc_time asked_at,
                           struct buffer *wanted);
 
+/* Whether one that is scheduled here is about to run, or has and the primary has not said so. */
 bool applier_expects_flush(const struct applier *applier);
+
+/* Before a copy of every key. */
+void applier_forget_refusals(struct applier *applier);
 
 /* Returns what the messages since the last call have made necessary. */
 enum recheck applier_take_recheck(struct applier *applier);

@@ -25,7 +25,7 @@ static bool has_unwritten(const struct follower *follower) {
 }
 
 static bool lacks_items(const struct follower *follower) {
-    return follower->applier.items_refused > follower->refused_before_copy;
+    return refusals_exist(&follower->applier.refusals);
 }
 
 static bool lacks_nothing(const struct follower *follower) {
@@ -70,6 +70,7 @@ static void note_position(struct follower *follower, const struct batch_line *ba
     struct timeline *timeline = &role_of(follower)->timeline;
     follower->position = batch->next;
     follower->is_awaited = batch->flags & BATCH_AWAITED && lacks_nothing(follower);
+    follower->is_needed = batch->flags & BATCH_NEEDED;
     follower->upstream->lag_bytes = batch->end - batch->next;
     timeline_mark(timeline, batch->end);
     if (lacks_nothing(follower) && (batch->flags & BATCH_WHOLE || batch->next == batch->end))
@@ -119,7 +120,7 @@ static void begin_check(struct follower *follower, enum phase phase) {
         follower->stray_writes = role_of(follower)->cache->gate.stray_writes;
     } else if (phase == PHASE_COPYING) {
         follower->unwritten_before_copy = follower->applier.items_unwritten;
-        follower->refused_before_copy = follower->applier.items_refused;
+        applier_forget_refusals(&follower->applier);
     }
 }
 
@@ -215,6 +216,26 @@ static void note_link_up(struct follower *follower) {
     follower->copy_again_at = follower->copy_delay = 0;
 }
 
+/* There may be room by now, or the items may have expired. */
+static void retry_refused(struct follower *follower) {
+    int64_t now = monotonic_milliseconds();
+    struct buffer keys = {0};
+    if (now < follower->retry_at)
+        return;
+    follower->retry_delay = follower->retry_delay == 0 ? FIRST_COPY_DELAY
+                            : 2 * follower->retry_delay < LONGEST_COPY_DELAY
+                                ? 2 * follower->retry_delay
+                                : follower->retry_delay;
+    follower->retry_at = now + follower->retry_delay;
+    if (follower->applier.refusals.has_overflowed) {
+        go_back(follower, PHASE_COPYING);
+        return;
+    }
+    refusals_list(&follower->applier.refusals, &keys);
+    fetch(follower, &keys);
+    buffer_free(&keys);
+}
+
 static void tail(struct follower *follower) {
     enum { CLOCK_MARGIN = 3 };
     const struct applier *applier = &follower->applier;
@@ -224,8 +245,14 @@ static void tail(struct follower *follower) {
         go_back(follower, PHASE_PRUNING);
     else if (has_unwritten(follower))
         plan_another_copy(follower);
-    else if (follower->upstream->state != LINK_UP && follower->position >= follower->whole_from)
+    else if (follower->upstream->state != LINK_UP
+                 ? follower->position >= follower->whole_from
+                 : role_of(follower)->started_empty && !lacks_items(follower))
         note_link_up(follower);
+    else if (lacks_items(follower) && follower->is_needed)
+        retry_refused(follower);
+    if (!lacks_items(follower))
+        follower->retry_delay = 0;
     if (applier->primary_is_unnamed && applier->flush_at &&
         applier->flush_at + CLOCK_MARGIN <= cache_now(cache))
         go_back(follower, PHASE_GREETING);

@@ -47,9 +47,11 @@ struct follower {
     uint64_t stray_writes;             /* the gate's count, when the last check began */
     bool was_held;                     /* on this connection */
     bool is_awaited;                   /* the primary's clients wait for us */
-    uint64_t unwritten_before_copy,
-        refused_before_copy; /* the applier's counts when the last copy began */
-    int64_t copy_again_at;   /* for unwritten items, in monotonic milliseconds; or 0 */
+    bool is_needed;                    /* they would, or a failover would, if we lacked nothing */
+    uint64_t unwritten_before_copy;    /* the applier's count when the last copy began */
+    int64_t copy_again_at;             /* for unwritten items, in monotonic milliseconds; or 0 */
+    int64_t retry_at;                  /* likewise, for items that did not fit */
+    int retry_delay;
     int copy_delay;
 
     _Atomic uint64_t epoch;        /* of the primary that we last greeted */

@@ -3,7 +3,7 @@
 
 #include "base/number.h"
 
-enum { FORMAT = 1, HEAD_SIZE = 20, TERM_SIZE = 8, RESUMABLE = 1, FINAL = 2 };
+enum { FORMAT = 1, HEAD_SIZE = 24, TERM_SIZE = 8, RESUMABLE = 1, FINAL = 2 };
 
 _Static_assert(HEAD_SIZE + HISTORY_TERMS_MAX * TERM_SIZE + HISTORY_SOURCE_MAX <= PC_METADATA_MAX,
                "an engine can keep any history");
@@ -14,6 +14,7 @@ void history_encode(const struct history *history, struct buffer *to) {
     buffer_append(to, (uint8_t[]){FORMAT, history->flags, history->count, state}, 4);
     buffer_append_big_endian(to, progress->epoch, sizeof progress->epoch);
     buffer_append_big_endian(to, progress->position, sizeof progress->position);
+    buffer_append_big_endian(to, history->number, sizeof history->number);
     for (size_t i = 0; i < history->count; i++)
         buffer_append_big_endian(to, history->terms[i], TERM_SIZE);
     buffer_append_text(to, history->source);
@@ -33,6 +34,7 @@ bool history_decode(struct span bytes, struct history *history) {
     if (source.size > HISTORY_SOURCE_MAX || memchr(source.bytes, '\0', source.size))
         return false;
     *history = (struct history){.flags = (uint8_t)bytes.bytes[1], .count = (uint8_t)count};
+    history->number = (uint32_t)get_big_endian(bytes.bytes + 20, 4);
     history->progress =
         (struct progress){get_big_endian(bytes.bytes + 4, 8), get_big_endian(bytes.bytes + 12, 8),
                           bytes.bytes[3] & RESUMABLE, bytes.bytes[3] & FINAL};
@@ -62,7 +64,8 @@ void history_begin_term(struct history *history, uint64_t term) {
     size_t kept = history->flags & HISTORY_PARTIAL      ? 0
                   : history->count == HISTORY_TERMS_MAX ? HISTORY_TERMS_MAX - 1
                                                         : history->count;
-    struct history next = {.count = (uint8_t)(kept + 1), .terms = {term}};
+    struct history next = {
+        .count = (uint8_t)(kept + 1), .number = history->number + 1, .terms = {term}};
     memcpy(next.terms + 1, history->terms, kept * sizeof term);
     *history = next;
 }

@@ -62,6 +62,12 @@ static const char *changes(struct query *query) {
     query->wants_flags = !feed->is_for_peer && take_number(query, &replica);
     bool counts =
         query->wants_flags && take_number(query, &confirmed) && confirm(query, replica, confirmed);
+    if (gate_checks_acknowledgements(&feed->caller->cache->gate))
+        feed->batch.flags |= BATCH_NEEDED;
+    if (query->wants_flags && !counts && query->request->may_confirm)
+        quorum_note_lacking(&query->primary->quorum);
+    if (feed->is_for_peer)
+        query->primary->peer_position = feed->batch.next;
     if (counts && feed->caller->cache->gate.needs_replicas)
         await_writes(query);
     if (query->must_wait)

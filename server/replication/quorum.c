@@ -86,9 +86,15 @@ void quorum_confirm(struct quorum *quorum, uint64_t replica, uint64_t position) 
     pthread_mutex_unlock(&quorum->lock);
 }
 
+void quorum_note_lacking(struct quorum *quorum) {
+    quorum->lacking_heard_at = monotonic_milliseconds();
+}
+
 static void forget_the_silent(struct quorum *quorum) {
     int64_t since =
         monotonic_milliseconds() - (int64_t)quorum->cache->settings->replica_timeout * 1000;
+    quorum->cache->gate.lets_deletes_in =
+        quorum->lacking_heard_at != 0 && quorum->lacking_heard_at >= since;
     for (size_t i = quorum->count; i-- > 0;)
         if (quorum->confirmations[i].heard_at < since)
             quorum->confirmations[i] = quorum->confirmations[--quorum->count];

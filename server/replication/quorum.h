@@ -29,6 +29,7 @@ struct quorum {
     uint64_t ends[QUORUM_TICKS]; /* of the log, at each of the last ticks */
     uint64_t ticks;              /* since this server became the primary */
     uint64_t timeouts;
+    _Atomic int64_t lacking_heard_at;
 };
 
 void quorum_init(struct quorum *quorum, struct cache *cache);
@@ -38,6 +39,9 @@ void quorum_reset(struct quorum *quorum);
 
 void quorum_set_voters(struct quorum *quorum, const struct voters *voters);
 void quorum_confirm(struct quorum *quorum, uint64_t replica, uint64_t position);
+
+/* A replica follows, but lacks something. Deletes may be what it needs, so they are let in. */
+void quorum_note_lacking(struct quorum *quorum);
 
 /* Fails the writes up to `position` that are still waiting. */
 void quorum_fail(struct quorum *quorum, uint64_t position);

@@ -56,19 +56,26 @@ bool replication_start(struct replication *replication, struct cache *cache) {
             replication_follow(replication, span_of(settings->replica_of), (struct assignment){0}));
 }
 
+static bool is_drained(struct replication *replication) {
+    enum { PEER_SILENCE = 2 };
+    const struct cache *cache = replication->role.cache;
+    struct primary *primary = &replication->primary;
+    bool has_peer = cache->timestamped && primary->last_asked + PEER_SILENCE >= cache_now(cache);
+    return quorum_all_reached(&primary->quorum, changes_end(cache->changes)) &&
+           (!has_peer || primary->peer_position == changes_end(cache->timestamped->changes));
+}
+
 void replication_drain(struct replication *replication) {
     enum { LONGEST_MILLISECONDS = 500 };
     struct cache *cache = replication->role.cache;
-    struct quorum *quorum = &replication->primary.quorum;
-    if (!cache->changes || cache->gate.is_replica || quorum_all_reached(quorum, UINT64_MAX))
+    if (!cache->changes || cache->gate.is_replica)
         return;
     pthread_mutex_lock(&replication->order_lock);
     replication->last_order = INT64_MAX;
     cache->gate.closed_at = changes_end(cache->changes);
     pthread_mutex_unlock(&replication->order_lock);
     int64_t deadline = monotonic_milliseconds() + LONGEST_MILLISECONDS;
-    while (!quorum_all_reached(quorum, changes_end(cache->changes)) &&
-           monotonic_milliseconds() < deadline)
+    while (!is_drained(replication) && monotonic_milliseconds() < deadline)
         poll(NULL, 0, 1);
 }
 
@@ -103,6 +110,8 @@ void replication_become_replica(struct replication *replication) {
     gate->is_replica = true;
     pthread_mutex_unlock(&replication->order_lock);
     quorum_reset(&replication->primary.quorum);
+    if (replication->role.cache->queues)
+        queue_index_release_all(replication->role.cache->queues);
     role_end_term(&replication->role);
 }
 
@@ -148,8 +157,7 @@ void replication_report(struct replication *replication, pc_emit *emit, void *co
              replication->follower.applier.items_refused + replication->peer.items_refused);
     }
     if (is_replica)
-        emit(context, "replication_position", NULL,
-             timeline_progress(&replication->role.timeline).position);
+        role_report_progress(&replication->role, emit, context);
     else if (cache->changes)
         primary_report(&replication->primary, emit, context);
 }

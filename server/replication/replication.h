@@ -29,8 +29,8 @@ struct replication {
 bool replication_prepare(struct replication *replication, const struct settings *settings);
 bool replication_start(struct replication *replication, struct cache *cache);
 
-/* While clients are still served: a primary stops taking writes, and gives its replicas a moment to
- * fetch the last ones. */
+/* While clients are still served: a primary stops taking writes, and gives its replicas and its
+ * peer a moment to fetch the last ones. */
 void replication_drain(struct replication *replication);
 /* Once they are not. */
 void replication_stop(struct replication *replication);

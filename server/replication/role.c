@@ -8,18 +8,8 @@
 static void keep(struct role *role, const struct history *history) {
     role->history = *history;
     role->term = history->count > 0 ? history->terms[0] : 0;
+    role->term_number = history->number;
     role->was_replica = history->flags & HISTORY_REPLICA;
-}
-
-static bool load(struct role *role) {
-    struct buffer bytes = {0};
-    struct history history = {0};
-    bool loaded = cache_load_metadata(role->cache, &bytes);
-    if (!loaded || (bytes.size > 0 && !history_decode(buffer_span(&bytes), &history)))
-        complain("cannot read this server's role in replication; going on as if it had none");
-    keep(role, &history);
-    buffer_free(&bytes);
-    return loaded;
 }
 
 static bool save(struct role *role, const struct history *history) {
@@ -28,6 +18,23 @@ static bool save(struct role *role, const struct history *history) {
     bool saved = !bytes.failed && cache_save_metadata(role->cache, buffer_span(&bytes));
     buffer_free(&bytes);
     return saved;
+}
+
+static bool load(struct role *role, bool *is_usable) {
+    struct buffer bytes = {0};
+    struct history history = {0};
+    bool lacks_items;
+    bool loaded = cache_load_metadata(role->cache, &bytes, &lacks_items);
+    if (!loaded || (bytes.size > 0 && !history_decode(buffer_span(&bytes), &history)))
+        complain("cannot read this server's role in replication; going on as if it had none");
+    buffer_free(&bytes);
+    if (lacks_items && history.count > 0) {
+        history.flags |= HISTORY_PARTIAL;
+        history.progress = (struct progress){0};
+        *is_usable = save(role, &history) || complain("cannot save that some items were lost");
+    }
+    keep(role, &history);
+    return loaded;
 }
 
 /* The caller has the lock. A primary has every write of its epoch, however far that gets. */
@@ -73,11 +80,12 @@ bool role_open(struct role *role, struct cache *cache) {
     if (!random_name(&role->run))
         return false;
     role->epoch = role->run;
-    bool loaded = load(role);
+    bool is_usable = true;
+    bool loaded = load(role, &is_usable);
     role->started_empty = (cache->changes || cache->gate.is_replica) &&
                           (role->history.flags & HISTORY_PARTIAL || cache_is_empty(cache));
     timeline_init(&role->timeline, cache->changes, role->history.progress);
-    return cache->gate.is_replica || start_as_primary(role, loaded);
+    return is_usable && (cache->gate.is_replica || start_as_primary(role, loaded));
 }
 
 void role_close(struct role *role) {
@@ -149,6 +157,15 @@ void role_refresh(struct role *role) {
 const char *role_name(const struct role *role) {
     const struct gate *gate = &role->cache->gate;
     return gate_is_fenced(gate) ? "fenced" : gate->is_replica ? "replica" : "primary";
+}
+
+void role_report_progress(struct role *role, pc_emit *emit, void *context) {
+    struct progress progress = timeline_progress(&role->timeline);
+    uint64_t number = role->term_number;
+    bool is_current = progress.epoch == (role->term & ~(uint64_t)TERM_UNASKED);
+    emit(context, "replication_term", NULL,
+         progress.epoch == 0 || number == 0 ? 0 : number - !is_current);
+    emit(context, "replication_position", NULL, progress.position);
 }
 
 void role_report(struct role *role, pc_emit *emit, void *context) {

@@ -15,7 +15,8 @@ struct role {
     pthread_mutex_t lock;   /* held while saving */
     struct history history; /* as it was saved */
     bool is_leading;
-    _Atomic uint64_t term;      /* the newest in the history, or 0 */
+    _Atomic uint64_t term; /* the newest in the history, or 0 */
+    _Atomic uint64_t term_number;
     _Atomic bool was_replica;   /* it has HISTORY_REPLICA */
     _Atomic bool started_empty; /* and has not been given a whole copy since */
 };
@@ -40,8 +41,10 @@ void role_save_progress(struct role *role);
 /* Saves the history again if the engine has dropped it, as one without metadata can. */
 void role_refresh(struct role *role);
 
-/* These two never wait for a disk. The second says which writes the server has, for an election. */
+/* These never wait for a disk. The second says which writes a replica has, for an operator, and the
+ * third the same of any server, for an election. */
 const char *role_name(const struct role *role);
+void role_report_progress(struct role *role, pc_emit *emit, void *context);
 void role_report(struct role *role, pc_emit *emit, void *context);
 
 #endif

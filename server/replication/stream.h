@@ -51,6 +51,7 @@ enum { RESUME_FINAL = 1 };
 enum {
     BATCH_WHOLE = 1,   /* no key that the log names before NEXT has been left for a later batch */
     BATCH_AWAITED = 2, /* clients wait for the replica: ask again at once, and be kept waiting */
+    BATCH_NEEDED = 4,  /* the primary has use for confirmations */
 };
 
 /* A summary's value is the primary's history, or nothing from release 1.0.0. */

@@ -52,9 +52,11 @@ static bool has_failure(const struct reply *reply, const struct cache *cache) {
            cache_commit_outcome(cache, reply->commit) != OUTCOME_DONE;
 }
 
-void acks_settle(struct reply *reply, const struct cache *cache) {
-    if (has_failure(reply, cache))
+bool acks_settle(struct reply *reply, const struct cache *cache) {
+    bool has_failed = has_failure(reply, cache);
+    if (has_failed)
         replace_failed(reply, cache);
     reply->acks.size = 0;
     reply->commit = (struct commit){0};
+    return !has_failed;
 }

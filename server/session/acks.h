@@ -9,8 +9,8 @@
 void acks_defer(struct reply *reply, size_t start, struct commit commit,
                 const struct request *request);
 
-/* Call once the reply's commit is settled. The answer to each write that failed becomes an error.
- */
-void acks_settle(struct reply *reply, const struct cache *cache);
+/* Call once the reply's commit is settled. The answer to each write that failed becomes an error,
+ * and it then returns false. */
+bool acks_settle(struct reply *reply, const struct cache *cache);
 
 #endif

@@ -28,7 +28,7 @@ bool batch_accepts(const struct turn *turn, const struct request *request) {
     if (request->command == COMMAND_STORE)
         return !(request->op.options & OP_BASE64_KEY) && upload_is_whole(turn, request);
     const uint32_t unusual =
-        OP_TOUCH | OP_CREATE | OP_RECACHE | OP_PEEK | OP_NO_VALUE | OP_BASE64_KEY;
+        OP_TOUCH | OP_CREATE | OP_RECACHE | OP_PEEK | OP_NO_VALUE | OP_BASE64_KEY | OP_QUEUE;
     /* A batch may look a key up twice, which would change what the usage flags report. */
     return request->command == COMMAND_FETCH && !(request->op.options & unusual) &&
            !request->reports_usage;
@@ -224,18 +224,26 @@ void batch_start_keys(struct batch *batch, struct turn *turn, const struct reque
 static void end_keys(struct batch *batch, struct turn *turn) {
     input_consume(turn->input, (size_t)batch->progress->keys.left + batch->progress->keys.tail);
     batch->progress->keys = (struct key_list){0};
+    batch->progress->touches = (struct commit){0};
+}
+
+static void put_last_line(struct batch *batch, struct turn *turn, const char *line) {
+    size_t start = turn->reply->bytes.size;
+    reply_line(turn->reply, line);
+    turn->caller->commit = batch->progress->touches;
+    turn_defer_ack(turn, start, &(struct request){.protocol = PROTOCOL_TEXT});
 }
 
 static void get_and_touch(struct batch *batch, struct turn *turn, struct span key) {
     const struct key_list *keys = &batch->progress->keys;
     struct request request = {.op = {.key = key, .options = OP_TOUCH, .exptime = keys->exptime}};
     struct result result = {0};
-    size_t start = turn->reply->bytes.size;
     cache_fetch(turn->caller, &request.op, &result);
     if (result.outcome == OUTCOME_DONE && !keys->has_long_key)
         text_format_value(turn->reply, &result.item, keys->with_cas);
     cache_release(turn->service->cache, &result.item);
-    turn_defer_ack(turn, start, &request);
+    commit_include(&batch->progress->touches, turn->caller->commit);
+    turn->caller->commit = (struct commit){0};
     if (result.outcome != OUTCOME_DONE && result.outcome != OUTCOME_NOT_FOUND) {
         format_error(turn->reply, &request, result.outcome);
         end_keys(batch, turn);
@@ -252,7 +260,7 @@ void batch_continue_keys(struct batch *batch, struct turn *turn) {
         if ((!is_key || keys->touches) && !batch_finish(batch, turn))
             return;
         if (!is_key) {
-            reply_line(turn->reply, key.size ? BAD_FORMAT : "END");
+            put_last_line(batch, turn, key.size ? BAD_FORMAT : "END");
             batch->progress->get_error = OUTCOME_DONE;
             end_keys(batch, turn);
             return;

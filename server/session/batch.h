@@ -19,6 +19,7 @@ struct key_list {
 /* What a session remembers of its batches from one turn to the next. Only batch.c changes it. */
 struct batch_progress {
     struct key_list keys;
+    struct commit touches;  /* of a gat; its END waits for them */
     enum outcome get_error; /* what the current text get ends with, unless OUTCOME_DONE */
     uint8_t shrink;         /* halvings of the batch size, while values are large */
     bool has_read_ahead;    /* for the keys that come next */

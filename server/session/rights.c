@@ -11,10 +11,11 @@ enum outcome rights_admit(const struct turn *turn, struct request *request) {
         return OUTCOME_DONE; /* clients ask this before they log in */
     bool writes = request_changes_items(request);
     if (request->op.options & OP_MAY_WIN &&
-        (turn->rights < RIGHTS_WRITE || gate_admit(gate) != OUTCOME_DONE))
+        (turn->rights < RIGHTS_WRITE || gate_admit(gate, false) != OUTCOME_DONE))
         request->op.options &= ~(uint32_t)OP_MAY_WIN; /* it could not store the new value */
     enum outcome outcome = turn_permits(turn, request->command == COMMAND_FLUSH ? RIGHTS_ADMIN
                                               : writes                          ? RIGHTS_WRITE
                                                                                 : RIGHTS_READ);
-    return outcome == OUTCOME_DONE && writes ? gate_admit(gate) : outcome;
+    bool deletes = request->command == COMMAND_DELETE || request->command == COMMAND_FLUSH;
+    return outcome == OUTCOME_DONE && writes ? gate_admit(gate, deletes) : outcome;
 }

@@ -10,6 +10,7 @@
 #include "protocol/format.h"
 #include "protocol/text/parse.h"
 #include "rights.h"
+#include "stats.h"
 #include "wire/binary.h"
 
 void session_init(struct session *session, const struct service *service, int id) {
@@ -22,12 +23,18 @@ void session_destroy(struct session *session, struct service *service) {
     upload_drop(&session->upload, service);
     dump_drop(&session->dump);
     suspension_end(&session->suspension);
+    consumer_end(&session->consumer, service->cache);
     input_free(&session->input, service);
+}
+
+void session_note_failure(struct session *session, const struct service *service) {
+    consumer_abort_all(session->consumer, service->cache);
 }
 
 static bool may_block(const struct request *request) {
     return request_changes_items(request) || request->command == COMMAND_GET_KEYS ||
            request_has_key(request) ||
+           (request->command == COMMAND_STATS && stats_may_block(request)) ||
            (request->command == COMMAND_CONTROL && control_may_block(request));
 }
 
@@ -86,10 +93,10 @@ static bool must_wait_for_engine(const struct turn *turn, const struct request *
 /* A request that cannot join the batch, which has been answered. */
 static void run_alone(struct session *session, struct batch *batch, struct turn *turn,
                       struct request *request, enum outcome admitted) {
-    const uint64_t allowance = turn->allowance;
+    bool consumes = request->op.options & OP_QUEUE && request->command != COMMAND_STORE;
     if (login_is_attempt(turn, request)) {
         login_run(turn, request);
-    } else if (admitted == OUTCOME_DONE && request_has_key(request) &&
+    } else if (admitted == OUTCOME_DONE && request_has_key(request) && !consumes &&
                upload_is_idle(&session->upload) &&
                batch_awaits_key(batch, turn, request->op.key, request_reads_value(request))) {
         turn_postpone(turn, SESSION_PAUSED);
@@ -100,12 +107,17 @@ static void run_alone(struct session *session, struct batch *batch, struct turn 
     } else if (admitted != OUTCOME_DONE) {
         upload_refuse(&session->upload, turn, request, admitted);
     } else {
-        commands_run(turn, request);
-        if (turn->allowance == allowance)
+        if (consumes)
+            consumer_run(&session->consumer, turn, request);
+        else
+            commands_run(turn, request);
+        if (!turn->is_postponed)
             input_skip_request(turn->input, request);
     }
-    if (turn->allowance == allowance) /* it has not been postponed */
+    if (!turn->is_postponed) {
         suspension_end(&session->suspension);
+        consumer_end_request(session->consumer);
+    }
 }
 
 static void run_request(struct session *session, struct workspace *workspace, struct turn *turn) {
@@ -115,6 +127,8 @@ static void run_request(struct session *session, struct workspace *workspace, st
         turn_end(turn, SESSION_WANTS_INPUT);
         return;
     }
+    if (turn->service->cache->queues)
+        consumer_classify(turn->service->cache, request);
     enum outcome admitted = rights_admit(turn, request);
     if (!workspace->may_block && admitted == OUTCOME_DONE && may_block(request)) {
         turn_end(turn, SESSION_WANTS_ENGINE);
@@ -123,7 +137,8 @@ static void run_request(struct session *session, struct workspace *workspace, st
     if (log_shows(turn->service->cache->logger, PC_LOG_DEBUG))
         log_request(turn, request);
     turn->allowance--;
-    if (admitted == OUTCOME_DONE && request->command == COMMAND_GET_KEYS)
+    if (admitted == OUTCOME_DONE && request->command == COMMAND_GET_KEYS &&
+        !(request->op.options & OP_QUEUE))
         batch_start_keys(batch, turn, request);
     else if (admitted == OUTCOME_DONE && upload_is_idle(&session->upload) &&
              batch_accepts(turn, request))

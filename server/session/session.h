@@ -2,6 +2,7 @@
 #ifndef SESSION_SESSION_H
 #define SESSION_SESSION_H
 
+#include "consumer.h"
 #include "suspension.h"
 #include "upload.h"
 #include "workspace.h"
@@ -16,6 +17,7 @@ struct session {
     struct upload upload;
     struct dump *dump;
     struct suspension *suspension; /* of the first request in the input, or NULL */
+    struct consumer *consumer;
 };
 
 void session_init(struct session *session, const struct service *service, int id);
@@ -25,6 +27,9 @@ void session_destroy(struct session *session, struct service *service);
  * memory ran out for that, input_failed says so afterwards. */
 enum session_state session_run(struct session *session, struct workspace *workspace,
                                struct span fresh, struct reply *reply);
+
+/* Some of its replies were replaced by errors, so its client may not have seen what it has open. */
+void session_note_failure(struct session *session, const struct service *service);
 
 /* The first key that `fresh` bytes seem to name, or an empty one. Good only for prefetching. */
 struct span session_guess_key(const struct session *session, const struct workspace *workspace,

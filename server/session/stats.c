@@ -3,6 +3,7 @@
 
 #include "base/encoding.h"
 #include "base/number.h"
+#include "cache/queues.h"
 #include "cache/report.h"
 #include "dump.h"
 #include "protocol/arguments.h"
@@ -159,6 +160,23 @@ static void switch_sizes(struct query *query) {
         finish(query);
 }
 
+static void report_queues(struct query *query) {
+    const struct service *service = query->turn->service;
+    if (!service->cache->queues)
+        answer(query, "ERROR", false);
+    else if (!service->settings->dump_enabled)
+        answer(query, "CLIENT_ERROR stats queues not allowed", false);
+    else if (queues_report(query->turn->caller, emit, query))
+        finish(query);
+    else
+        format_error(query->turn->reply, query->request, OUTCOME_NO_MEMORY);
+}
+
+bool stats_may_block(const struct request *request) {
+    struct span words = request->words;
+    return span_is(span_next_word(&words), "queues");
+}
+
 void stats_run(struct turn *turn, const struct request *request) {
     static const struct {
         const char *name;
@@ -170,6 +188,7 @@ void stats_run(struct turn *turn, const struct request *request) {
         {"slabs", report_engine},
         {"items", report_engine},
         {"extstore", report_nothing},
+        {"queues", report_queues},
         {"reset", reset},
         {"detail", detail},
         {"cachedump", cachedump},

@@ -4,6 +4,8 @@
 
 #include "turn.h"
 
+/* Whether it reads items, and so may wait for a disk. */
+bool stats_may_block(const struct request *request);
 void stats_run(struct turn *turn, const struct request *request);
 
 #endif

@@ -29,6 +29,7 @@ struct turn {
     int id;             /* the connection's, in the log */
     uint64_t allowance; /* requests that may yet be started */
     bool has_unacknowledged_write;
+    bool is_postponed;
     bool over;
     enum session_state state;
 };
@@ -41,6 +42,7 @@ static inline void turn_end(struct turn *turn, enum session_state state) {
 /* Ends the turn in the middle of a request, which the next turn starts again. */
 static inline void turn_postpone(struct turn *turn, enum session_state state) {
     turn->allowance++;
+    turn->is_postponed = true;
     turn_end(turn, state);
 }
 

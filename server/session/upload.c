@@ -1,6 +1,7 @@
 /* Stores, and the wait for their values. */
 #include "upload.h"
 
+#include "cache/queues.h"
 #include "cache/store.h"
 #include "protocol/format.h"
 
@@ -40,7 +41,7 @@ static void start_direct(struct upload *upload, struct turn *turn, const struct 
                          struct span arrived) {
     enum store_mode mode = request->op.mode;
     if (upload->has_stalled || request->value_size < arrived.size + DIRECT_FROM ||
-        mode == STORE_APPEND || mode == STORE_PREPEND ||
+        mode == STORE_APPEND || mode == STORE_PREPEND || request->op.options & OP_QUEUE ||
         !take_budget(turn->service, request->value_size, arrived.size))
         return;
     struct direct_value *direct = malloc(sizeof *direct);
@@ -77,11 +78,13 @@ static void store(struct turn *turn, const struct request *request, const char *
     result.item.value = direct ? direct->item.value : (char *)body;
     result.item.value_size = request->value_size;
     result.item.handle = direct ? direct->item.handle : NULL;
-    if (request->protocol == PROTOCOL_BINARY || memcmp(line_end, "\r\n", 2) == 0) {
-        cache_store(turn->caller, &request->op, &result);
-    } else {
+    if (request->protocol != PROTOCOL_BINARY && memcmp(line_end, "\r\n", 2) != 0) {
         count_in_group(turn->caller->counters, COUNT_CMD_SET, 0);
         result.outcome = OUTCOME_BAD_CHUNK;
+    } else if (request->op.options & OP_QUEUE) {
+        queues_append(turn->caller, &request->op, &result);
+    } else {
+        cache_store(turn->caller, &request->op, &result);
     }
     size_t start = turn->reply->bytes.size;
     format_result(turn->reply, request, &result, turn->service->cache);

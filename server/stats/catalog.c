@@ -170,6 +170,20 @@ static const struct statistic hybrid_engine_rows[] = {
     {0},
 };
 
+static const struct statistic queues_rows[] = {
+    OTHER("queues", "With --queues: how many there are, empty ones too."),
+    OTHER("queue_messages", "The messages in all of them. These count in curr_items as well."),
+    {0},
+};
+
+static const struct statistic each_queue_rows[] = {
+    OTHER("NAME:depth", "Messages that wait. Some may have expired, but not the oldest."),
+    OTHER("NAME:open", "Messages whose reads are open."),
+    OTHER("NAME:age", "Seconds since the oldest that waits was stored."),
+    OTHER("NAME:expired", "Messages that expired before they were taken."),
+    {0},
+};
+
 static const struct statistic replication_rows[] = {
     OTHER("role", "primary, replica, or fenced: a primary that has stopped taking writes."),
     OTHER("replication_link", "On a replica or a peer: down, copying, up or held."),
@@ -177,7 +191,8 @@ static const struct statistic replication_rows[] = {
     OTHER("replication_lag_bytes", "Bytes of the primary's log that the replica has yet to read."),
     OTHER("replication_full_copies", "Times that the replica has had to check every key."),
     OTHER("replication_items_refused", "Items of the primary that did not fit on the replica."),
-    OTHER("replication_position", "How much of its primary's log a replica has, without a gap."),
+    OTHER("replication_term", "On a replica: counts the starts and promotions of its primaries."),
+    OTHER("replication_position", "How much of that term's log a replica has, without a gap."),
     OTHER("replication_log_position", "On a primary: bytes that were ever written to its log."),
     OTHER("replication_batches_sent", "Requests of replicas that the primary has answered."),
     OTHER("replication_read_errors",
@@ -277,7 +292,9 @@ const struct catalog_section catalog[] = {
     {"The default engine", "", default_engine_rows},
     {"The disk engines", "", disk_engines_rows},
     {"The hybrid engine", "", hybrid_engine_rows},
+    {"Queues", "", queues_rows},
     {"Replication", "", replication_rows},
+    {"Each queue", "queues", each_queue_rows},
     {"Slab classes", "slabs", slab_classes_rows},
     {"Items of each slab class", "items", items_of_each_slab_class_rows},
     {"Item sizes", "sizes", item_sizes_rows},

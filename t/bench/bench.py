@@ -12,6 +12,7 @@ import disk
 import documents
 import large
 import memory
+import queues
 import replicas
 import report
 import waiting
@@ -19,8 +20,8 @@ import waiting
 MEASURES = {measure.__name__: measure for measure in [
     cpu.speed, memory.density, memory.traces, memory.policies, memory.hits,
     documents.compression, disk.disk, disk.cold, large.wear, large.size, large.disturbance,
-    replicas.replication, replicas.failover, waiting.latency, waiting.connections, cpu.scale,
-    cpu.threads, cpu.boundary]}
+    replicas.replication, replicas.failover, queues.queues, waiting.latency, waiting.connections,
+    cpu.scale, cpu.threads, cpu.boundary]}
 
 
 def main() -> None:

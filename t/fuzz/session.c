@@ -1,5 +1,5 @@
 /* A whole session on the default engine, with its input cut into pieces. It is built once for each
- * protocol; FIRST is the request that each input starts with. */
+ * protocol; FIRST is the request that each input starts with, and FLAGS are further flags. */
 #include "session/session.h"
 #include "cache/flush.h"
 #include "fuzz.h"
@@ -12,6 +12,9 @@
 
 #ifndef FIRST
 #define FIRST "version\r\n"
+#endif
+#ifndef FLAGS
+#define FLAGS "-c9"
 #endif
 
 static void report(void *server, const char *group, pc_emit *emit, void *context) {
@@ -38,7 +41,8 @@ static bool feed(void *server, struct feed_request *request, struct buffer *repl
 
 static struct workspace *start(void) {
     static const struct server_calls calls = {report, NULL, refuse, refuse, refuse, manage, feed};
-    static char *arguments[] = {"fuzz", "-m8", "-I64k", "-t1", "-R8", "--allow-replicas"};
+    static char *arguments[] = {"fuzz", "-m8",       "-I64k", "-t1", "-R8", "--allow-replicas",
+                                "-M",   "--queues=q"};
     static struct command_line line;
     static struct plugin plugin;
     static struct logger logger;

@@ -14,8 +14,8 @@ static struct identity identity_of(unsigned server, bool has_restarted) {
 
 /* Server 1 was the primary, and the next `voters` voted. */
 static struct group group_of(uint64_t min_replicas, unsigned voters) {
-    struct group group = {
-        .state = {TERM, identity_of(1, false), EPOCH, min_replicas, .floor = {OLD_EPOCH, FLOOR}}};
+    struct group group = {.state = {TERM, identity_of(1, false), EPOCH, true, min_replicas,
+                                    .floor = {OLD_EPOCH, FLOOR}}};
     for (unsigned i = 0; i < voters; i++) {
         struct identity voter = identity_of(2 + i, false);
         voters_add(&group.state.voters, &voter);
@@ -86,7 +86,7 @@ static void one_that_is_back_empty_wins_only_if_all_are(void) {
     CU_ASSERT_EQUAL(winner_of(&group), 1);
     struct election election = election_hold(&group);
     struct state state = election_state(&group, &election, NEW_EPOCH);
-    CU_ASSERT(state.epoch_count == 1 && state.epoch == NEW_EPOCH);
+    CU_ASSERT(state.inherited == 1 && state.epoch == NEW_EPOCH);
     report(&group, 3, false, EPOCH, 5);
     CU_ASSERT_EQUAL(winner_of(&group), 0);
 }
@@ -99,7 +99,9 @@ static void an_epoch_in_which_nothing_was_acknowledged_needs_only_the_floor(void
     report(&group, 4, false, OLD_EPOCH, FLOOR);
     CU_ASSERT_EQUAL(winner_of(&group), 4);
     group = group_of(1, 2);
-    report(&group, 1, true, OLD_EPOCH, FLOOR);
+    report(&group, 1, true, OLD_EPOCH, FLOOR); /* perhaps from a copy of its file */
+    CU_ASSERT_EQUAL(winner_of(&group), 0);
+    group.state.has_begun = false;
     CU_ASSERT_EQUAL(winner_of(&group), 1);
 }
 
@@ -117,8 +119,12 @@ static void a_first_election_prefers_a_primary_with_items_and_takes_no_replica(v
     CU_ASSERT_EQUAL(winner_of(&group), 3);
     report(&group, 2, false, EPOCH, 20);
     CU_ASSERT_EQUAL(winner_of(&group), 0);
+    report(&group, 4, false, OLD_EPOCH, 90)->report.was_replica = false;
+    CU_ASSERT_EQUAL(winner_of(&group), 0);
     report(&group, 1, false, EPOCH, 20);
     CU_ASSERT_EQUAL(winner_of(&group), 1);
+    group.members[1].report.is_given = false;
+    CU_ASSERT_EQUAL(winner_of(&group), 0);
 }
 
 CU_TestInfo failover_tests[] = {

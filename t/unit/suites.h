@@ -9,6 +9,6 @@
 // clang-format on
 
 extern CU_TestInfo base_tests[], parser_tests[], slab_tests[], index_tests[], eviction_tests[],
-    record_tests[], hybrid_tests[], failover_tests[];
+    record_tests[], hybrid_tests[], failover_tests[], queue_tests[];
 
 #endif

@@ -3,6 +3,7 @@ import contextlib
 import json
 import os
 import re
+import shutil
 import signal
 import subprocess
 import urllib.request
@@ -125,6 +126,40 @@ def test_a_group_that_stops_altogether_starts_again_with_its_items(form):
     group.store({"later": b"x"})
     await_same(group.await_primary(), *group.servers)
     assert all(server.connect().values(ITEMS) == ITEMS for server in group.servers)
+
+
+def test_a_primary_that_is_back_from_a_copy_of_its_file_wipes_nobody(form, tmp_path):
+    group = form("--min-replicas", 1, engine="lmdb")
+    group.store({"early": b"x"})
+    primary = group.await_primary()
+    for each in group.companions.values():
+        each.kill()
+    for server in group.servers:
+        server.stop()
+    shutil.copy(primary.folder / "plugcached.mdb", tmp_path / "copy")
+    for part in [*group.servers, *group.companions.values()]:
+        part.start()
+    group.store(ITEMS)
+    primary = group.await_primary()
+    await_same(primary, *group.servers)
+    for part in [*group.companions.values(), *group.servers]:
+        part.kill()
+    for file in primary.folder.glob("plugcached.mdb*"):
+        file.unlink()
+    shutil.copy(tmp_path / "copy", primary.folder / "plugcached.mdb")
+    for part in [*group.servers, *group.companions.values()]:
+        part.start()
+    await_obstacle(group, "acknowledged write")
+    assert all(each.connect().values(ITEMS) == ITEMS for each in group.others(primary))
+
+
+def test_a_cache_that_has_crashed_rejoins(form):
+    group = form("--min-replicas", 1, "-O", "durability=cache", engine="hybrid")
+    group.store(numbered(20, 100000))
+    crashed = group.await_primary()
+    crashed.kill()
+    crashed.start()
+    await_same(group.await_primary(other_than=crashed), *group.servers)
 
 
 def test_a_group_that_has_lost_everything_starts_afresh(form):

@@ -177,7 +177,7 @@ def test_an_item_that_does_not_fit_leaves_no_old_value(serve):
     await_same(primary, replica)
     primary.connect().set("a", "x" * 5000)
     wait_for(lambda: replica.stats()["replication_items_refused"])
-    assert replica.connect().get("a") is None and "same -I" in replica.log()
+    assert replica.connect().get("a") is None and "primary's -I" in replica.log()
 
 
 def test_a_primary_that_restarts_empty_does_not_wipe_its_replica(serve):

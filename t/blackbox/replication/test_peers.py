@@ -127,6 +127,40 @@ def test_deletes_and_a_flush_outlast_restarts_of_both(pair, disk_engine, end):
     wait_for(lambda: peers.converged() == {"after": b"x", "own": b"x"})
 
 
+def test_a_flush_drops_what_was_written_by_a_clock_that_was_set_back_since(pair, faults):
+    with faults.switch("clock", 3600):
+        peers = pair(engines=["lmdb"] * 2, options=[{}, {"env": faults.environment()}])
+        peers.one.connect().fill(numbered(100, 10).items())
+        wait_for(lambda: len(peers.converged()) == 100)
+        for server in peers.servers:
+            server.stop()
+    for server in peers.servers:
+        server.start()
+    peers.converged()
+    assert peers.one.connect().ask("flush_all") == "OK"
+    assert peers.converged() == {}
+
+
+def test_winning_a_recache_outdates_no_write(pair):
+    peers = pair()
+    one, two = peers.clients()
+    assert one.set("k", "old") == "STORED" and one.ask("md k I") == "HD"
+    peers.converged()
+    with peers.cut():
+        one.set("k", "new")
+        two.ask("mg k")
+    wait_for(lambda: peers.converged() == {"k": b"new"})
+
+
+def test_a_former_peer_has_no_tombstones_that_block(serve):
+    server = serve("--peer", "127.0.0.1:1", engine="hybrid")
+    assert [server.connect().ask(f"delete {key}") for key in "abc"] == ["NOT_FOUND"] * 3
+    del server.flags[-2:]
+    client = server.restart().connect()
+    assert client.set("a", "x", verb="add") == "STORED" and client.get("a") == b"x"
+    assert client.ask("ma b N0") == client.ask("ms c 1 MA N0", "x") == "HD"
+
+
 def test_one_that_restarts_empty_gets_everything_back(pair):
     peers = pair()
     items = numbered(2000, 50)

@@ -130,6 +130,44 @@ def test_a_replica_that_lacks_an_item_or_may_only_read_does_not_count(serve, tmp
     assert is_silent(client)
 
 
+@pytest.mark.parametrize("count, remedy", [(1, "delete large0"), (300, "flush_all")])
+def test_a_replica_counts_again_once_what_did_not_fit_is_deleted(serve, count, remedy):
+    primary = serve("--min-replicas", 1, "-o", "replica_timeout=1")
+    serve("--replica-of", primary.where, "-I", "2k")
+    client = primary.connect()
+    wait_for(lambda: UNCONFIRMED in client.fill(numbered(count, 9000, "large").items()))
+    wait_for(lambda: client.set("a", "x") == TOO_FEW)
+    wait_for(lambda: client.ask(remedy) != TOO_FEW)
+    wait_for(lambda: client.set("a", "x") == "STORED")
+
+
+def test_a_touch_that_changes_nothing_waits_too_and_a_gat_fails_as_one(serve):
+    primary = serve("--min-replicas", 1, "-o", "replica_timeout=2")
+    replica = serve("--replica-of", primary.where)
+    one, two = primary.connect(), primary.connect()
+    wait_for(lambda: one.fill([("a", "x"), ("b", "y")]) == {"STORED"})
+    with paused(replica):
+        one.send("touch a 0\r\n")
+        two.send("gat 50 a b\r\nmn\r\n")
+        assert one.line() in [UNCONFIRMED, TOO_FEW]
+        assert list(iter(two.line, "MN")) in [["VALUE a 0 1", "x", "VALUE b 0 1", "y", UNCONFIRMED],
+                                              [TOO_FEW]]
+
+
+def test_the_replica_that_is_furthest_ahead_shows_it(serve):
+    primary = serve("--min-replicas", 1, *PATIENT, engine="lmdb")
+    ahead, behind = [serve("--replica-of", primary.where, engine="hybrid") for _ in range(2)]
+    await_replicas(primary, 2)
+    primary.connect().fill(ITEMS.items())
+    await_same(primary, behind)
+    behind.stop()
+    assert primary.restart().connect().set("later", "x") == "STORED"
+    primary.kill()
+    places = [(stats["replication_term"], stats["replication_position"])
+              for stats in [behind.start().stats(), ahead.stats()]]
+    assert places[0] < places[1] and places[0][1] > places[1][1]
+
+
 @pytest.mark.parametrize("end", ["stop", "kill"])
 def test_a_persistent_replica_goes_on_from_where_it_was(serve, disk_engine, end):
     primary = serve(ALLOW)

@@ -13,6 +13,8 @@ static void learn_limits(struct peer *peer) {
     peer->has_cas = !span_is(statistics_text(&settings, "cas_enabled"), "no");
     peer->never_evicts = span_is(statistics_text(&settings, "evictions"), "off") ||
                          span_is(statistics_text(&settings, "engine_max_size"), "NULL");
+    struct span queue_prefix = statistics_text(&settings, "queue_prefix");
+    peer->has_queues = queue_prefix.size > 0 && !span_is(queue_prefix, "NULL");
     statistics_free(&settings);
 }
 

@@ -14,7 +14,7 @@ struct peer {
     uint64_t key_max; /* the longest key, as written, that it takes */
     /* These are known after peer_require_meta. */
     uint64_t item_max; /* its -I */
-    bool has_cas, never_evicts;
+    bool has_cas, never_evicts, has_queues;
     const char *uncounted; /* what makes an mg count as neither hit nor miss: a flag, or "" */
 };
 

@@ -19,15 +19,9 @@ static enum rank rank_of(const struct state *state, const struct member *member)
                : RANK_LACKING;
 }
 
-/* One that is only at the floor never began its epoch, since it saves that before any write. */
 static bool was_primary(const struct state *state, const struct member *member) {
-    enum rank rank = rank_of(state, member);
-    if (member->identity.run == state->primary.run)
-        return rank != RANK_LACKING;
-    if (rank == RANK_IN_EPOCH)
-        return !member->report.was_replica;
-    return rank == RANK_AT_FLOOR && state->floor.epoch != 0 &&
-           strcmp(member->identity.address, state->primary.address) == 0;
+    return member->identity.run == state->primary.run ||
+           (rank_of(state, member) == RANK_IN_EPOCH && !member->report.was_replica);
 }
 
 static bool is_ahead(const struct state *state, const struct member *member,
@@ -91,7 +85,7 @@ static void choose_successor(const struct group *group, struct election *electio
         if (has_reported(group, &group->members[i]))
             count(state, &group->members[i], &tally);
     bool has_quorum = is_quorum(state, tally.voters);
-    if (tally.best && (has_quorum || tally.old_primary)) {
+    if (tally.best && (has_quorum || tally.old_primary || !state->has_begun)) {
         /* A power cut may have cost a crashed primary writes that its replicas still have. */
         bool prefers_replica = has_quorum && state->min_replicas > 0 && tally.best_uncrashed;
         election->winner = prefers_replica ? tally.best_uncrashed : tally.best;
@@ -108,27 +102,44 @@ static void choose_successor(const struct group *group, struct election *electio
     }
 }
 
+/* How sure it is that the items of a server that was a primary are the group's. 0 if the replicas'
+ * came from elsewhere. */
+static unsigned claim_of(const struct group *group, const struct member *member) {
+    bool has_followers = false;
+    bool has_strangers = false;
+    for (const struct member *each = group->members; each < group->members + group->member_count;
+         each++)
+        if (has_reported(group, each) && each->report.was_replica && each->report.progress.epoch) {
+            has_followers |= each->report.progress.epoch == member->report.progress.epoch;
+            has_strangers |= each->report.progress.epoch != member->report.progress.epoch;
+        }
+    return has_followers ? 3 : member->leads ? 2 : !has_strangers;
+}
+
 /* A replica may be behind a primary that has not joined yet. */
 static void choose_first(const struct group *group, struct election *election) {
     const struct member *empty = NULL;
     bool has_items = false;
+    unsigned best = 0;
     for (const struct member *each = group->members; each < group->members + group->member_count;
          each++) {
         if (!has_reported(group, each))
             continue;
         has_items |= !each->report.is_empty;
-        if (each->report.is_empty)
-            empty = empty ? empty : each;
-        else if (!each->report.was_replica && !election->winner)
-            election->winner = each;
+        empty = empty ? empty : each;
+        unsigned claim =
+            each->report.is_empty || each->report.was_replica ? 0 : claim_of(group, each);
+        if (claim > 0 && claim >= best)
+            election->winner = claim > best ? each : NULL;
+        best = claim > best ? claim : best;
     }
     election->starts_afresh = true;
     if (!has_items)
         election->winner = empty;
     if (!election->winner)
-        election->obstacle = has_items
-                                 ? "only replicas have items, and their primary has not joined"
-                                 : "no server has reported";
+        election->obstacle = best > 0    ? "several servers have items of their own"
+                             : has_items ? "the replicas' primary has not joined"
+                                         : "no server has reported";
 }
 
 struct election election_hold(const struct group *group) {
@@ -153,7 +164,7 @@ struct state election_state(const struct group *group, const struct election *el
     }
     struct progress floor = election->floor;
     if (election->starts_afresh) {
-        state.epoch_count = 0;
+        state.inherited = 0;
         floor = (struct progress){.epoch = winner->report.is_empty ? 0 : epoch};
     }
     state_begin_epoch(&state, &winner->identity, epoch, floor);

@@ -70,7 +70,8 @@ static void follow(struct companion *companion) {
     const struct state *state = &companion->registry.group.state;
     const struct member *primary = group_member_of(&companion->registry.group, state->primary.run);
     struct managed *server = &companion->server;
-    bool is_trusted = state_has_epoch(state, managed_number(server, "term"));
+    bool is_trusted =
+        state_supersedes(state, managed_number(server, "term"), managed_number(server, "is_empty"));
     if (!primary || primary->leads != state->epoch ||
         primary->identity.run == companion->identity.run)
         ; /* it is not ready for replicas */
@@ -78,6 +79,11 @@ static void follow(struct companion *companion) {
              !managed_order(server, "follow", "%" PRIu64 " %s %s", state->epoch,
                             is_trusted ? "trusted" : "guarded", state->primary.address))
         companion_say(companion, "%s", server->error);
+    else if (span_is(statistics_text(&server->status, "link"), "held"))
+        companion_say(companion,
+                      "%s is held: make it the primary with plugcachectl switchover "
+                      "--force, or drop its items with plugcachectl resync",
+                      companion->identity.address);
     else
         companion_say(companion, "%s is a replica of %s", companion->identity.address,
                       state->primary.address);

@@ -32,15 +32,17 @@ void state_begin_epoch(struct state *state, const struct identity *primary, uint
     state->term++;
     state->primary = *primary;
     state->floor = floor;
+    state->has_begun = false;
+    state->inherited++;
     state->voters.count = 0;
     state->epoch_count += state->epoch_count < EPOCHS_MAX;
     memmove(state->epochs + 1, state->epochs, (state->epoch_count - 1) * sizeof epoch);
     state->epoch = state->epochs[0] = epoch;
 }
 
-bool state_has_epoch(const struct state *state, uint64_t epoch) {
+bool state_supersedes(const struct state *state, uint64_t epoch, bool is_empty) {
     for (size_t i = 0; i < state->epoch_count; i++)
         if (state->epochs[i] == epoch)
-            return true;
+            return i < state->inherited || is_empty;
     return false;
 }

@@ -43,11 +43,13 @@ struct state {
     uint64_t term; /* counts the elections; 0 before the first */
     struct identity primary;
     uint64_t epoch;
+    bool has_begun; /* its primary may have taken writes */
     uint64_t min_replicas;
     struct progress floor; /* covers all that was acknowledged before this epoch */
     struct voters voters;  /* only these confirm its writes, so an election asks them */
     size_t epoch_count;
-    uint64_t epochs[EPOCHS_MAX]; /* whose acknowledged writes the primary has; the newest first */
+    uint64_t epochs[EPOCHS_MAX]; /* the newest first */
+    uint64_t inherited;          /* the primary has the acknowledged writes of so many of them */
     uint64_t revision;
 };
 
@@ -79,6 +81,7 @@ void voters_add(struct voters *voters, const struct identity *identity);
 /* Makes it the state after the election of `primary`, with a new epoch and no voters. */
 void state_begin_epoch(struct state *state, const struct identity *primary, uint64_t epoch,
                        struct progress floor);
-bool state_has_epoch(const struct state *state, uint64_t epoch);
+/* Whether a server that was last in this epoch may drop what the primary lacks. */
+bool state_supersedes(const struct state *state, uint64_t epoch, bool is_empty);
 
 #endif

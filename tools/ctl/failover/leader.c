@@ -85,14 +85,16 @@ static bool are_counted_enough(const struct companion *companion) {
 }
 
 /* A voter is added in etcd before the server counts it, and is removed there only after the server
- * has stopped counting it and the others have caught up. */
+ * has stopped counting it and the others have caught up. The first call also records that the epoch
+ * has begun. */
 static bool update_voters(struct companion *companion, struct voters *to_count) {
     const struct state *old = &companion->registry.group.state;
     const struct voters confirming = find_confirming(companion);
     struct state state = *old;
     if (are_counted_enough(companion))
         state.voters = companion->counted;
-    bool changes = state.voters.count != old->voters.count;
+    bool changes = state.voters.count != old->voters.count || !old->has_begun;
+    state.has_begun = true;
     for (size_t i = 0; i < confirming.count; i++) {
         changes |= !voters_have(&old->voters, confirming.each[i].run);
         voters_add(&state.voters, &confirming.each[i]);

@@ -26,10 +26,11 @@ json_t *records_encode_state(const struct state *state) {
         failed |= json_array_append_new(voters, encode_identity(&state->voters.each[i])) != 0;
     for (size_t i = 0; i < state->epoch_count; i++)
         failed |= json_array_append_new(epochs, json_integer(NUMBER(state->epochs[i]))) != 0;
-    return json_pack("{sisIsosIsososo}", "format", FORMAT, "term", NUMBER(state->term), "primary",
-                     failed ? NULL : encode_identity(&state->primary), "min_replicas",
+    return json_pack("{sisIsosIsosososIsb}", "format", FORMAT, "term", NUMBER(state->term),
+                     "primary", failed ? NULL : encode_identity(&state->primary), "min_replicas",
                      NUMBER(state->min_replicas), "floor", encode_progress(state->floor), "voters",
-                     voters, "epochs", epochs);
+                     voters, "epochs", epochs, "inherited", NUMBER(state->inherited), "has_begun",
+                     state->has_begun);
 }
 
 json_t *records_encode_member(const struct member *member) {
@@ -85,7 +86,9 @@ bool records_decode_state(json_t *value, struct state *state) {
     const json_t *epochs = json_object_get(value, "epochs");
     uint64_t format;
     *state = (struct state){.voters.count = json_array_size(voters),
-                            .epoch_count = json_array_size(epochs)};
+                            .epoch_count = json_array_size(epochs),
+                            .has_begun = !json_is_false(json_object_get(value, "has_begun"))};
+    take_number(value, "inherited", &state->inherited);
     bool is_sound = take_number(value, "format", &format) && format == FORMAT &&
                     take_number(value, "term", &state->term) && state->term != 0 &&
                     decode_identity(json_object_get(value, "primary"), &state->primary) &&

@@ -1,6 +1,7 @@
 /* Taking items from a server. */
 #include "source.h"
 
+#include "base/log.h"
 #include "base/number.h"
 #include "ctl/common/key.h"
 #include "ctl/common/listing.h"
@@ -125,6 +126,9 @@ bool source_fetch_all(struct peer *peer, const char *prefix, struct tally *tally
     struct buffer start = {0};
     struct spool keys = {0};
     bool is_partial = false;
+    if (peer->has_queues)
+        complain("note: the queues of %s are left out; only a backup or a replica has them",
+                 peer->where);
     bool listed = key_parse(&start, prefix) &&
                   list_readable_keys(peer, buffer_span(&start), spool_key, &keys, &is_partial);
     if (is_partial)

@@ -1,0 +1,269 @@
+/* Appending to queues, and taking from them. A message's CAS is the time at which it came. */
+#include "queues.h"
+
+#include "base/encoding.h"
+#include "base/number.h"
+#include "fetch.h"
+#include "maintenance.h"
+#include "number_set.h"
+#include "steps.h"
+#include "store.h"
+
+#include <inttypes.h>
+
+/* STEPS_MAX keeps a turn short. */
+enum {
+    QUEUE_NAME_MAX = 240,
+    KEY_MAX = QUEUE_NAME_MAX + MESSAGE_SUFFIX,
+    STEPS_MAX = 2048,
+    AHEAD = 64
+};
+
+bool queues_take_name(const struct cache *cache, struct span name) {
+    struct span own = span_after(name, strlen(cache->settings->queue_prefix));
+    return name.size <= QUEUE_NAME_MAX && (own.size == 0 || !memchr(own.bytes, '/', own.size));
+}
+
+struct loading {
+    struct cache *cache;
+    uint64_t strays;
+    bool failed;
+};
+
+static void load_key(void *context, const pc_item *item) {
+    struct loading *loading = context;
+    if (item->header.marks & MARK_MESSAGE)
+        loading->failed |= !queue_index_note_message(loading->cache->queues, item_key(item));
+    else
+        loading->strays += !is_tombstone(item) && queues_have_key(loading->cache, item_key(item));
+}
+
+bool queues_load(struct cache *cache) {
+    struct loading loading = {.cache = cache};
+    uint64_t cursor = 0;
+    bool is_partial = false;
+    do {
+        enum outcome outcome = cache_list(cache, &cursor, true, load_key, &loading);
+        is_partial |= outcome == OUTCOME_PASSED_OVER;
+        if (outcome != OUTCOME_DONE && outcome != OUTCOME_PASSED_OVER)
+            return complain("--queues: the engine cannot list its keys");
+    } while (cursor != 0 && !loading.failed);
+    if (is_partial)
+        complain("--queues: some keys cannot be read, so messages may be missing");
+    if (loading.strays > 0)
+        return complain("--queues: the prefix \"%s\" would hide ordinary items, %" PRIu64
+                        " of them; delete those, or choose another",
+                        cache->settings->queue_prefix, loading.strays);
+    return !loading.failed || complain("out of memory for the queues");
+}
+
+/* The item's key is `name` afterwards. */
+static pc_status read_message(struct caller *caller, struct span name, uint64_t number,
+                              uint32_t flags, pc_item *item) {
+    char room[KEY_MAX];
+    pc_read read = {.flags = PC_PEEK | flags, .room = caller->room, .room_size = caller->room_size};
+    item_init(item, message_key(room, name, number));
+    item->status = storage_get(&caller->cache->storage, item, read);
+    item->key = name.bytes;
+    item->key_size = (uint32_t)name.size;
+    item->header.marks = 0;
+    return item->status;
+}
+
+static pc_status remove_message(struct caller *caller, struct span name, uint64_t number) {
+    char room[KEY_MAX];
+    pc_item item;
+    item_init(&item, message_key(room, name, number));
+    pc_status status = step_remove(caller, &item, write_if(PC_ALWAYS));
+    return status == PC_NOT_FOUND ? PC_OK : status;
+}
+
+void queues_peek(struct caller *caller, struct span name, uint32_t flags, struct result *result) {
+    struct queue_index *index = caller->cache->queues;
+    for (int step = 0; step < STEPS_MAX; step++) {
+        uint64_t number;
+        if (queue_index_list(index, name, &number, 1) == 0) {
+            result->outcome = OUTCOME_NOT_FOUND;
+            return;
+        }
+        result->outcome = outcome_of(read_message(caller, name, number, flags, &result->item));
+        result->expiry_before = result->item.header.expiry;
+        if (result->outcome != OUTCOME_NOT_FOUND)
+            return;
+        queue_index_expire(index, name, number);
+    }
+    result->outcome = OUTCOME_PASSED_OVER;
+}
+
+/* Returns when the oldest message came, or 0. */
+static pc_time drop_expired(struct caller *caller, struct span name) {
+    struct result result = {0};
+    queues_peek(caller, name, PC_NO_VALUE, &result);
+    cache_release(caller->cache, &result.item);
+    return result.outcome == OUTCOME_DONE ? (pc_time)result.item.header.cas : 0;
+}
+
+/* A flush or a delete that has overtaken the write counts as having come after it. */
+static enum outcome store_message(struct caller *caller, struct span name, const struct hold *hold,
+                                  pc_item *item) {
+    char room[KEY_MAX];
+    struct span key = message_key(room, name, hold->number);
+    item->key = key.bytes;
+    item->key_size = (uint32_t)key.size;
+    pc_status status = step_store(caller, item, write_if(PC_ALWAYS));
+    item->key = name.bytes;
+    item->key_size = (uint32_t)name.size;
+    if (!queue_index_end_hold(caller->cache->queues, hold,
+                              status == PC_OK ? ENDING_RELEASED : ENDING_REMOVED, true) &&
+        status == PC_OK)
+        status = remove_message(caller, name, hold->number);
+    return outcome_of(status);
+}
+
+static enum outcome append(struct caller *caller, const struct operation *op, pc_item *item) {
+    struct cache *cache = caller->cache;
+    struct hold hold;
+    if (!cache_fits(
+            cache,
+            &(struct operation){.key.size = op->key.size + MESSAGE_SUFFIX, .flags = op->flags},
+            item->value_size))
+        return OUTCOME_TOO_LARGE;
+    enum outcome outcome = queue_index_append(cache->queues, op->key, &hold);
+    if (outcome == OUTCOME_QUEUE_FULL) {
+        drop_expired(caller, op->key);
+        outcome = queue_index_append(cache->queues, op->key, &hold);
+    }
+    if (outcome != OUTCOME_DONE)
+        return outcome;
+    item->header = (pc_header){.cas = (uint64_t)cache_now(cache),
+                               .expiry = clock_expiry(&cache->clock, op->exptime),
+                               .flags = op->flags,
+                               .marks = MARK_TOMBSTONE | MARK_MESSAGE};
+    outcome = store_message(caller, op->key, &hold, item);
+    if (hold.number % NUMBERS_PER_PAGE == NUMBERS_PER_PAGE - 1) /* there may be no consumer to */
+        drop_expired(caller, op->key);
+    return outcome;
+}
+
+void queues_append(struct caller *caller, const struct operation *op, struct result *result) {
+    result->outcome = append(caller, op, &result->item);
+    hide_cas(caller->cache, &result->item);
+    if (result->outcome != OUTCOME_DONE) {
+        count_one(caller->counters, result->outcome == OUTCOME_TOO_LARGE ? COUNT_STORE_TOO_LARGE
+                                                                         : COUNT_STORE_NO_MEMORY);
+        return;
+    }
+    count_in_group(caller->counters, COUNT_CMD_SET, result->item.header.group);
+    count_one(caller->counters, COUNT_TOTAL_ITEMS);
+}
+
+/* A message that the disk cannot give must not stop its queue for good. */
+static enum ending ending_for(pc_status reading) {
+    return reading == PC_NOT_FOUND  ? ENDING_EXPIRED
+           : reading == PC_IO_ERROR ? ENDING_SET_ASIDE
+                                    : ENDING_RELEASED;
+}
+
+static pc_status remove_held(struct caller *caller, struct span name, const struct hold *hold) {
+    pc_status status = remove_message(caller, name, hold->number);
+    queue_index_end_hold(caller->cache->queues, hold,
+                         status == PC_OK ? ENDING_REMOVED : ENDING_RELEASED, false);
+    return status;
+}
+
+void queues_take(struct caller *caller, struct span name, struct hold *open,
+                 struct result *result) {
+    struct queue_index *index = caller->cache->queues;
+    struct hold hold;
+    pc_status status = PC_NOT_FOUND;
+    int step = 0;
+    for (; status == PC_NOT_FOUND && step < STEPS_MAX && queue_index_hold_first(index, name, &hold);
+         step++) {
+        status = read_message(caller, name, hold.number, 0, &result->item);
+        if (status != PC_OK)
+            queue_index_end_hold(index, &hold, ending_for(status), false);
+    }
+    if (status == PC_OK && open)
+        *open = hold;
+    else if (status == PC_OK && (status = remove_held(caller, name, &hold)) != PC_OK)
+        cache_release(caller->cache, &result->item);
+    result->expiry_before = result->item.header.expiry;
+    result->outcome =
+        status == PC_NOT_FOUND && step == STEPS_MAX ? OUTCOME_PASSED_OVER : outcome_of(status);
+}
+
+enum outcome queues_close(struct caller *caller, struct span name, const struct hold *open) {
+    if (queue_index_has(caller->cache->queues, open))
+        return outcome_of(remove_held(caller, name, open));
+    queues_abort(caller->cache, open);
+    return OUTCOME_DONE;
+}
+
+void queues_abort(const struct cache *cache, const struct hold *open) {
+    queue_index_end_hold(cache->queues, open, ENDING_RELEASED, false);
+}
+
+bool queues_read_ahead(struct caller *caller, struct span name) {
+    uint64_t numbers[AHEAD];
+    char keys[AHEAD][KEY_MAX];
+    pc_item items[AHEAD];
+    pc_item *pointers[AHEAD];
+    size_t count = queue_index_look_ahead(caller->cache->queues, name, numbers, AHEAD);
+    for (size_t i = 0; i < count; i++)
+        item_init(pointers[i] = &items[i], message_key(keys[i], name, numbers[i]));
+    if (count == 0)
+        return false;
+    cache_prefetch(caller->cache, pointers, count);
+    return cache_read_ahead(caller, pointers, count, 0);
+}
+
+/* Each leaves the index first, so that a write of it that is under way sees that. */
+enum outcome queues_drop(struct caller *caller, struct span name, uint64_t end) {
+    struct queue_index *index = caller->cache->queues;
+    for (int step = 0; step < STEPS_MAX && !cache_writes_would_wait(caller->cache); step++) {
+        char room[KEY_MAX];
+        uint64_t number;
+        if (!queue_index_drop_first(index, name, end, &number))
+            return OUTCOME_DONE;
+        pc_status status = remove_message(caller, name, number);
+        if (status != PC_OK) {
+            queue_index_note_message(index, message_key(room, name, number));
+            return outcome_of(status);
+        }
+    }
+    return OUTCOME_PASSED_OVER;
+}
+
+static void report_queue(struct caller *caller, struct span name, struct buffer *label,
+                         pc_emit *emit, void *context) {
+    static const char *const fields[] = {"depth", "open", "age", "expired"};
+    struct queue_figures figures;
+    pc_time came = name.size <= QUEUE_NAME_MAX ? drop_expired(caller, name) : 0;
+    pc_time now = cache_now(caller->cache);
+    if (!queue_index_describe(caller->cache->queues, name, &figures))
+        return;
+    const uint64_t values[] = {figures.depth - figures.held, figures.held,
+                               came && came < now ? (uint64_t)(now - came) : 0, figures.expired};
+    for (size_t i = 0; i < LENGTH_OF(fields); i++) {
+        label->size = 0;
+        escape_word(label, name);
+        buffer_printf(label, ":%s%c", fields[i], '\0');
+        if (!label->failed)
+            emit(context, label->bytes, NULL, values[i]);
+    }
+}
+
+bool queues_report(struct caller *caller, pc_emit *emit, void *context) {
+    struct buffer names = {0};
+    struct buffer label = {0};
+    queue_index_names(caller->cache->queues, &names);
+    for (struct span rest = buffer_span(&names); !names.failed && rest.size > 0;) {
+        struct span name = {rest.bytes + 2, get_big_endian(rest.bytes, 2)};
+        report_queue(caller, name, &label, emit, context);
+        rest = span_after(rest, 2 + name.size);
+    }
+    bool is_whole = !names.failed && !label.failed;
+    buffer_free(&names);
+    buffer_free(&label);
+    return is_whole;
+}
