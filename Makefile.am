@@ -45,14 +45,16 @@ man/plugcached.1: $(srcdir)/man/plugcached.1.in $(srcdir)/man/options.sed \
 # The pages keep their places, so that the links between them work where they are installed.
 nobase_dist_doc_DATA = README.md CONTRIBUTING.md LICENSE docs/architecture.md docs/clients.md \
 	docs/commands.md docs/compatibility.md docs/durability.md docs/engines.md \
-	docs/failover.md docs/file-formats.md docs/http.md docs/hybrid.md docs/limits.md docs/operating.md \
+	docs/failover.md docs/file-formats.md docs/http.md docs/hybrid.md docs/limits.md \
+	docs/observing.md docs/operating.md \
 	docs/performance.md docs/performance.svg docs/plugcachectl.md docs/pools.md docs/queues.md \
 	docs/replication.md docs/security.md docs/statistics.md docs/status-page.png docs/testing.md \
 	docs/writing-an-engine.md
 
 samplesdir = $(docdir)/examples
 dist_samples_DATA = contrib/haproxy.cfg contrib/plugcached.conf contrib/plugcached.service \
-	contrib/plugcached-failover.service contrib/plugcached.sysusers
+	contrib/plugcached-failover.service contrib/plugcached.sysusers \
+	contrib/monitoring/alerts.yml contrib/monitoring/grafana.json
 dist_samples_SCRIPTS = contrib/daemontools/run
 
 server_completiondir = $(datadir)/bash-completion/completions

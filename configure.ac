@@ -48,6 +48,9 @@ MAY_USE_LIBRARY([LIBMEMCACHED], [libmemcached], [libmemcached-dev], [libmemcache
 MAY_USE_LIBRARY([FAILOVER], [libcurl jansson >= 2.11], [libcurl4-openssl-dev and libjansson-dev],
     [failover], [plugcachectl failover], [check])
 AM_COND_IF([HAVE_FAILOVER], [AC_DEFINE([HAVE_FAILOVER], [1], [libcurl and Jansson are there])])
+MAY_USE_LIBRARY([LIBEDIT], [libedit], [libedit-dev], [libedit],
+    [history and editing in plugcachectl prompt], [check])
+AM_COND_IF([HAVE_LIBEDIT], [AC_DEFINE([HAVE_LIBEDIT], [1], [libedit is there])])
 AC_SEARCH_LIBS([dlopen], [dl])
 
 AC_ARG_ENABLE([werror], [AS_HELP_STRING([--enable-werror], [make warnings errors])])

@@ -6,6 +6,7 @@ server_libserver_a_SOURCES =
 include server/access/Makefile.inc
 include server/cache/Makefile.inc
 include server/http/Makefile.inc
+include server/insight/Makefile.inc
 include server/net/Makefile.inc
 include server/options/Makefile.inc
 include server/protocol/Makefile.inc

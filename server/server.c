@@ -97,6 +97,7 @@ static void on_maintenance(evutil_socket_t fd, short events, void *context) {
     struct server *server = context;
     (void)fd;
     (void)events;
+    cache_update_curve(&server->cache);
     evtimer_add(server->maintenance_event, cache_reclaim(&server->cache)
                                                ? &(struct timeval){.tv_usec = 2000}
                                                : &(struct timeval){.tv_sec = 1});
@@ -215,8 +216,7 @@ static bool serve(struct server *server) {
     if (started) {
         server->network.client_max = process_room_for_clients(settings);
         announce(server);
-        if (server->cache.memory.reclaim)
-            on_maintenance(-1, 0, server);
+        on_maintenance(-1, 0, server);
         event_base_dispatch(server->base);
         replication_drain(&server->replication);
     }

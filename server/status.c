@@ -87,6 +87,7 @@ static void report_general(const struct status_sources *server, const struct rep
     put(report, "limit_maxbytes", server->cache->memory_limit);
     cache_report(server->cache, "", emit_for_clients,
                  &(struct item_report){report, cache_has_note(server->cache)});
+    watchers_report(&server->cache->watchers, report->emit, report->context);
     if (server->cache->queues)
         queue_index_report(server->cache->queues, report->emit, report->context);
     replication_report(server->replication, report->emit, report->context);

@@ -21,13 +21,14 @@ MAY_USE = {
     "server/options": "lib",
     "server/stats": "lib server/options",
     "server/access": "lib",
-    "server/cache": "lib server/options server/stats",
+    "server/insight": "lib engines/default/reuse",
+    "server/cache": "lib server/options server/stats server/insight",
     "server/protocol": "lib server/cache",
-    "server/session": "lib server/stats server/access server/cache server/protocol "
+    "server/session": "lib server/stats server/access server/insight server/cache server/protocol "
                       "server/replication/feed_request",
     "server/replication": "lib server/cache",
     "server/net": "lib server/options server/stats server/access server/cache server/protocol "
-                  "server/session",
+                  "server/insight server/session",
     "server/http": "lib server/access server/cache server/stats server/session server/net",
     "server": "lib",
     "engines/example": "",

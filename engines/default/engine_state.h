@@ -30,6 +30,7 @@ struct pc_engine {
     unsigned shard_count; /* a power of two */
     bool evict;
     bool plain_lru;
+    bool is_tier; /* so what it evicts is not lost */
     struct class_plan plan;
     struct memory_file *memory_file; /* memory_file.c: NULL without -e */
     _Atomic pc_time flush_at;        /* items.c: 0 if none is waiting */

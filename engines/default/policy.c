@@ -1,10 +1,6 @@
 /* The adaptive eviction policy. */
 #include "policy.h"
 
-#include "kit/bytes.h"
-
-enum { BURST_TICKS = 2, PROTECTED_TICKS = TICKS_PER_TURNOVER / 32, SIZE_RANGE = 16 };
-
 /* Until there are items to measure. */
 enum { USUAL_SIZE = 512 };
 
@@ -19,10 +15,8 @@ void policy_destroy(struct policy *policy) {
     ghosts_destroy(&policy->ghosts);
 }
 
-/* Never read; read only in the burst after its store; and used again once, twice or more often. */
 static unsigned kind_of(const struct chunk *chunk) {
-    unsigned frequency = chunk->bits & CHUNK_FREQUENCY;
-    return frequency + (frequency > 0 || chunk->bits & CHUNK_FETCHED);
+    return reuse_kind(chunk->bits & CHUNK_FREQUENCY, chunk->bits & CHUNK_FETCHED);
 }
 _Static_assert(REUSE_KINDS == CHUNK_FREQUENCY + 2, "each kind is learned");
 
@@ -64,18 +58,9 @@ void policy_note_miss(struct policy *policy, uint64_t hash) {
 }
 
 float policy_worth(const struct policy *policy, const struct chunk *chunk) {
-    const float for_being_recent = 0.01F;
-    const float for_being_read = 0.08F;
-    uint16_t age = (uint16_t)(policy_stamp(policy) - chunk->stamp);
-    uint64_t average = tally_get(&policy->average_size);
-    uint64_t size =
-        larger(smaller(chunk_item_size(chunk), average * SIZE_RANGE), average / SIZE_RANGE);
-    unsigned kind = kind_of(chunk);
-    if (age < PROTECTED_TICKS)
-        return (float)((PROTECTED_TICKS - age) * REUSE_KINDS + kind); /* more than any rate */
-    float rate =
-        reuse_hit_rate(&policy->reuse, kind, age) + (kind > 0 ? for_being_read / (float)age : 0);
-    return rate / (float)size + for_being_recent / (float)(age * average);
+    return reuse_worth(&policy->reuse, kind_of(chunk),
+                       (uint16_t)(policy_stamp(policy) - chunk->stamp), chunk_item_size(chunk),
+                       tally_get(&policy->average_size));
 }
 
 void policy_learn(struct policy *policy, uint64_t items, uint64_t bytes) {

@@ -31,8 +31,6 @@
 #include "locks.h"
 #include "reuse.h"
 
-enum { TICKS_PER_TURNOVER = 256, TICKS_PER_LESSON = 16 };
-
 struct policy {
     tally clock;
     tally learned_at;

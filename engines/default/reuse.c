@@ -67,8 +67,17 @@ bool reuse_note_miss(struct reuse *reuse, uint64_t hash, uint16_t stamp) {
     return true;
 }
 
-float reuse_hit_rate(const struct reuse *reuse, unsigned kind, uint16_t age) {
-    return atomic_load_explicit(&reuse->hit_rates[kind][band_of(age)], memory_order_relaxed);
+float reuse_worth(const struct reuse *reuse, unsigned kind, uint16_t age, uint64_t size,
+                  uint64_t average) {
+    enum { PROTECTED_TICKS = TICKS_PER_TURNOVER / 32, SIZE_RANGE = 16 };
+    const float for_being_recent = 0.01F;
+    const float for_being_read = 0.08F;
+    if (age < PROTECTED_TICKS)
+        return (float)((PROTECTED_TICKS - age) * REUSE_KINDS + kind); /* more than any rate */
+    float rate = atomic_load_explicit(&reuse->hit_rates[kind][band_of(age)], memory_order_relaxed) +
+                 (kind > 0 ? for_being_read / (float)age : 0);
+    return rate / (float)larger(smaller(size, average * SIZE_RANGE), average / SIZE_RANGE) +
+           for_being_recent / (float)(age * average);
 }
 
 /* Counts the watches that are under way. It ends those that have left the sample, or are so old

@@ -13,6 +13,14 @@
 
 enum { REUSE_KINDS = 5, AGE_BANDS = 26, WATCHES = 8192 };
 
+/* The clock ticks so often while one cacheful is stored. Hits within a burst count once. */
+enum { TICKS_PER_TURNOVER = 256, TICKS_PER_LESSON = 16, BURST_TICKS = 2 };
+
+/* Never read; read only in the burst after its store; and used again once, twice or more often. */
+static inline unsigned reuse_kind(unsigned frequency, bool was_fetched) {
+    return frequency + (frequency > 0 || was_fetched);
+}
+
 /* The bits of a hash that choose the sample, and name a watched key. */
 enum { WATCH_NAME_BITS = 45 };
 
@@ -46,8 +54,9 @@ static inline bool reuse_watches(const struct reuse *reuse, uint64_t hash) {
 void reuse_note_use(struct reuse *reuse, uint64_t hash, uint16_t stamp, unsigned kind, bool is_hit);
 bool reuse_note_miss(struct reuse *reuse, uint64_t hash, uint16_t stamp);
 
-/* The hits for each tick that keeping such an item gives, if it is kept for the best time. */
-float reuse_hit_rate(const struct reuse *reuse, unsigned kind, uint16_t age);
+/* What keeping an item is worth, where the average has `average` bytes; see policy.h. */
+float reuse_worth(const struct reuse *reuse, unsigned kind, uint16_t age, uint64_t size,
+                  uint64_t average);
 
 /* Turns what the watches have shown into hit rates. One thread at a time. */
 void reuse_learn(struct reuse *reuse, uint16_t stamp, uint64_t capacity);

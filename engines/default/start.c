@@ -121,6 +121,7 @@ pc_status start_engine(const pc_host *host, const struct setup *setup, pc_engine
     engine->shard_count = shard_count;
     engine->evict = setup->evict;
     engine->plain_lru = setup->plain_lru;
+    engine->is_tier = setup->is_tier;
     heap_init(&engine->blobs.heap, &engine->pages);
     lru_init(&engine->lru);
     status = start_classes(engine, setup);

@@ -8,7 +8,7 @@ struct setup {
     uint64_t memory_limit;
     uint64_t usual_limit; /* what the shards and the classes are chosen for */
     uint32_t threads;
-    bool evict, plain_lru;
+    bool evict, plain_lru, is_tier;
     const char *sizes, *growth_factor; /* or NULL */
     uint64_t min_size;
 };

@@ -65,6 +65,10 @@ static void evict(struct sweep *sweep, struct place *place) {
         place_count(engine, place, EVENT_EVICTED_ACTIVE);
     tally_set(&place->shard->counts[class_of(engine, chunk)].evicted_idle,
               sweep->now > chunk->last_use ? (uint64_t)(sweep->now - chunk->last_use) : 0);
+    if (!engine->is_tier) {
+        pc_item item = items_view(engine, place->chunk);
+        pc_report_eviction(engine->host, &item);
+    }
     policy_note_eviction(&engine->policy, place->hash, chunk);
     place_drop(engine, place);
 }

@@ -18,6 +18,7 @@ struct tier *tier_create(const pc_host *host, uint64_t limit, uint32_t threads) 
                                 .usual_limit = limit / 4,
                                 .threads = threads,
                                 .evict = true,
+                                .is_tier = true,
                                 .min_size = SMALLEST_ITEM};
     pc_engine *engine;
     return start_engine(host, &setup, &engine) == PC_OK ? (struct tier *)engine : NULL;

@@ -83,6 +83,8 @@ static bool make_room(pc_engine *engine, const pc_item *item, const struct entry
             if (*link != old && (expired || engine->config.evict)) {
                 engine->evictions += !expired;
                 engine->reclaimed += expired;
+                if (!expired)
+                    pc_report_eviction(engine->host, &(*link)->item);
                 drop(engine, link);
             } else {
                 link = &(*link)->next;

@@ -114,8 +114,13 @@ static void note_removal(struct cleaning *cleaning, const struct candidate *cand
                              record->header.fetched || candidate->entry.uses > 0);
     if (candidate->fate == EXPIRE)
         return;
-    if (candidate->fate == EVICT)
+    if (candidate->fate == EVICT) {
         counts_add(&database->counts, COUNT_BYTES_EVICTED, candidate->entry.size);
+        pc_report_eviction(database->host, &(pc_item){sizeof(pc_item), .key = record->key.data,
+                                                      .key_size = (uint32_t)record->key.size,
+                                                      .value_size = (uint32_t)record->value.size,
+                                                      .header = record->header});
+    }
     pthread_mutex_lock(key_lock(database, candidate->hash));
     if (tier_peek(database->hot, record->key.data, record->key.size, &hot) &&
         hot.revision == record->header.revision)

@@ -1,6 +1,8 @@
 /* What a disk engine tells the operator. */
 #include "events.h"
 
+#include <sys/statvfs.h>
+
 void events_count_removal(struct events *events, bool was_dead, bool was_fetched) {
     events_count(events, was_dead ? EVENT_RECLAIMED : EVENT_EVICTION);
     if (!was_fetched)
@@ -22,6 +24,12 @@ void events_note(struct events *events, const char *what, const char *why) {
         host->log(host, PC_LOG_ERROR, "cannot %s %s: %s", what, events->path, why);
 }
 
+static void report_room(const struct events *events, pc_emit *emit, void *context) {
+    struct statvfs volume;
+    if (statvfs(events->path, &volume) == 0)
+        emit(context, "disk_free_bytes", NULL, (uint64_t)volume.f_bavail * volume.f_frsize);
+}
+
 void events_report(const struct events *events, pc_emit *emit, void *context) {
     static const char *const names[EVENT_KINDS] = {
         [EVENT_EVICTION] = "evictions",
@@ -39,6 +47,7 @@ void events_report(const struct events *events, pc_emit *emit, void *context) {
     };
     for (unsigned event = 0; event < EVENT_KINDS; event++)
         emit(context, names[event], NULL, tally_get(&events->counts[event]));
+    report_room(events, emit, context);
 }
 
 void events_reset(struct events *events) {

@@ -15,6 +15,7 @@ enum {
 struct candidate {
     struct entry *key;
     pc_header header;
+    uint32_t value_size;
     bool is_dead;
 };
 
@@ -41,6 +42,7 @@ void sweep_note_expiry(struct sweep *sweep, pc_time expiry) {
 static void consider(void *context, const pc_item *item) {
     struct sample *sample = context;
     struct candidate candidate = {.header = item->header,
+                                  .value_size = item->value_size,
                                   .is_dead = is_dead(&item->header, sample->moment)};
     sample->seen++;
     if ((candidate.is_dead || sample->wants_living) && sample->count < CANDIDATES_MAX)
@@ -50,6 +52,16 @@ static void consider(void *context, const pc_item *item) {
     else
         sweep_note_expiry(sample->sweep,
                           candidate.is_dead ? sample->moment.now : item->header.expiry);
+}
+
+static void note_removal(struct database *database, const struct candidate *candidate) {
+    struct bytes key = entry_key(candidate->key);
+    events_count_removal(&database->events, candidate->is_dead, candidate->header.fetched);
+    if (!candidate->is_dead)
+        pc_report_eviction(database->host, &(pc_item){sizeof(pc_item), .key = key.data,
+                                                      .key_size = (uint32_t)key.size,
+                                                      .value_size = candidate->value_size,
+                                                      .header = candidate->header});
 }
 
 /* Removes the first `count` candidates, and frees them all. */
@@ -63,7 +75,7 @@ static pc_status discard(struct sample *sample, size_t count, bool may_wait) {
                                                 candidate->header.revision, may_wait)
                                : PC_NOT_FOUND;
         if (status == PC_OK)
-            events_count_removal(&database->events, candidate->is_dead, candidate->header.fetched);
+            note_removal(database, candidate);
         else if (status != PC_NOT_FOUND)
             failure = status;
         entry_release(candidate->key);

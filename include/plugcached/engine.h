@@ -201,7 +201,16 @@ struct pc_host {
      * not be (PC_IO_ERROR). The engine must settle every ticket by itself, even if the server never
      * calls it again. */
     void (*settle)(const pc_host *host, pc_ticket ticket, pc_status status);
+    /* Since 1.1, and it may be NULL: see pc_report_eviction. */
+    void (*evicted)(const pc_host *host, const pc_item *item);
 };
+
+/* An engine may say that it has evicted a live item, for `watch evictions`. The item needs its key,
+ * value_size and header. It is cheap, and may be called under any lock. */
+static inline void pc_report_eviction(const pc_host *host, const pc_item *item) {
+    if (host->evicted)
+        host->evicted(host, item);
+}
 
 /* The value of one option, which the server has checked against its type. */
 typedef struct pc_setting {

@@ -89,6 +89,15 @@ bool plugin_set_options(struct plugin *plugin, struct span list) {
     return true;
 }
 
+uint64_t plugin_max_size(const struct plugin *plugin) {
+    for (; plugin; plugin = plugin->inner)
+        for (size_t i = 0; i < plugin->options.count; i++)
+            if (strcmp(plugin->info->options[i].name, "max_size") == 0 &&
+                plugin->options.settings[i].number > 0)
+                return plugin->options.settings[i].number;
+    return 0;
+}
+
 void plugin_report_options(const struct plugin *plugin, pc_emit *emit, void *context) {
     struct buffer prefix = {0};
     for (const struct plugin *each = plugin; each; each = each->inner) {

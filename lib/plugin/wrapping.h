@@ -18,4 +18,7 @@ bool plugin_set_options(struct plugin *plugin, struct span list);
 /* Gives each option's value, as engine_ and a name that -O takes for it. */
 void plugin_report_options(const struct plugin *plugin, pc_emit *emit, void *context);
 
+/* The option max_size, by which a disk engine is bounded; or 0. */
+uint64_t plugin_max_size(const struct plugin *plugin);
+
 #endif

@@ -2,6 +2,7 @@
 #include "arithmetic.h"
 
 #include "base/number.h"
+#include "observe.h"
 #include "steps.h"
 
 /* The engine's own arithmetic, which does the plain case or nothing. */
@@ -115,6 +116,9 @@ void cache_arithmetic(struct caller *caller, const struct operation *op, struct 
     bool refused = status == PC_NOT_FOUND && op->options & OP_CREATE && op->options & OP_META;
     result->outcome = refused ? OUTCOME_NOT_STORED : outcome_of(status);
     hide_cas(caller->cache, &result->item);
+    struct sighting sighting;
+    if (is_observed(caller, op->key, 0, &sighting))
+        observe_count(caller, sighting, op->key);
     if (status == PC_NOT_FOUND)
         count_one(caller->counters, decrement ? COUNT_DECR_MISSES : COUNT_INCR_MISSES);
     else if (status == PC_OK && !result->created)

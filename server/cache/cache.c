@@ -1,6 +1,10 @@
 /* Starting and stopping the cache, and the services that it gives the engine. */
 #include "cache.h"
 
+#include "base/random.h"
+#include "plugin/wrapping.h"
+
+#include <inttypes.h>
 #include <stdlib.h>
 
 static pc_time host_now(const pc_host *host) {
@@ -17,6 +21,19 @@ static void host_log(const pc_host *host, pc_log_level level, const char *format
 
 static void host_settle(const pc_host *host, pc_ticket ticket, pc_status status) {
     tickets_settle(&((struct cache *)host)->tickets, ticket, status == PC_OK);
+}
+
+static void host_evicted(const pc_host *host, const pc_item *item) {
+    struct cache *cache = (struct cache *)host;
+    const pc_header *header = &item->header;
+    if (!watchers_want(&cache->watchers, WATCH_EVICTIONS) || header->marks & MARK_TOMBSTONE)
+        return;
+    pc_time now = cache_now(cache);
+    watchers_tell(
+        &cache->watchers, WATCH_EVICTIONS, "eviction", item_key(item),
+        "fetch=%s ttl=%" PRId64 " la=%" PRId64 " clsid=%u size=%" PRIu32,
+        header->fetched ? "yes" : "no", header->expiry == PC_NEVER ? -1 : header->expiry - now,
+        now > header->last_use ? now - header->last_use : 0, shown_class(item), item->value_size);
 }
 
 static bool start_engine(struct cache *cache) {
@@ -47,18 +64,10 @@ static bool add_timestamps(struct cache *cache) {
     return cache->timestamped != NULL;
 }
 
-static bool has_max_size(const struct plugin *plugin) {
-    for (; plugin; plugin = plugin->inner)
-        for (size_t i = 0; i < plugin->options.count; i++)
-            if (strcmp(plugin->info->options[i].name, "max_size") == 0 &&
-                plugin->options.settings[i].number > 0)
-                return true;
-    return false;
-}
-
 /* A disk engine that has no bound evicts nothing, so it loses nothing by being told not to. */
 static bool suits_queues(const struct cache *cache) {
-    bool is_bounded = !(cache->plugin->capabilities & PC_PERSISTENT) || has_max_size(cache->plugin);
+    bool is_bounded =
+        !(cache->plugin->capabilities & PC_PERSISTENT) || plugin_max_size(cache->plugin) > 0;
     if (!cache->list)
         return complain("engine %s cannot list its keys, which --queues needs",
                         cache->plugin->info->name);
@@ -72,26 +81,37 @@ static bool add_queues(struct cache *cache) {
            (cache->queues = queue_index_create(&cache->flushes, cache->settings->queue_max));
 }
 
+static bool add_observers(struct cache *cache) {
+    cache->hot_keys = hot_keys_create();
+    return random_name(&cache->seed) &&
+           ((cache->hot_keys && curve_init(&cache->curve, cache->memory_limit)) ||
+            complain("out of memory"));
+}
+
 bool cache_open(struct cache *cache, const struct settings *settings, const struct plugin *plugin,
                 struct logger *logger) {
     const pc_memory_functions *memory = plugin_extension(plugin, "memory", 1);
-    *cache = (struct cache){
-        .host = {.size = sizeof(pc_host), .now = host_now, .log = host_log, .settle = host_settle},
-        .engine = {.functions = &plugin->functions},
-        .settings = settings,
-        .plugin = plugin,
-        .logger = logger,
-        .list = plugin_extension(plugin, "list", 1),
-        .backup = plugin_extension(plugin, "backup", 1),
-        .prefetch = plugin_extension(plugin, "prefetch", 1),
-        .backpressure = plugin_extension(plugin, "backpressure", 1),
-        .metadata = plugin_extension(plugin, "metadata", 1),
-        .turn = plugin_extension(plugin, "turn", 1),
-        .read_ahead = plugin_extension(plugin, "read_ahead", 1),
-        .memory = memory ? *memory : (pc_memory_functions){0},
-        .memory_limit = settings->memory_limit,
-        .tickets = TICKETS_INITIALIZER,
-        .counters = {.lock = PTHREAD_MUTEX_INITIALIZER}};
+    *cache = (struct cache){.host = {.size = sizeof(pc_host),
+                                     .now = host_now,
+                                     .log = host_log,
+                                     .settle = host_settle,
+                                     .evicted = host_evicted},
+                            .engine = {.functions = &plugin->functions},
+                            .settings = settings,
+                            .plugin = plugin,
+                            .logger = logger,
+                            .list = plugin_extension(plugin, "list", 1),
+                            .backup = plugin_extension(plugin, "backup", 1),
+                            .prefetch = plugin_extension(plugin, "prefetch", 1),
+                            .backpressure = plugin_extension(plugin, "backpressure", 1),
+                            .metadata = plugin_extension(plugin, "metadata", 1),
+                            .turn = plugin_extension(plugin, "turn", 1),
+                            .read_ahead = plugin_extension(plugin, "read_ahead", 1),
+                            .memory = memory ? *memory : (pc_memory_functions){0},
+                            .memory_limit = settings->memory_limit,
+                            .watchers = WATCHERS_INITIALIZER,
+                            .tickets = TICKETS_INITIALIZER,
+                            .counters = {.lock = PTHREAD_MUTEX_INITIALIZER}};
     clock_start(&cache->clock);
     gate_init(&cache->gate, settings);
     prefixes_init(&cache->prefixes, settings->prefix_delimiter);
@@ -111,7 +131,7 @@ bool cache_open(struct cache *cache, const struct settings *settings, const stru
     }
     flushes_init(&cache->flushes, &cache->clock, cache->changes,
                  (pc_time)storage_statistic(&cache->engine, "flush_at"));
-    if (add_timestamps(cache) && add_queues(cache))
+    if (add_timestamps(cache) && add_queues(cache) && add_observers(cache))
         return true;
     cache_close(cache);
     return false;
@@ -119,6 +139,8 @@ bool cache_open(struct cache *cache, const struct settings *settings, const stru
 
 void cache_close(struct cache *cache) {
     cache->engine.functions->destroy(cache->engine.engine);
+    curve_destroy(&cache->curve);
+    hot_keys_destroy(cache->hot_keys);
     queue_index_destroy(cache->queues);
     timestamped_destroy(cache->timestamped);
     changes_destroy(cache->changes);
@@ -161,4 +183,11 @@ enum outcome cache_await_commit(struct cache *cache, struct commit commit) {
     if (!gate_is_settled(&cache->gate, commit.position))
         tickets_await(&cache->gate.confirmed, commit.position);
     return cache_commit_outcome(cache, commit);
+}
+
+void cache_update_curve(struct cache *cache) {
+    struct curve_facts facts = {
+        cache->memory_limit, counters_total(&cache->counters, COUNT_CMD_GET),
+        counters_total(&cache->counters, COUNT_GET_MISSES), cache->flushes.done};
+    curve_update(&cache->curve, facts, cache_now(cache));
 }

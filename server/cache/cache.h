@@ -13,6 +13,9 @@
 #include "commit.h"
 #include "flushes.h"
 #include "gate.h"
+#include "insight/curve.h"
+#include "insight/hot_keys.h"
+#include "insight/watchers.h"
 #include "operation.h"
 #include "options/settings.h"
 #include "plugin/plugin.h"
@@ -46,6 +49,10 @@ struct cache {
     struct flushes flushes;
     _Atomic uint64_t note_outlives; /* the note is gone once so many flushes are done */
     struct queue_index *queues;     /* NULL without --queues */
+    uint64_t seed;                  /* for observe.h */
+    struct curve curve;
+    struct hot_keys *hot_keys;
+    struct watchers watchers;
     struct prefixes prefixes;
     struct tickets tickets;
     struct counter_registry counters;
@@ -58,6 +65,9 @@ struct caller {
     char *room; /* where small values are copied; each call may overwrite the last one's */
     size_t room_size;
     struct commit commit; /* what the reply to its writes must wait for */
+
+    struct request_sampler sampler;
+    int client; /* its descriptor, for watchers */
 
     /* These are set only in an event loop's threads. */
     uint32_t write_flags; /* PC_DEFER, if the engine takes it */
@@ -89,8 +99,16 @@ enum outcome cache_commit_outcome(const struct cache *cache, struct commit commi
 /* The same for a thread with no event loop to mind, which waits until it is settled. */
 enum outcome cache_await_commit(struct cache *cache, struct commit commit);
 
+/* Tells the curve what has been counted, and of a flush or a new limit. Call it each second. */
+void cache_update_curve(struct cache *cache);
+
 static inline pc_time cache_now(const struct cache *cache) {
     return clock_now(&cache->clock);
+}
+
+/* The slab class that an item is shown in. */
+static inline unsigned shown_class(const pc_item *item) {
+    return item->header.group ? item->header.group : 1;
 }
 
 static inline void cache_release(const struct cache *cache, pc_item *item) {

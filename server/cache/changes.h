@@ -7,7 +7,7 @@
 #define CACHE_CHANGES_H
 
 #include "base/buffer.h"
-#include "wait_list.h"
+#include "base/wait_list.h"
 
 struct changes;
 

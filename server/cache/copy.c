@@ -2,6 +2,7 @@
 #include "copy.h"
 
 #include "maintenance.h"
+#include "queues.h"
 #include "steps.h"
 #include "store.h"
 
@@ -52,7 +53,7 @@ enum outcome cache_import(struct caller *caller, pc_item *item) {
             : PC_TOO_LARGE;
     finish_copy(caller, op.key, &write);
     if (status == PC_OK && cache->queues && item->header.marks & MARK_MESSAGE &&
-        !queue_index_note_message(cache->queues, op.key))
+        !queues_note_import(caller, op.key))
         return OUTCOME_IO_ERROR;
     if (status == PC_OK)
         count_one(caller->counters, COUNT_TOTAL_ITEMS);

@@ -1,6 +1,7 @@
 /* Deleting one key, for good or in one of the softer ways. */
 #include "delete.h"
 
+#include "observe.h"
 #include "steps.h"
 
 /* What takes the item's place: a stale copy, a new and empty item, or a tombstone. */
@@ -69,10 +70,20 @@ static pc_status look_and_delete(struct caller *caller, const struct operation *
 void cache_delete(struct caller *caller, const struct operation *op, struct result *result) {
     pc_item *item = &result->item;
     *item = item_for(op->key);
+    struct sighting sighting;
+    /* A watcher is told the item's size. */
+    if (watchers_want(&caller->cache->watchers, WATCH_DELETIONS)) {
+        struct lookup seen = step_look_up(caller, op->key, PC_PEEK | PC_NO_VALUE);
+        item->value_size = seen.item.value_size;
+        cache_release(caller->cache, &seen.item);
+    }
     pc_status status = op->options & OP_COMPARE || leaves_replacement(op)
                            ? look_and_delete(caller, op, item)
                            : step_remove(caller, item, write_if_visible());
     result->outcome = outcome_of(status);
+    if (status != PC_EXISTS && !(op->options & OP_INVALIDATE) &&
+        is_observed(caller, op->key, WATCH_DELETIONS, &sighting))
+        observe_delete(caller, sighting, op, status == PC_OK ? item : NULL);
     if (status == PC_NOT_FOUND || (status == PC_EXISTS && op->options & OP_META))
         count_one(caller->counters, COUNT_DELETE_MISSES);
     else if (status == PC_OK && !(op->options & OP_INVALIDATE))

@@ -1,6 +1,7 @@
 /* Reading: get, touch, get-and-touch, and the meta get with its recache token. */
 #include "fetch.h"
 
+#include "observe.h"
 #include "steps.h"
 
 void cache_lookup(struct caller *caller, pc_item *const items[], size_t count) {
@@ -50,6 +51,9 @@ enum outcome cache_count_lookup(struct caller *caller, const pc_item *item, uint
         count_one(counters, touched ? COUNT_TOUCH_MISSES : COUNT_GET_MISSES);
     if (prefixes_enabled(&caller->cache->prefixes) && !(options & (OP_META | OP_NO_VALUE)))
         prefixes_count(&caller->cache->prefixes, item_key(item), hit ? PREFIX_HIT : PREFIX_MISS);
+    struct sighting sighting;
+    if (is_observed(caller, item_key(item), WATCH_FETCHERS, &sighting))
+        observe_get(caller, sighting, item, !touched && !(options & OP_QUEUE));
     return outcome_of(item->status);
 }
 

@@ -10,6 +10,7 @@ enum outcome cache_flush_at(struct caller *caller, pc_time when) {
     pc_status status = cache->storage.functions->flush(cache->storage.engine, when, &write);
     flushes_end(&cache->flushes, replaced, when, status == PC_OK);
     take_ticket(caller, &write);
+    cache_update_curve(cache);
     return outcome_of(status);
 }
 

@@ -36,6 +36,7 @@ struct queue_index {
     struct flushes *flushes;
     uint64_t depth_max, seed;
     _Atomic uint64_t queue_count, page_count;
+    _Atomic pc_time trimmed_at;
     struct chain chains[CHAINS];
 };
 
@@ -90,6 +91,12 @@ static void leave(const struct visit *visit) {
     if (visit->queue)
         count_pages(visit->index, visit->queue);
     pthread_mutex_unlock(&visit->chain->lock);
+}
+
+/* After leaving. */
+static void resume_waiters(const struct visit *visit) {
+    wait_list_resume(&visit->chain->waiters, visit->hash, 1);
+    wait_list_resume(&visit->chain->waiters, ~visit->hash, SIZE_MAX);
 }
 
 static bool create(struct visit *visit, struct span name) {
@@ -151,6 +158,10 @@ static struct visit enter_with_room(struct queue_index *index, struct span name)
     return enter(index, name);
 }
 
+bool queue_index_claim_trim(struct queue_index *index, pc_time now) {
+    return index->queue_count >= QUEUES_MAX && atomic_exchange(&index->trimmed_at, now) != now;
+}
+
 struct queue_index *queue_index_create(struct flushes *flushes, uint64_t depth_max) {
     struct queue_index *index = calloc(1, sizeof *index);
     if (!(index || complain("out of memory")) || !random_name(&index->seed)) {
@@ -176,7 +187,7 @@ struct span message_key(char *room, struct span name, uint64_t number) {
     return span_between(room, put_big_endian(at, number, sizeof number));
 }
 
-static bool split_key(struct span key, struct span *name, uint64_t *number) {
+bool split_message_key(struct span key, struct span *name, uint64_t *number) {
     if (key.size <= MESSAGE_SUFFIX || key.bytes[key.size - MESSAGE_SUFFIX] != '/')
         return false;
     *name = (struct span){key.bytes, key.size - MESSAGE_SUFFIX};
@@ -187,7 +198,7 @@ static bool split_key(struct span key, struct span *name, uint64_t *number) {
 bool queue_index_note_message(struct queue_index *index, struct span key) {
     struct span name;
     uint64_t number;
-    if (!split_key(key, &name, &number))
+    if (!split_message_key(key, &name, &number))
         return true;
     struct visit visit = enter_with_room(index, name);
     bool noted =
@@ -195,13 +206,14 @@ bool queue_index_note_message(struct queue_index *index, struct span key) {
     if (noted && visit.queue->end <= number)
         visit.queue->end = number + 1;
     leave(&visit);
+    resume_waiters(&visit);
     return noted;
 }
 
 void queue_index_note_absent(struct queue_index *index, struct span key) {
     struct span name;
     uint64_t number;
-    if (!split_key(key, &name, &number))
+    if (!split_message_key(key, &name, &number))
         return;
     struct visit visit = enter(index, name);
     if (visit.queue)
@@ -279,10 +291,8 @@ bool queue_index_end_hold(struct queue_index *index, const struct hold *hold, en
     else if (counts && ending != ENDING_SET_ASIDE)
         number_set_remove(&queue->numbers, hold->number);
     leave(&visit);
-    if (counts && ending == ENDING_RELEASED) {
-        wait_list_resume(&visit.chain->waiters, visit.hash, 1);
-        wait_list_resume(&visit.chain->waiters, ~visit.hash, SIZE_MAX);
-    }
+    if (counts && ending == ENDING_RELEASED)
+        resume_waiters(&visit);
     return counts;
 }
 

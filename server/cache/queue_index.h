@@ -37,6 +37,7 @@ void queue_index_destroy(struct queue_index *index);
 
 /* `room` has MESSAGE_SUFFIX bytes more than the name. */
 struct span message_key(char *room, struct span name, uint64_t number);
+bool split_message_key(struct span key, struct span *name, uint64_t *number);
 
 /* For keys that come from the engine or a primary. The first is false if memory ran out. The second
  * takes any key. */
@@ -75,6 +76,10 @@ void queue_index_expire(struct queue_index *index, struct span name, uint64_t nu
 /* Removes the oldest message below `end`, held or not. If there is none, an empty queue goes. */
 bool queue_index_drop_first(struct queue_index *index, struct span name, uint64_t end,
                             uint64_t *number);
+
+/* Whether the caller should drop every queue's expired messages, because no further queue has room.
+ * It is true at most once a second. */
+bool queue_index_claim_trim(struct queue_index *index, pc_time now);
 
 /* Voids every hold, when the server stops being a primary. */
 void queue_index_release_all(struct queue_index *index);

@@ -6,6 +6,7 @@
 #include "fetch.h"
 #include "maintenance.h"
 #include "number_set.h"
+#include "observe.h"
 #include "steps.h"
 #include "store.h"
 
@@ -95,12 +96,64 @@ void queues_peek(struct caller *caller, struct span name, uint32_t flags, struct
     result->outcome = OUTCOME_PASSED_OVER;
 }
 
-/* Returns when the oldest message came, or 0. */
+/* Returns when the oldest message came; or 0 if there is none, or -1 if more may have expired. */
 static pc_time drop_expired(struct caller *caller, struct span name) {
     struct result result = {0};
+    if (name.size > QUEUE_NAME_MAX)
+        return 0;
     queues_peek(caller, name, PC_NO_VALUE, &result);
     cache_release(caller->cache, &result.item);
-    return result.outcome == OUTCOME_DONE ? (pc_time)result.item.header.cas : 0;
+    return result.outcome == OUTCOME_DONE          ? (pc_time)result.item.header.cas
+           : result.outcome == OUTCOME_PASSED_OVER ? -1
+                                                   : 0;
+}
+
+static struct span next_name(struct span *rest) {
+    struct span name = {rest->bytes + 2, get_big_endian(rest->bytes, 2)};
+    *rest = span_after(*rest, 2 + name.size);
+    return name;
+}
+
+/* So that queues whose messages have all expired make way for a new one. */
+static void trim_all_if_crowded(struct caller *caller) {
+    struct buffer names = {0};
+    if (!queue_index_claim_trim(caller->cache->queues, cache_now(caller->cache)))
+        return;
+    queue_index_names(caller->cache->queues, &names);
+    for (struct span rest = buffer_span(&names); !names.failed && rest.size > 0;)
+        drop_expired(caller, next_name(&rest));
+    buffer_free(&names);
+}
+
+/* There may be no consumer to do this. */
+static void trim_now_and_then(struct caller *caller, struct span name, uint64_t number) {
+    if (number % NUMBERS_PER_PAGE == NUMBERS_PER_PAGE - 1)
+        drop_expired(caller, name);
+}
+
+/* The primary logs no expiry, so a replica finds that for itself. */
+bool queues_note_import(struct caller *caller, struct span key) {
+    struct queue_index *index = caller->cache->queues;
+    struct span name;
+    uint64_t number;
+    if (!split_message_key(key, &name, &number))
+        return true;
+    if (!queue_index_describe(index, name, &(struct queue_figures){0}))
+        trim_all_if_crowded(caller);
+    trim_now_and_then(caller, name, number);
+    return queue_index_note_message(index, key);
+}
+
+static enum outcome take_place(struct caller *caller, struct span name, struct hold *hold) {
+    enum outcome outcome = queue_index_append(caller->cache->queues, name, hold);
+    for (bool may_help = true;
+         may_help && (outcome == OUTCOME_QUEUE_FULL || outcome == OUTCOME_QUEUE_LIMIT);) {
+        may_help = outcome == OUTCOME_QUEUE_FULL && drop_expired(caller, name) < 0;
+        if (outcome == OUTCOME_QUEUE_LIMIT)
+            trim_all_if_crowded(caller);
+        outcome = queue_index_append(caller->cache->queues, name, hold);
+    }
+    return outcome;
 }
 
 /* A flush or a delete that has overtaken the write counts as having come after it. */
@@ -128,11 +181,7 @@ static enum outcome append(struct caller *caller, const struct operation *op, pc
             &(struct operation){.key.size = op->key.size + MESSAGE_SUFFIX, .flags = op->flags},
             item->value_size))
         return OUTCOME_TOO_LARGE;
-    enum outcome outcome = queue_index_append(cache->queues, op->key, &hold);
-    if (outcome == OUTCOME_QUEUE_FULL) {
-        drop_expired(caller, op->key);
-        outcome = queue_index_append(cache->queues, op->key, &hold);
-    }
+    enum outcome outcome = take_place(caller, op->key, &hold);
     if (outcome != OUTCOME_DONE)
         return outcome;
     item->header = (pc_header){.cas = (uint64_t)cache_now(cache),
@@ -140,14 +189,16 @@ static enum outcome append(struct caller *caller, const struct operation *op, pc
                                .flags = op->flags,
                                .marks = MARK_TOMBSTONE | MARK_MESSAGE};
     outcome = store_message(caller, op->key, &hold, item);
-    if (hold.number % NUMBERS_PER_PAGE == NUMBERS_PER_PAGE - 1) /* there may be no consumer to */
-        drop_expired(caller, op->key);
+    trim_now_and_then(caller, op->key, hold.number);
     return outcome;
 }
 
 void queues_append(struct caller *caller, const struct operation *op, struct result *result) {
     result->outcome = append(caller, op, &result->item);
     hide_cas(caller->cache, &result->item);
+    struct sighting sighting;
+    if (is_observed(caller, op->key, WATCH_MUTATIONS, &sighting))
+        observe_store(caller, sighting, op, &result->item, result->outcome);
     if (result->outcome != OUTCOME_DONE) {
         count_one(caller->counters, result->outcome == OUTCOME_TOO_LARGE ? COUNT_STORE_TOO_LARGE
                                                                          : COUNT_STORE_NO_MEMORY);
@@ -238,12 +289,13 @@ static void report_queue(struct caller *caller, struct span name, struct buffer 
                          pc_emit *emit, void *context) {
     static const char *const fields[] = {"depth", "open", "age", "expired"};
     struct queue_figures figures;
-    pc_time came = name.size <= QUEUE_NAME_MAX ? drop_expired(caller, name) : 0;
+    pc_time came = drop_expired(caller, name);
     pc_time now = cache_now(caller->cache);
     if (!queue_index_describe(caller->cache->queues, name, &figures))
         return;
     const uint64_t values[] = {figures.depth - figures.held, figures.held,
-                               came && came < now ? (uint64_t)(now - came) : 0, figures.expired};
+                               came > 0 && came < now ? (uint64_t)(now - came) : 0,
+                               figures.expired};
     for (size_t i = 0; i < LENGTH_OF(fields); i++) {
         label->size = 0;
         escape_word(label, name);
@@ -257,11 +309,8 @@ bool queues_report(struct caller *caller, pc_emit *emit, void *context) {
     struct buffer names = {0};
     struct buffer label = {0};
     queue_index_names(caller->cache->queues, &names);
-    for (struct span rest = buffer_span(&names); !names.failed && rest.size > 0;) {
-        struct span name = {rest.bytes + 2, get_big_endian(rest.bytes, 2)};
-        report_queue(caller, name, &label, emit, context);
-        rest = span_after(rest, 2 + name.size);
-    }
+    for (struct span rest = buffer_span(&names); !names.failed && rest.size > 0;)
+        report_queue(caller, next_name(&rest), &label, emit, context);
     bool is_whole = !names.failed && !label.failed;
     buffer_free(&names);
     buffer_free(&label);

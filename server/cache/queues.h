@@ -13,6 +13,8 @@ bool queues_take_name(const struct cache *cache, struct span name);
 
 /* Builds the index from the engine's keys, or says why not. */
 bool queues_load(struct cache *cache);
+/* For a message that has come from a primary. False if memory ran out. */
+bool queues_note_import(struct caller *caller, struct span key);
 
 /* As cache_store, for a set. */
 void queues_append(struct caller *caller, const struct operation *op, struct result *result);

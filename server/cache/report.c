@@ -77,11 +77,22 @@ static void report_items(struct cache *cache, pc_emit *emit, void *context) {
     emit(context, "items:1:reclaimed", NULL, storage_statistic(&cache->storage, "reclaimed"));
 }
 
+static void report_curve(struct cache *cache, pc_emit *emit, void *context) {
+    bool is_in_memory = !(cache->plugin->capabilities & PC_PERSISTENT);
+    cache_update_curve(cache);
+    emit(context, "hits_are", is_in_memory ? "all" : "from_memory", 0);
+    curve_report(&cache->curve, is_in_memory, emit, context);
+}
+
 void cache_report(struct cache *cache, const char *group, pc_emit *emit, void *context) {
     if (strcmp(group, "slabs") == 0)
         report_slabs(cache, emit, context);
     else if (strcmp(group, "items") == 0)
         report_items(cache, emit, context);
+    else if (strcmp(group, "hotkeys") == 0)
+        hot_keys_report(cache->hot_keys, emit, context);
+    else if (strcmp(group, "curve") == 0)
+        report_curve(cache, emit, context);
     else
         storage_stats(&cache->storage, group, emit, context);
 }
@@ -89,5 +100,6 @@ void cache_report(struct cache *cache, const char *group, pc_emit *emit, void *c
 void cache_reset_statistics(struct cache *cache) {
     storage_reset_stats(&cache->storage);
     counters_reset(&cache->counters);
+    curve_reset(&cache->curve);
     prefixes_clear(&cache->prefixes);
 }

@@ -7,9 +7,4 @@
 void cache_report(struct cache *cache, const char *group, pc_emit *emit, void *context);
 void cache_reset_statistics(struct cache *cache);
 
-/* The slab class that an item is shown in. */
-static inline unsigned shown_class(const pc_item *item) {
-    return item->header.group ? item->header.group : 1;
-}
-
 #endif

@@ -15,6 +15,7 @@ struct exchange {
     struct caller *caller;
     struct parking *parking;
     struct downloads *downloads;
+    const struct chart_history *history;
     enum evhttp_cmd_type method;
     enum rights rights;
     enum outcome outcome; /* these two are of a write that has been made */

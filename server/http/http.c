@@ -2,6 +2,7 @@
 #include "http.h"
 
 #include "downloads.h"
+#include "history.h"
 #include "parking.h"
 #include "routes.h"
 
@@ -24,6 +25,7 @@ struct http {
     struct evhttp *server;
     struct parking *parking;
     struct downloads *downloads;
+    struct chart_history *history;
     struct event *stopper, *capacity_check;
     int stop;
     pthread_t thread;
@@ -49,6 +51,7 @@ static void on_request(struct evhttp_request *request, void *context) {
                                       .caller = &http->caller,
                                       .parking = http->parking,
                                       .downloads = http->downloads,
+                                      .history = http->history,
                                       .method = evhttp_request_get_command(request)});
 }
 
@@ -164,11 +167,12 @@ static bool set_up(struct http *http, const struct listeners *listeners) {
     http->server = evhttp_new(http->base);
     http->stopper = event_new(http->base, http->stop, EV_READ, on_stop, http->base);
     http->capacity_check = evtimer_new(http->base, on_capacity_check, http);
+    http->history = chart_history_create(http->base, http->service);
     http->parking = parking_create(http->base);
     http->downloads =
         downloads_create(http->base, http->service, http->caller.counters, &http->is_open);
     if (!http->server || !http->stopper || !http->capacity_check || !http->parking ||
-        !http->downloads || event_add(http->stopper, NULL) != 0)
+        !http->downloads || !http->history || event_add(http->stopper, NULL) != 0)
         return false;
     evhttp_set_allowed_methods(http->server, UINT16_MAX); /* so that the refusal is ours */
     evhttp_set_max_headers_size(http->server, (ev_ssize_t)headers_max(settings));
@@ -206,6 +210,7 @@ void http_stop(struct http *http) {
     parking_destroy(http->parking);
     if (http->server)
         evhttp_free(http->server);
+    chart_history_destroy(http->history);
     downloads_destroy(http->downloads);
     if (http->stopper)
         event_free(http->stopper);

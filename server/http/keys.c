@@ -126,7 +126,7 @@ static void write_item(const struct exchange *exchange, const struct operation *
         if (conditional && (result->outcome = add_conditions(exchange, &op)) != OUTCOME_DONE)
             return;
         result->item = given;
-        if (queues_have_key(exchange->service->cache, op.key))
+        if (op.options & OP_QUEUE)
             queues_append(exchange->caller, &op, result);
         else if (exchange->method == EVHTTP_REQ_PUT)
             cache_store(exchange->caller, &op, result);
@@ -201,10 +201,13 @@ static void put(const struct exchange *exchange, struct span key) {
         exchange_say(exchange, 400,
                      "X-Flags and X-TTL each take one whole number below 4294967296");
     else /* The TTL is seconds, even past 30 days. */
-        store_body(exchange, &(struct operation){.key = key,
-                                                 .options = OP_KEEP_OLD,
-                                                 .flags = (uint32_t)flags,
-                                                 .exptime = ttl ? time(NULL) + (int64_t)ttl : 0});
+        store_body(exchange,
+                   &(struct operation){
+                       .key = key,
+                       .options = OP_KEEP_OLD |
+                                  (queues_have_key(exchange->service->cache, key) ? OP_QUEUE : 0),
+                       .flags = (uint32_t)flags,
+                       .exptime = ttl ? time(NULL) + (int64_t)ttl : 0});
 }
 
 static void delete_item(const struct exchange *exchange, struct span key) {

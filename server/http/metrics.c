@@ -233,21 +233,55 @@ static void write_identity(const struct snapshot *snapshot, struct buffer *to) {
     }
 }
 
-static void write_latency(struct cache *cache, struct buffer *to) {
-    static const char name[] = "plugcached_request_duration_seconds";
-    struct counter_totals totals;
+/* Of the commands from `first` up to `end` together. `label` ends with a comma, or is empty. */
+static void write_histogram(const struct counter_totals *totals, enum timed_command first,
+                            enum timed_command end, const char *name, struct span label,
+                            struct buffer *to) {
+    uint64_t sums[LATENCY_BUCKETS + 1] = {0};
     uint64_t count = 0;
-    counters_sum(&cache->counters, &totals);
-    describe(to, "", name, "histogram", "From reading a request until its reply is ready to send.");
+    char braced[32] = "";
+    for (enum timed_command command = first; command < end; command++)
+        for (unsigned bucket = 0; bucket <= LATENCY_BUCKETS; bucket++)
+            sums[bucket] += totals->slots[latency_slot(command, bucket)];
     for (unsigned bucket = 0; bucket < LATENCY_BUCKETS; bucket++) {
-        count += totals.slots[COUNT_LATENCY_FIRST + bucket];
+        char bound[16] = "+Inf";
         if (bucket < LATENCY_BUCKETS - 1)
-            buffer_printf(to, "%s_bucket{le=\"%.7g\"} %" PRIu64 "\n", name, (1 << 2 * bucket) / 1e6,
-                          count);
+            snprintf(bound, sizeof bound, "%.7g", (1 << 2 * bucket) / 1e6);
+        buffer_printf(to, "%s_bucket{%sle=\"%s\"} %" PRIu64 "\n", name, label.bytes, bound,
+                      count += sums[bucket]);
     }
-    buffer_printf(to, "%s_bucket{le=\"+Inf\"} %" PRIu64 "\n", name, count);
-    buffer_printf(to, "%s_sum %" PRIu64 "e-9\n%s_count %" PRIu64 "\n", name,
-                  totals.slots[COUNT_LATENCY_NANOSECONDS], name, count);
+    if (label.size > 0)
+        snprintf(braced, sizeof braced, "{%.*s}", (int)label.size - 1, label.bytes);
+    buffer_printf(to, "%s_sum%s %" PRIu64 "e-9\n%s_count%s %" PRIu64 "\n", name, braced,
+                  sums[LATENCY_BUCKETS], name, braced, count);
+}
+
+static void write_latency(struct cache *cache, struct buffer *to) {
+    static const char all[] = "plugcached_request_duration_seconds";
+    static const char each[] = "plugcached_command_duration_seconds";
+    static const char *const commands[TIMED_COMMANDS] = {"get",  "set",   "delete",
+                                                         "incr", "touch", "other"};
+    struct counter_totals totals;
+    counters_sum(&cache->counters, &totals);
+    describe(to, "", all, "histogram", "From reading a request until its reply is ready to send.");
+    write_histogram(&totals, 0, TIMED_COMMANDS, all, span_of(""), to);
+    describe(to, "", each, "histogram", "The same for each kind of command.");
+    for (enum timed_command command = 0; command < TIMED_COMMANDS; command++) {
+        char label[24];
+        snprintf(label, sizeof label, "command=\"%s\",", commands[command]);
+        write_histogram(&totals, command, command + 1, each, span_of(label), to);
+    }
+}
+
+static void write_point_of_curve(void *to, const char *name, const char *text, uint64_t number) {
+    struct span rest = span_of(name);
+    struct span size = span_cut(&rest, ':');
+    (void)number;
+    if (span_is(size, "quarter") && !text)
+        describe(to, "plugcached_", "expected_hit_ratio", "gauge", "With that much of -m.");
+    if (span_is(rest, "hit_percent"))
+        buffer_printf(to, "plugcached_expected_hit_ratio{memory=\"%.*s\"} %se-2\n", (int)size.size,
+                      size.bytes, text);
 }
 
 void metrics_write(struct service *service, struct buffer *to) {
@@ -269,6 +303,7 @@ void metrics_write(struct service *service, struct buffer *to) {
                 is_metric_name(each->name))
                 write_other(each, to);
         write_latency(service->cache, to);
+        cache_report(service->cache, "curve", write_point_of_curve, to);
     }
     buffer_free(&snapshot.list);
 }

@@ -5,8 +5,10 @@
 #include "base/encoding.h"
 #include "cache/report.h"
 #include "guard.h"
+#include "history.h"
 #include "keys.h"
 #include "metrics.h"
+#include "plugin/wrapping.h"
 
 #include <inttypes.h>
 
@@ -24,20 +26,43 @@ static void emit_json(void *context, const char *name, const char *text, uint64_
         buffer_printf(to, "%" PRIu64, number);
 }
 
-static void write_json(struct service *service, struct buffer *to) {
+static void write_groups(struct service *service, struct buffer *to) {
     buffer_append_text(to, "{\"stats\":{");
     service->calls->report(service->server, "", emit_json, to);
     buffer_append_text(to, "},\"slabs\":{");
     cache_report(service->cache, "slabs", emit_json, to);
     buffer_append_text(to, "},\"items\":{");
     cache_report(service->cache, "items", emit_json, to);
-    buffer_append_text(to, "}}\n");
+    buffer_append_text(to, "},\"curve\":{");
+    cache_report(service->cache, "curve", emit_json, to);
+    if (service->settings->dump_enabled) {
+        buffer_append_text(to, "},\"hotkeys\":{");
+        cache_report(service->cache, "hotkeys", emit_json, to);
+    }
+    buffer_append_text(to, "}");
+}
+
+static void write_json(const struct exchange *exchange, struct buffer *to) {
+    write_groups(exchange->service, to);
+    buffer_append_text(to, "}\n");
+}
+
+static void write_for_page(const struct exchange *exchange, struct buffer *to) {
+    write_groups(exchange->service, to);
+    buffer_printf(to, ",\"max_size\":%" PRIu64 ",\"history\":",
+                  plugin_max_size(exchange->service->cache->plugin));
+    chart_history_write(exchange->history, to);
+    buffer_append_text(to, "}\n");
+}
+
+static void write_metrics(const struct exchange *exchange, struct buffer *to) {
+    metrics_write(exchange->service, to);
 }
 
 static void serve_report(const struct exchange *exchange, const char *type,
-                         void (*write)(struct service *, struct buffer *)) {
+                         void (*write)(const struct exchange *, struct buffer *)) {
     struct buffer body = {0};
-    write(exchange->service, &body);
+    write(exchange, &body);
     if (body.failed)
         exchange_say(exchange, 503, "out of memory");
     else
@@ -103,9 +128,11 @@ void exchange_route(struct exchange *exchange) {
         exchange_set_header(exchange, "Allow", "GET, HEAD");
         exchange_say(exchange, 405, "only /keys/KEY can be changed");
     } else if (span_is(path, "/metrics")) {
-        serve_report(exchange, "text/plain; version=0.0.4; charset=utf-8", metrics_write);
+        serve_report(exchange, "text/plain; version=0.0.4; charset=utf-8", write_metrics);
     } else if (span_is(path, "/stats.json")) {
         serve_report(exchange, "application/json", write_json);
+    } else if (span_is(path, "/page.json")) {
+        serve_report(exchange, "application/json", write_for_page);
     } else if (span_is(path, "/")) {
         exchange_show_status_page(exchange);
     } else {

@@ -93,7 +93,9 @@ void connection_run(struct connection *connection, struct workspace *workspace, 
                     struct reply *reply) {
     struct service *service = workspace->service;
     bool timed = service->settings->http_address != NULL; /* only /metrics shows it */
-    int64_t started = timed ? nanoseconds_of(CLOCK_MONOTONIC) : 0;
+    if (timed &&
+        (connection->state == SESSION_WANTS_INPUT || connection->state == SESSION_SUSPENDED))
+        connection->read_at = nanoseconds_of(CLOCK_MONOTONIC);
     workspace->caller.resume_context = connection;
     workspace->caller.is_suspended = false;
     connection->state = session_run(&connection->session, workspace, fresh, reply);
@@ -101,8 +103,8 @@ void connection_run(struct connection *connection, struct workspace *workspace, 
     atomic_store_explicit(&connection->last_request, (uint32_t)cache_now(service->cache),
                           memory_order_relaxed);
     if (timed)
-        count_latency(workspace->caller.counters, nanoseconds_of(CLOCK_MONOTONIC) - started,
-                      workspace->requests_served);
+        count_latency(workspace->caller.counters,
+                      nanoseconds_of(CLOCK_MONOTONIC) - connection->read_at, workspace->answered);
 }
 
 /* Returns WAIT_TURN once all of it is sent. */

@@ -33,6 +33,7 @@ struct connection {
     struct reply *reply;  /* left over, or NULL */
     uint64_t output_share;
     uint64_t bytes_moved; /* read and written */
+    int64_t read_at;      /* in monotonic nanoseconds, if requests are timed */
     _Atomic uint32_t last_request;
     _Atomic bool is_replaced; /* another reads its UDP socket now, so it ends with this exchange */
     struct stall stall;

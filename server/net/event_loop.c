@@ -2,6 +2,7 @@
  * returned, so that another thread can take the loop over during a turn. */
 #include "event_loop.h"
 
+#include "connection_log.h"
 #include "deadline.h"
 #include "inbox.h"
 #include "leader.h"
@@ -72,7 +73,9 @@ static bool watch(struct event_loop *loop, struct connection *connection, short 
            event_add(connection->event, timed ? &penalty : NULL) == 0;
 }
 
-static void close_connection(struct event_loop *loop, struct connection *connection) {
+static void close_connection(struct event_loop *loop, struct connection *connection,
+                             const char *reason) {
+    connection_log(connection, loop->service->cache, reason);
     pthread_mutex_lock(&loop->lock);
     *(connection->previous ? &connection->previous->next : &loop->connections) = connection->next;
     if (connection->next)
@@ -189,11 +192,13 @@ static void await(struct event_loop *loop, struct connection *connection, enum w
                                           wait == WAIT_READABLE   ? EV_READ
                                           : wait == WAIT_WRITABLE ? EV_WRITE
                                                                   : EV_TIMEOUT))
-        close_connection(loop, connection);
+        close_connection(loop, connection,
+                         wait == WAIT_CLOSE && !connection->reply ? "normal" : "error");
 }
 
 static void enlist(struct event_loop *loop, struct connection *connection) {
     connection->loop = loop;
+    connection_log(connection, loop->service->cache, NULL);
     pthread_mutex_lock(&loop->lock);
     connection->next = loop->connections;
     if (connection->next)
@@ -252,7 +257,8 @@ static void scan_timeouts(evutil_socket_t fd, short events, void *context) {
         }
         if (connection->wait == WAIT_RESERVATION)
             queue_remove(&loop->awaiting_reservation, connection);
-        close_connection(loop, connection);
+        close_connection(loop, connection,
+                         connection_holds_memory(connection) ? "error" : "idle_timeout");
     }
     if (again)
         schedule_timeout_scan(loop);
@@ -371,7 +377,7 @@ void event_loop_destroy(struct event_loop *loop) {
         if (!connection->loop)
             connection_destroy(connection, loop->service);
     while (loop->connections)
-        close_connection(loop, loop->connections);
+        close_connection(loop, loop->connections, "shutdown");
     if (loop->timeout_scan)
         event_free(loop->timeout_scan);
     if (loop->backpressure_poll)

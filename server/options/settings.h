@@ -48,7 +48,7 @@ struct settings {
     bool evict;
 
     /* Commands. */
-    bool cas_enabled, flush_enabled, dump_enabled, shutdown_enabled, track_sizes;
+    bool cas_enabled, flush_enabled, dump_enabled, watch_enabled, shutdown_enabled, track_sizes;
     const char *prefix_delimiter;
     const char *queue_prefix;
     uint64_t queue_max;

@@ -16,6 +16,7 @@ enum command {
     COMMAND_DELETE,
     COMMAND_ARITHMETIC,
     COMMAND_FLUSH,
+    COMMAND_FLUSH_PREFIX,
     COMMAND_INSPECT,
     COMMAND_NOOP,
     COMMAND_VERSION,
@@ -64,6 +65,7 @@ static inline bool request_changes_items(const struct request *request) {
     case COMMAND_DELETE:
     case COMMAND_ARITHMETIC:
     case COMMAND_FLUSH:
+    case COMMAND_FLUSH_PREFIX:
         return true;
     default:
         return false;

@@ -9,4 +9,5 @@ server_libserver_a_SOURCES += \
 	server/session/session.h server/session/stats.c server/session/stats.h \
 	server/session/suspension.c server/session/suspension.h server/session/tuning.c \
 	server/session/tuning.h server/session/turn.h server/session/upload.c server/session/upload.h \
-	server/session/workspace.c server/session/workspace.h
+	server/session/watch.c server/session/watch.h server/session/workspace.c \
+	server/session/workspace.h

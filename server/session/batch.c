@@ -56,6 +56,7 @@ static void answer_request(struct turn *turn, struct pending *pending) {
 
 static void end_values(struct batch *batch, struct turn *turn) {
     enum outcome *error = &batch->progress->get_error;
+    turn->answered[TIMED_GET]++;
     if (*error == OUTCOME_DONE)
         buffer_append_text(&turn->reply->bytes, "END\r\n");
     else
@@ -100,6 +101,8 @@ static bool must_wait_for_engine(const struct turn *turn, const struct pending *
 }
 
 static void answer(struct batch *batch, struct turn *turn, struct pending *pending) {
+    if (pending->request)
+        turn_count_answer(turn, pending->request);
     if (!pending->request)
         answer_key(batch, turn, pending);
     else if (!is_store(pending))
@@ -230,6 +233,7 @@ static void end_keys(struct batch *batch, struct turn *turn) {
 static void put_last_line(struct batch *batch, struct turn *turn, const char *line) {
     size_t start = turn->reply->bytes.size;
     reply_line(turn->reply, line);
+    turn->answered[batch->progress->keys.touches ? TIMED_TOUCH : TIMED_GET]++;
     turn->caller->commit = batch->progress->touches;
     turn_defer_ack(turn, start, &(struct request){.protocol = PROTOCOL_TEXT});
 }

@@ -15,13 +15,9 @@
 enum { OPEN_READS_MAX = 8 };
 
 struct consumer {
+    bool has_hung_up;
     size_t open_count;
     struct hold open[OPEN_READS_MAX];
-
-    /* Of a request that was postponed. */
-    struct commit commit;
-    bool is_dropping;
-    uint64_t drop_end;
 };
 
 static void refuse(struct request *request, const char *error) {
@@ -48,7 +44,8 @@ static bool is_plain(const struct request *request) {
     case COMMAND_FETCH:
         return !(op->options & ~(harmless | OP_PEEK | OP_NO_VALUE));
     case COMMAND_STORE:
-        return op->mode == STORE_SET && !(op->options & ~harmless) && op->new_cas == 0;
+        return op->mode == STORE_SET && !(op->options & ~(harmless | OP_TOUCH | OP_TOUCH_LAST)) &&
+               op->new_cas == 0;
     default:
         return request->command == COMMAND_DELETE && !(op->options & ~harmless) && op->exptime == 0;
     }
@@ -73,7 +70,9 @@ void consumer_classify(const struct cache *cache, struct request *request) {
         struct span rest = request->words;
         op->key = span_next_word(&rest);
         if (span_next_word(&rest).size > 0 || op->key.size > cache->settings->key_max) {
-            refuse(request, "CLIENT_ERROR a get of a queue takes no other key");
+            refuse(request, op->key.size > cache->settings->key_max
+                                ? "CLIENT_ERROR the key is too long, with its options"
+                                : "CLIENT_ERROR a get of a queue takes no other key");
             return;
         }
     } else if (!request_has_key(request) || !queues_have_key(cache, op->key)) {
@@ -138,7 +137,8 @@ static void pass_on(const struct turn *turn, struct span name) {
 static void find_message(struct consumer *consumer, struct turn *turn, const struct queue_key *key,
                          uint32_t options, struct result *result) {
     bool takes = options & OP_TAKE;
-    if (*turn->suspension && (*turn->suspension)->is_abandoned) {
+    consumer->has_hung_up |= *turn->suspension && (*turn->suspension)->is_abandoned;
+    if (consumer->has_hung_up) {
         pass_on(turn, key->name);
         return;
     }
@@ -169,16 +169,14 @@ static void get(struct consumer *consumer, struct turn *turn, const struct reque
         find_message(consumer, turn, &key, request->op.options, result);
 }
 
-static enum outcome drop(struct consumer *consumer, struct turn *turn, struct span name) {
+static enum outcome drop(struct turn *turn, struct span name) {
     struct queue_figures figures;
-    if (!consumer->is_dropping) {
+    if (!turn->done->has_begun) {
         if (!queue_index_describe(turn->service->cache->queues, name, &figures))
             return OUTCOME_NOT_FOUND;
-        consumer->drop_end = figures.end;
+        turn->done->cursor = figures.end;
     }
-    enum outcome outcome = queues_drop(turn->caller, name, consumer->drop_end);
-    consumer->is_dropping = outcome == OUTCOME_PASSED_OVER;
-    return outcome;
+    return queues_drop(turn->caller, name, turn->done->cursor);
 }
 
 static void answer(struct turn *turn, const struct request *request, struct result *result) {
@@ -205,7 +203,6 @@ static void answer(struct turn *turn, const struct request *request, struct resu
 
 void consumer_run(struct consumer **own, struct turn *turn, const struct request *request) {
     struct consumer *consumer = *own ? *own : (*own = calloc(1, sizeof *consumer));
-    struct caller *caller = turn->caller;
     struct result result = {.outcome = OUTCOME_NO_MEMORY};
     size_t start = turn->reply->bytes.size;
     if (!consumer) {
@@ -213,26 +210,14 @@ void consumer_run(struct consumer **own, struct turn *turn, const struct request
         return;
     }
     if (request->command == COMMAND_DELETE)
-        result.outcome = drop(consumer, turn, request->op.key);
+        result.outcome = drop(turn, request->op.key);
     else
         get(consumer, turn, request, &result);
-    commit_include(&consumer->commit, caller->commit);
-    caller->commit = (struct commit){0};
-    if (result.outcome == OUTCOME_PASSED_OVER)
-        turn_postpone(turn, SESSION_PAUSED);
-    if (turn->is_postponed)
+    if (!turn_conclude(turn, result.outcome))
         return;
     answer(turn, request, &result);
-    caller->commit = consumer->commit;
     turn_defer_ack(turn, start, request);
     cache_release(turn->service->cache, &result.item);
-}
-
-void consumer_end_request(struct consumer *consumer) {
-    if (consumer) {
-        consumer->commit = (struct commit){0};
-        consumer->is_dropping = false;
-    }
 }
 
 void consumer_abort_all(struct consumer *consumer, const struct cache *cache) {

@@ -14,9 +14,6 @@ void consumer_classify(const struct cache *cache, struct request *request);
 /* Runs a get or a delete that has OP_QUEUE, or postpones it. */
 void consumer_run(struct consumer **consumer, struct turn *turn, const struct request *request);
 
-/* A request has been answered, in whatever way. This and the next accept NULL. */
-void consumer_end_request(struct consumer *consumer);
-
 /* Both return the messages of all open reads to their queues. */
 void consumer_abort_all(struct consumer *consumer, const struct cache *cache);
 void consumer_end(struct consumer **consumer, const struct cache *cache);

@@ -8,6 +8,7 @@
 #include "protocol/format.h"
 #include "suspension.h"
 #include "tuning.h"
+#include "watch.h"
 
 enum { WORDS_MAX = 8 };
 
@@ -133,8 +134,7 @@ static const char *tune(const struct call *call) {
 }
 
 static const char *watch(const struct call *call) {
-    (void)call;
-    return "CLIENT_ERROR watch commands not allowed";
+    return watch_start(call->turn, call->rest);
 }
 
 static const char *ok_unless(const char *error) {

@@ -8,7 +8,6 @@
 #include "cache/report.h"
 #include "cache/store.h"
 #include "protocol/format.h"
-#include "wire/binary.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -131,12 +130,7 @@ void dump_start(struct turn *turn, const struct request *request, enum dump_kind
                 const struct class_set *classes, uint64_t limit) {
     struct cache *cache = turn->service->cache;
     if (!cache->list && kind != DUMP_CRAWL) {
-        format_refusal(turn->reply,
-                       &(struct request){.protocol = request->protocol,
-                                         .opcode = request->opcode,
-                                         .opaque = request->opaque,
-                                         .status = BINARY_NOT_SUPPORTED,
-                                         .error = "SERVER_ERROR this engine cannot list its keys"});
+        format_error(turn->reply, request, OUTCOME_CANNOT_LIST);
         return;
     }
     struct dump *dump =

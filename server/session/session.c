@@ -11,6 +11,7 @@
 #include "protocol/text/parse.h"
 #include "rights.h"
 #include "stats.h"
+#include "watch.h"
 #include "wire/binary.h"
 
 void session_init(struct session *session, const struct service *service, int id) {
@@ -23,6 +24,7 @@ void session_destroy(struct session *session, struct service *service) {
     upload_drop(&session->upload, service);
     dump_drop(&session->dump);
     suspension_end(&session->suspension);
+    watch_stop(&session->watcher, service->cache);
     consumer_end(&session->consumer, service->cache);
     input_free(&session->input, service);
 }
@@ -116,7 +118,8 @@ static void run_alone(struct session *session, struct batch *batch, struct turn 
     }
     if (!turn->is_postponed) {
         suspension_end(&session->suspension);
-        consumer_end_request(session->consumer);
+        session->done = (struct progress_of_request){0};
+        turn_count_answer(turn, request);
     }
 }
 
@@ -149,7 +152,9 @@ static void run_request(struct session *session, struct workspace *workspace, st
 
 static void step(struct session *session, struct workspace *workspace, struct turn *turn) {
     bool has_keys_left = batch_has_keys_left(&session->progress);
-    if (session->input.unwanted > 0) {
+    if (session->watcher) {
+        watch_continue(turn);
+    } else if (session->input.unwanted > 0) {
         if (!input_drop_unwanted(&session->input))
             turn_end(turn, SESSION_WANTS_INPUT);
     } else if (session->input.unread.size == 0 && !session->dump) {
@@ -172,7 +177,6 @@ static void step(struct session *session, struct workspace *workspace, struct tu
 
 enum session_state session_run(struct session *session, struct workspace *workspace,
                                struct span fresh, struct reply *reply) {
-    uint64_t allowance = workspace->service->settings->requests_per_turn;
     struct turn turn = {.service = workspace->service,
                         .caller = &workspace->caller,
                         .parser = &workspace->parser,
@@ -183,8 +187,12 @@ enum session_state session_run(struct session *session, struct workspace *worksp
                         .may_suspend = !session->is_datagram,
                         .rights = session->rights,
                         .id = session->id,
-                        .allowance = allowance};
-    workspace->requests_served = 0;
+                        .watcher = &session->watcher,
+                        .done = &session->done,
+                        .answered = workspace->answered,
+                        .allowance = workspace->service->settings->requests_per_turn};
+    memset(workspace->answered, 0, sizeof workspace->answered);
+    workspace->caller.client = session->id;
     if (!input_begin(&session->input, fresh))
         return SESSION_ENDED;
     batch_begin_turn(&workspace->batch, &session->progress);
@@ -196,6 +204,5 @@ enum session_state session_run(struct session *session, struct workspace *worksp
         cache_end_turn(turn.caller);
     input_end(&session->input, turn.service);
     session->rights = turn.rights;
-    workspace->requests_served = allowance - turn.allowance;
     return turn.state;
 }

@@ -17,7 +17,9 @@ struct session {
     struct upload upload;
     struct dump *dump;
     struct suspension *suspension; /* of the first request in the input, or NULL */
+    struct progress_of_request done;
     struct consumer *consumer;
+    struct watcher *watcher;
 };
 
 void session_init(struct session *session, const struct service *service, int id);

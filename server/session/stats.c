@@ -69,6 +69,13 @@ static void report_engine(struct query *query) {
     finish(query);
 }
 
+static void report_hot_keys(struct query *query) {
+    if (query->turn->service->settings->dump_enabled)
+        report_engine(query);
+    else
+        answer(query, "CLIENT_ERROR stats hotkeys not allowed", false);
+}
+
 static void report_nothing(struct query *query) {
     finish(query);
 }
@@ -188,6 +195,8 @@ void stats_run(struct turn *turn, const struct request *request) {
         {"slabs", report_engine},
         {"items", report_engine},
         {"extstore", report_nothing},
+        {"hotkeys", report_hot_keys},
+        {"curve", report_engine},
         {"queues", report_queues},
         {"reset", reset},
         {"detail", detail},

@@ -3,7 +3,7 @@
 #ifndef SESSION_SUSPENSION_H
 #define SESSION_SUSPENSION_H
 
-#include "cache/wait_list.h"
+#include "base/wait_list.h"
 #include "turn.h"
 
 struct suspension {

@@ -16,6 +16,13 @@ enum session_state {
     SESSION_ENDED,        /* send the reply, then close */
 };
 
+/* What a request that is postponed has done so far. It is zeroed once the request is answered. */
+struct progress_of_request {
+    bool has_begun, is_partial;
+    uint64_t cursor;
+    struct commit commit;
+};
+
 struct turn {
     struct service *service;
     struct caller *caller;
@@ -24,6 +31,9 @@ struct turn {
     struct reply *reply;
     struct dump **dump;             /* the session's, for a command that starts one */
     struct suspension **suspension; /* likewise */
+    struct watcher **watcher;
+    struct progress_of_request *done;
+    uint32_t *answered; /* for each enum timed_command */
     bool may_suspend;
     enum rights rights; /* RIGHTS_NONE before a login that is needed */
     int id;             /* the connection's, in the log */
@@ -55,6 +65,28 @@ static inline enum outcome turn_permits(const struct turn *turn, enum rights nee
     if (turn->rights < needed)
         return turn->rights == RIGHTS_NONE ? OUTCOME_UNAUTHENTICATED : OUTCOME_DENIED;
     return OUTCOME_DONE;
+}
+
+static inline void turn_count_answer(struct turn *turn, const struct request *request) {
+    bool touches = request->op.options & OP_TOUCH;
+    enum command command = request->command;
+    turn->answered[command == COMMAND_STORE ? TIMED_SET
+                   : command == COMMAND_FETCH || command == COMMAND_GET_KEYS
+                       ? touches ? TIMED_TOUCH : TIMED_GET
+                   : command == COMMAND_DELETE     ? TIMED_DELETE
+                   : command == COMMAND_ARITHMETIC ? TIMED_INCR
+                                                   : TIMED_OTHER]++;
+}
+
+/* For a request that may take several turns: its writes are acknowledged together, at its end.
+ * Returns whether that has come. */
+static inline bool turn_conclude(struct turn *turn, enum outcome outcome) {
+    turn->done->has_begun = true;
+    commit_include(&turn->done->commit, turn->caller->commit);
+    if (outcome == OUTCOME_PASSED_OVER)
+        turn_postpone(turn, SESSION_PAUSED);
+    turn->caller->commit = turn->is_postponed ? (struct commit){0} : turn->done->commit;
+    return !turn->is_postponed;
 }
 
 /* Call after formatting the answer to a write, which began at byte `start` of the reply. */

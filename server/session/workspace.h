@@ -8,8 +8,8 @@ struct workspace {
     struct service *service;
     struct caller caller;
     struct parser parser;
-    bool may_block;           /* false keeps the thread out of the engine */
-    uint64_t requests_served; /* in the last turn */
+    bool may_block;                    /* false keeps the thread out of the engine */
+    uint32_t answered[TIMED_COMMANDS]; /* in the last turn */
     struct batch batch;
 };
 

@@ -129,6 +129,7 @@ static const struct statistic disk_engines_rows[] = {
     OTHER("journal_syncs", "Times that the journal or log was synced."),
     OTHER("checkpoints", "Times that a journal was moved into the database, or the index saved."),
     OTHER("flush_at", "The Unix time of a flush that is yet to come, or 0."),
+    OTHER("disk_free_bytes", "Room that is left on the database's file system."),
     OTHER("disk_write_errors", "Writes to the disk that failed."),
     OTHER("disk_read_errors", "Reads from the disk that failed."),
     OTHER("damaged_records", "Records that failed their checksum."),
@@ -167,6 +168,34 @@ static const struct statistic hybrid_engine_rows[] = {
     OTHER("extstore_bytes_fragmented", "Bytes of the segments in use that hold nothing live."),
     OTHER("extstore_limit_maxbytes", "The option max_size, or 0."),
     OTHER("extstore_io_queue", "Reads that are waiting for the device."),
+    {0},
+};
+
+static const struct statistic watchers_rows[] = {
+    OTHER("log_watchers", "Clients that are running watch."),
+    OTHER("log_watcher_sent", "Lines that were passed on to them."),
+    OTHER("log_watcher_skipped", "Lines that were dropped, because a watcher was too slow."),
+    {0},
+};
+
+static const struct statistic hot_keys_rows[] = {
+    OTHER("requests_per_second", "For all keys, in about the last ten seconds."),
+    OTHER("by_requests:N:key", "The Nth busiest key, of up to 20. A byte may be written as \\xNN."),
+    OTHER("by_requests:N:requests_per_second", "Its requests."),
+    OTHER("by_requests:N:bytes_per_second", "The bytes of values that they stored or found."),
+    OTHER("by_bytes:N:key", "The same, for the keys that move the most bytes."),
+    OTHER("by_bytes:N:requests_per_second", "Its requests."),
+    OTHER("by_bytes:N:bytes_per_second", "Its bytes."),
+    {0},
+};
+
+static const struct statistic curve_rows[] = {
+    OTHER("hits_are", "all; or on a disk engine, from_memory: those that need not read the disk."),
+    OTHER("status", "ready, or too_few_samples. Only the first has the figures for each SIZE."),
+    OTHER("sampled_gets", "The gets that the figures rest on."),
+    OTHER("one_key_in", "How few of the keys are sampled."),
+    OTHER("SIZE:bytes", "The memory that is meant by quarter, half, same, twice or four_times."),
+    OTHER("SIZE:hit_percent", "The hit ratio to expect with it."),
     {0},
 };
 
@@ -292,8 +321,11 @@ const struct catalog_section catalog[] = {
     {"The default engine", "", default_engine_rows},
     {"The disk engines", "", disk_engines_rows},
     {"The hybrid engine", "", hybrid_engine_rows},
+    {"Watchers", "", watchers_rows},
     {"Queues", "", queues_rows},
     {"Replication", "", replication_rows},
+    {"Hot keys", "hotkeys", hot_keys_rows},
+    {"The curve", "curve", curve_rows},
     {"Each queue", "queues", each_queue_rows},
     {"Slab classes", "slabs", slab_classes_rows},
     {"Items of each slab class", "items", items_of_each_slab_class_rows},

@@ -39,6 +39,13 @@ void counters_sum(struct counter_registry *registry, struct counter_totals *tota
             totals->slots[counter] += totals->slots[counter_slot(counter, group)];
 }
 
+uint64_t counters_total(struct counter_registry *registry, enum counter counter) {
+    pthread_mutex_lock(&registry->lock);
+    uint64_t total = sum_slot(registry, counter) - registry->at_reset.slots[counter];
+    pthread_mutex_unlock(&registry->lock);
+    return total;
+}
+
 void counters_reset(struct counter_registry *registry) {
     pthread_mutex_lock(&registry->lock);
     for (unsigned slot = 0; slot < COUNTER_SLOTS; slot++)
@@ -46,10 +53,15 @@ void counters_reset(struct counter_registry *registry) {
     pthread_mutex_unlock(&registry->lock);
 }
 
-void count_latency(struct counters *counters, int64_t nanoseconds, uint64_t requests) {
+void count_latency(struct counters *counters, int64_t nanoseconds,
+                   const uint32_t answered[TIMED_COMMANDS]) {
     unsigned bucket = 0;
     for (int64_t bound = 1000; nanoseconds > bound && bucket < LATENCY_BUCKETS - 1; bound *= 4)
         bucket++;
-    count_many(counters, COUNT_LATENCY_FIRST + bucket, requests);
-    count_many(counters, COUNT_LATENCY_NANOSECONDS, (uint64_t)nanoseconds * requests);
+    for (enum timed_command command = 0; command < TIMED_COMMANDS; command++)
+        if (answered[command] > 0) {
+            count_many(counters, latency_slot(command, bucket), answered[command]);
+            count_many(counters, latency_slot(command, LATENCY_BUCKETS),
+                       (uint64_t)nanoseconds * answered[command]);
+        }
 }

@@ -7,6 +7,16 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
+enum timed_command {
+    TIMED_GET,
+    TIMED_SET,
+    TIMED_DELETE,
+    TIMED_INCR,
+    TIMED_TOUCH,
+    TIMED_OTHER,
+    TIMED_COMMANDS
+};
+
 /* Each named counter has a row in catalog.c. */
 enum counter {
     /* These are also counted for each slab class. */
@@ -54,11 +64,10 @@ enum counter {
     COUNT_CRAWLER_STARTS,
     NAMED_COUNTERS,
 
-    /* How long requests took: the sum, then one count for each power of four microseconds. */
-    COUNT_LATENCY_NANOSECONDS = NAMED_COUNTERS,
-    COUNT_LATENCY_FIRST,
+    /* How long each command took: a count for each power of four microseconds, then the sum. */
+    COUNT_LATENCY_FIRST = NAMED_COUNTERS,
     LATENCY_BUCKETS = 12,
-    COUNTERS = COUNT_LATENCY_FIRST + LATENCY_BUCKETS,
+    COUNTERS = COUNT_LATENCY_FIRST + TIMED_COMMANDS * (LATENCY_BUCKETS + 1),
 
     COUNTER_SLOTS = COUNTERS + (PC_GROUP_MAX + 1) * GROUP_COUNTERS,
 };
@@ -85,7 +94,16 @@ void counters_free_all(struct counter_registry *registry);
 void counters_sum(struct counter_registry *registry, struct counter_totals *totals);
 void counters_reset(struct counter_registry *registry);
 
-void count_latency(struct counters *counters, int64_t nanoseconds, uint64_t requests);
+/* For a counter that is not counted by slab class. */
+uint64_t counters_total(struct counter_registry *registry, enum counter counter);
+
+void count_latency(struct counters *counters, int64_t nanoseconds,
+                   const uint32_t answered[TIMED_COMMANDS]);
+
+/* The bucket after the last is the sum, in nanoseconds. */
+static inline unsigned latency_slot(enum timed_command command, unsigned bucket) {
+    return COUNT_LATENCY_FIRST + command * (LATENCY_BUCKETS + 1) + bucket;
+}
 
 static inline unsigned counter_slot(enum counter counter, unsigned group) {
     return COUNTERS + group % (PC_GROUP_MAX + 1) * GROUP_COUNTERS + counter;

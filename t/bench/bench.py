@@ -18,7 +18,7 @@ import report
 import waiting
 
 MEASURES = {measure.__name__: measure for measure in [
-    cpu.speed, memory.density, memory.traces, memory.policies, memory.hits,
+    cpu.speed, memory.density, memory.traces, memory.policies, memory.hits, memory.curve,
     documents.compression, disk.disk, disk.cold, large.wear, large.size, large.disturbance,
     replicas.replication, replicas.failover, queues.queues, waiting.latency, waiting.connections,
     cpu.scale, cpu.threads, cpu.boundary]}

@@ -7,7 +7,7 @@ import subprocess
 from collections.abc import Iterator
 
 from report import Row
-from rig import BOTH, load, serving
+from rig import BOTH, PLUGCACHED, load, serving
 from workloads import chosen
 
 DENSITY = {"10B": (3_000_000, 10), "100B": (1_200_000, 100), "1kB": (150_000, 1000)}
@@ -45,6 +45,26 @@ def trace_files(options: argparse.Namespace) -> dict[str, pathlib.Path]:
     if not (files := chosen(files, options)):
         raise SystemExit(f"{options.traces} has no such trace; name their folder with --traces")
     return files
+
+
+def replay(mb: int, requests: str) -> tuple[float, dict[str, str]]:
+    """The percentage of hits, and the curve that the server drew meanwhile."""
+    with serving(PLUGCACHED, mb, core=1) as server:
+        load("trace", server.port, feed=requests)
+        counts = server.stats()
+        return 100 * int(counts["get_hits"]) / int(counts["cmd_get"]), server.stats("curve")
+
+
+def curve(options: argparse.Namespace) -> Iterator[Row]:
+    for label, file in trace_files(options).items():
+        mb = int(file.name.split(".")[1]) // 4 * 4
+        requests = lzma.decompress(file.read_bytes()).decode()
+        expected = replay(mb, requests)[1]
+        row = {"trace": label, "-m": str(mb)}
+        for name, quarters in {"quarter": 1, "half": 2, "twice": 8, "four_times": 16}.items():
+            real = replay(mb * quarters // 4, requests)[0]
+            row[name.replace("_", " ")] = f"{expected[f'{name}:hit_percent']} / {real:.1f}"
+        yield row
 
 
 def policies(options: argparse.Namespace) -> Iterator[Row]:

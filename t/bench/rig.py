@@ -49,9 +49,9 @@ class Server:
     def connect(self) -> socket.socket:
         return socket.create_connection(("127.0.0.1", self.port))
 
-    def stats(self) -> dict[str, str]:
+    def stats(self, group: str = "") -> dict[str, str]:
         with self.connect() as connection:
-            connection.sendall(b"stats\r\nquit\r\n")
+            connection.sendall(f"stats {group}\r\nquit\r\n".encode())
             return dict(line.split()[1:3] for line in connection.makefile() if line[0] == "S")
 
     def mebibytes(self, field: str) -> float:

@@ -46,7 +46,7 @@ static void log_line(const pc_host *unused, pc_log_level level, const char *form
 static pc_status initialize(const pc_host *given, const pc_config *config, pc_engine **engine) {
     pc_config changed = *config;
     real_host = given;
-    host = (pc_host){sizeof host, now, log_line, settle};
+    host = (pc_host){sizeof host, now, log_line, .settle = settle};
     changed.evict |= has("always-evicts");
     changed.memory_limit *= has("ignores-limit") ? 8 : 1;
     if (has("leaks-descriptor"))

@@ -41,8 +41,7 @@ static bool feed(void *server, struct feed_request *request, struct buffer *repl
 
 static struct workspace *start(void) {
     static const struct server_calls calls = {report, NULL, refuse, refuse, refuse, manage, feed};
-    static char *arguments[] = {"fuzz", "-m8",       "-I64k", "-t1", "-R8", "--allow-replicas",
-                                "-M",   "--queues=q"};
+    static char *arguments[] = {"fuzz", "-m8", "-I64k", "-t1", "-R8", "--allow-replicas", FLAGS};
     static struct command_line line;
     static struct plugin plugin;
     static struct logger logger;

@@ -14,7 +14,7 @@ static pc_time tell_time(const pc_host *host) {
 }
 
 static void start(bool plain_lru) {
-    static const pc_host host = {sizeof host, tell_time, log_nothing, NULL};
+    static const pc_host host = {sizeof host, tell_time, .log = log_nothing};
     const pc_setting settings[] = {{0}, {"1.07", 0}, {"14", 14}, {"", plain_lru}, {0}};
     const pc_config config = {sizeof config, 1, LIMIT, 250, LIMIT / 2, true, settings, NULL};
     now = 1000;

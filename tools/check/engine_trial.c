@@ -73,7 +73,7 @@ static void load(struct trial *trial) {
 
 void try_engine(struct trial *trial, const struct rule *rule) {
     struct subject subject = {
-        .host = {sizeof(pc_host), host_now, host_log, host_settle},
+        .host = {sizeof(pc_host), host_now, host_log, .settle = host_settle},
         .functions = &subject.plugin.functions,
         .config = {sizeof(pc_config), THREADS, USUAL_MEMORY, KEY_MAX, VALUE_MAX, .evict = true},
         .now = FIRST_SECOND,

@@ -2,6 +2,7 @@
 #include "base/address.h"
 #include "base/log.h"
 #include "ctl/admin/admin.h"
+#include "ctl/admin/prompt.h"
 #include "ctl/common/access.h"
 #include "ctl/common/options.h"
 #include "ctl/failover/failover.h"
@@ -11,8 +12,11 @@
 #include "ctl/monitoring/slabs.h"
 #include "ctl/monitoring/stats.h"
 #include "ctl/monitoring/top.h"
+#include "ctl/monitoring/usage.h"
+#include "ctl/monitoring/watch.h"
 #include "ctl/pool/move.h"
 #include "ctl/pool/plan.h"
+#include "ctl/pool/pool.h"
 #include "ctl/pool/scheme.h"
 #include "ctl/pool/stats.h"
 #include "ctl/transfer/copy.h"
@@ -45,17 +49,30 @@ static int lacks_failover(const struct invocation *call) {
 #endif
 
 static const struct command commands[] = {
-    {"stats", "[SERVER]", "show the statistics", run_stats, 0, 1,
+    {"ping", "[SERVER]", "see whether a server answers, and how soon", run_ping, 0, 1, CONNECTS},
+    {"stats", "[POOL]", "show the statistics of one server, or of several", run_stats, 0, 1,
      CONNECTS | TAKES(JSON) | TAKES(GROUP)},
-    {"top", "[SERVER]", "show live rates", run_top, 0, 1,
+    {"top", "[POOL]", "show live rates and hot keys", run_top, 0, 1,
      CONNECTS | TAKES(INTERVAL) | TAKES(COUNT)},
+    {"watch", "[SERVER [EVENT]...]", "show requests as they happen", run_watch, 0, INT_MAX,
+     CONNECTS | TAKES(PREFIX) | TAKES(COUNT)},
+    {"usage", "[SERVER]", "show what fills a server, by key prefix", run_usage, 0, 1,
+     CONNECTS | TAKES(PREFIX) | TAKES(SEPARATOR) | TAKES(DEPTH)},
     {"slabs", "[SERVER]", "show the slab classes, and sizes that waste least", run_slabs, 0, 1,
      CONNECTS},
     {"keys", "[SERVER]", "list the keys", run_keys, 0, 1, CONNECTS | TAKES(PREFIX)},
     {"get", "SERVER KEY", "print a value", run_get, 2, 2, CONNECTS},
     {"set", "SERVER KEY [VALUE]", "store VALUE, or else the standard input", run_set, 2, 3,
      CONNECTS | TAKES(FLAGS) | TAKES(TTL)},
-    {"delete", "SERVER KEY", "delete an item", run_delete, 2, 2, CONNECTS},
+    {"info", "SERVER KEY", "show an item's size, flags and expiry", run_info, 2, 2, CONNECTS},
+    {"touch", "SERVER KEY", "give an item the expiry of --ttl", run_touch, 2, 2,
+     CONNECTS | TAKES(TTL)},
+    {"incr", "SERVER KEY [N]", "add N, or 1, to a counter", run_count, 2, 3, CONNECTS},
+    {"decr", "SERVER KEY [N]", "subtract N, or 1, from a counter", run_count, 2, 3, CONNECTS},
+    {"delete", "SERVER [KEY]", "delete an item, or all that have a --prefix", run_delete, 1, 2,
+     CONNECTS | TAKES(PREFIX) | TAKES(DRY_RUN)},
+    {"flush", "SERVER", "delete every item", run_flush, 1, 1, CONNECTS},
+    {"prompt", "[SERVER]", "type commands of the text protocol", run_prompt, 0, 1, CONNECTS},
     {"dump", "SERVER FILE", "write all items to a file, or to -", run_dump, 2, 2,
      CONNECTS | TAKES(PREFIX)},
     {"restore", "FILE SERVER", "store the items of a dump", run_restore, 2, 2,
@@ -120,17 +137,21 @@ static void describe(const struct command *command) {
     printf("Usage: plugcachectl %s [OPTION]... %s\nPurpose: %s.\n\nOptions:\n", command->name,
            command->operands, command->summary);
     options_describe(command->options);
-    if (strncmp(command->name, "pool", 4) == 0)
+    if (strncmp(command->name, "pool", 4) == 0 || strstr(command->operands, "POOL"))
         puts("\nA pool is HOST:PORT[:WEIGHT],... or @FILE with a server on each line.");
+    if (command->run == run_watch)
+        puts("\nEvents: fetchers, mutations, evictions, deletions and connevents; by default all\n"
+             "but the last.");
     if (command->options & TAKES(SCHEME))
         schemes_describe();
 }
 
 /* `kind` is the operand's name in the table of commands. */
 static bool operand_is_usable(struct span kind, const char *operand) {
-    if (span_starts_with(kind, "KEY"))
+    if (span_starts_with(kind, "KEY") || span_is(kind, "[KEY]"))
         return *operand || complain("the key is empty");
-    if (span_find_choice(kind, "SERVER|[SERVER]|FROM|TO", &(uint64_t){0}))
+    if (span_find_choice(kind, "SERVER|[SERVER]|[SERVER|FROM|TO", &(uint64_t){0}) ||
+        (span_is(kind, "[POOL]") && !names_a_pool(operand)))
         return strchr(operand, '/') || address_parse(span_of(operand), 0, &(struct address){0}) ||
                complain("\"%s\" is neither HOST:PORT nor a socket's path with a slash", operand);
     return true;

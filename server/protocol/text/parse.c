@@ -81,6 +81,16 @@ static void parse_flush(const struct line *line, struct request *request) {
         request->error = BAD_EXPTIME;
 }
 
+/* A lone noreply is more likely to follow an empty variable than to be a prefix. */
+static void parse_flush_prefix(const struct line *line, struct request *request) {
+    if (line->count != 1U + request->quiet) {
+        request->quiet = false;
+        request_refuse(request, "CLIENT_ERROR usage: flush_prefix PREFIX [noreply]");
+    } else {
+        take_key(line, request);
+    }
+}
+
 static void keep_words(const struct line *line, struct request *request) {
     request->words = line->rest;
 }
@@ -102,6 +112,7 @@ static const struct syntax syntaxes[] = {
     {"append", parse_store, COMMAND_STORE, 4, 5, .mode = STORE_APPEND},
     {"prepend", parse_store, COMMAND_STORE, 4, 5, .mode = STORE_PREPEND},
     {"flush_all", parse_flush, COMMAND_FLUSH, 0, 2, .options = 0},
+    {"flush_prefix", parse_flush_prefix, COMMAND_FLUSH_PREFIX, 0, 2, .options = 0},
     {"stats", keep_words, .command = COMMAND_STATS},
     {"version", keep_words, .command = COMMAND_VERSION},
     {"quit", keep_words, .command = COMMAND_QUIT},

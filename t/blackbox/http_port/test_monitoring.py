@@ -48,8 +48,7 @@ def test_promtool_reads_the_metrics_under_the_exporters_names(serve, engine):
         'memcached_slab_current_items{slab="1"} 1',
     }
     timed = int(text.split("\nplugcached_request_duration_seconds_count ")[1].split()[0])
-    # A request that waits for the disk is timed in each of its turns.
-    assert timed == 3 or (engine in DISK_ENGINES and 3 < timed <= 6)
+    assert timed == 3 and 'plugcached_command_duration_seconds_count{command="set"} 2' in text
     assert ("plugcached_file_bytes" in text) == (engine in DISK_ENGINES)
 
 
@@ -99,22 +98,3 @@ def test_a_replica_that_is_still_copying_is_not_healthy_yet(serve):
             assert "WARNING" in ctl("check", web.server.where, status=1).stdout
         finally:
             web.server.stop()
-
-
-def test_chromium_draws_the_status_page(web, tmp_path):
-    web.server.connect().fill((f"k{n:03}", "x" * (n % 3 * 400)) for n in range(900))
-    page = run(
-        need("chromium"),
-        "--headless",
-        "--no-sandbox",
-        "--disable-gpu",
-        "--no-proxy-server",
-        "--disable-background-networking",
-        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-        f"--user-data-dir={tmp_path}/profile",
-        "--virtual-time-budget=3500",
-        "--dump-dom",
-        f"http://127.0.0.1:{web.port}/",
-    ).stdout
-    assert "engine default | primary | 900 items" in page
-    assert len(re.findall("<polyline points=", page)) == 5 and page.count("<td>300</td>") == 3

@@ -190,4 +190,4 @@ def test_commands_that_run_the_server_get_the_same_replies(serve, memcached):
     def replies(server):
         return {command: server.connect().ask(command.strip()) for command in commands}
 
-    assert replies(serve("-A")) == replies(memcached("-A", "-W"))
+    assert replies(serve("-A", "-W")) == replies(memcached("-A", "-W"))

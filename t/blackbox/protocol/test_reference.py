@@ -30,6 +30,11 @@ def test_the_page_and_the_servers_have_the_same_statistics(serve, tmp_path):
     queued.set("q", "x")
     offered |= {("general", name) for name in queued.stats()}
     offered |= {("queues", "NAME" + name[1:]) for name in queued.stats("queues")}
+    busy = serve().connect()
+    busy.set("a", "x")
+    busy.values(["a"] * 3000)
+    offered |= {(group, re.sub(r":\d+:", ":N:", re.sub(r"^\w+(?=:\w+$)", "SIZE", name)))
+                for group in ["hotkeys", "curve"] for name in busy.stats(group)}
     assert set(documented()) == {
         (group, re.sub("^engine_.*", "engine_NAME", name) if group == "settings" else name)
         for group, name in offered}

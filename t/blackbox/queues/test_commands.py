@@ -216,3 +216,49 @@ def test_a_prefix_that_would_hide_items_is_refused(serve):
     server.connect().set("q:item", "x")
     server.stop()
     assert "would hide" in refusal("-E", "lmdb", "--queues", "q:", cwd=server.folder)
+
+
+def test_a_meta_set_gives_a_message_its_expiry(client):
+    assert client.ask("ms q:a 1 T1000\r\nx") == client.ask("ms q:a 1 T0\r\ny") == "HD"
+    assert 900 < int(client.ask("mg q:a t")[4:]) <= 1001
+    assert drain(client, "q:a") == [b"x", b"y"]
+
+
+def test_queues_whose_messages_have_expired_make_way(client):
+    client.fill(((f"q:{n}", "x") for n in range(10000)), exptime=-1)
+    wait_for(lambda: client.set("q:new", "x") == "STORED")
+    assert client.stats()["queues"] == 1
+
+
+def test_a_hang_up_is_seen_behind_further_requests(server, client):
+    gone = server.connect()
+    client.fill([("q:a", "open"), ("q:c", "kept")])
+    assert gone.get("q:a/open") == b"open"
+    gone.send("get q:b/t=3600000\r\n")
+    await_waiting(client, 1)
+    gone.send("get q:c\r\n")
+    client.ask("mn")
+    gone.close()
+    wait_for(lambda: client.get("q:a/peek") == b"open")
+    assert client.get("q:c") == b"kept"
+
+
+def test_options_that_make_a_key_too_long_are_named(client):
+    assert "too long" in client.ask(f"get q:{'a' * 238}/close/open/t=1000")
+
+
+def test_a_replica_forgets_expired_messages_and_wakes_who_peeks(serve):
+    primary = serve(*QUEUES, "--allow-replicas")
+    replica = serve(*QUEUES, "--replica-of", primary.where)
+    client, peeker = primary.connect(), replica.connect()
+    wait_for(lambda: replica.stats()["replication_link"] == "up")
+    peeker.send("get q:w/peek/t=3600000\r\n")
+    await_waiting(replica.connect(), 1)
+    client.set("q:w", "x")
+    assert peeker.line().startswith("VALUE q:w")
+    for _ in range(2):
+        client.fill([("q:a", "x")] * 9000, exptime=2)
+        wait_for(lambda: client.get("q:a/peek") is None)
+    client.set("done", "x")
+    wait_for(lambda: replica.connect().get("done"))
+    assert replica.stats()["queue_messages"] < 12000

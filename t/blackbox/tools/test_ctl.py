@@ -107,10 +107,11 @@ def test_slabs_suggests_sizes_that_waste_what_it_says(start, serve):
         return ctl("slabs", server.where).stdout
 
     before = fill(start())
-    assert [line.split()[4] for line in before.splitlines()[1:4]] == ["900"] * 3
+    assert [line.split()[4] for line in before.splitlines()[3:6]] == ["900"] * 3
     assert before.endswith("-O sizes=60:532:1140\n")
     now, promised = waste_of(before)
-    assert waste_of(fill(serve(*before.split()[-2:])))[0] == promised < now
+    after = fill(serve(*before.split()[-2:]))
+    assert waste_of(after)[0] == promised < now and after.startswith("Leave the sizes as they are")
 
 
 def test_the_suggested_sizes_save_memory_even_on_scattered_sizes(serve):
@@ -165,6 +166,8 @@ def test_slabs_knows_the_pages_and_shards_of_the_default_engine(serve, threads, 
     (["--warning", "hit_ratio=80:", "--critical", "hit_ratio=20:"], 1, "hit_ratio=50%;80:;20:"),
     (["--warning", "hit_ratio=80:", "--critical", "cmd_set=@1:1"], 2, "hit_ratio=50% cmd_set=1 |"),
     (["--critical", "curr_items=~:0.5"], 2, "CRITICAL"),
+    (["-w", "80%", "-c", "90%"], 0, ";0:80;0:90 "), (["-c", "hit_ratio=50.5%:"], 2, "50%;;50.5:"),
+    (["-w", "curr_items=5%"], 3, "write NAME=RANGE"),
     (["--warning", "memory=high"], 3, "write NAME=RANGE"),
     (["--warning", "=90"], 3, "write NAME=RANGE"), (["--warning", "memory=x:9"], 3, "NAME=RANGE"),
     (["--warning", "nonsense=1"], 3, "no number called nonsense"),
@@ -284,7 +287,7 @@ def complete(*words):
 
 
 def test_completion_offers_commands_options_and_schemes():
-    assert complete("p") == ["promote", "pool"]
+    assert complete("p") == ["ping", "prompt", "promote", "pool"]
     assert complete("pool", "re") == ["rebalance"]
     assert complete("keys", "--p") == ["--prefix"]
     assert complete("pool", "plan", "--scheme", "ket") == ["ketama", "ketama-weighted"]

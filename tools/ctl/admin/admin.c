@@ -1,22 +1,37 @@
-/* The commands that send one word and expect OK. */
+/* The commands that send one word. */
 #include "admin.h"
 
+#include "base/clock.h"
 #include "ctl/common/statistics.h"
 
 #include <inttypes.h>
 #include <stdio.h>
-
-enum { DAY_MILLISECONDS = 24 * 60 * 60 * 1000 };
 
 static int send_word(const struct invocation *call, const char *word, bool may_take_long) {
     struct peer peer;
     struct span reply;
     peer_open(&peer, first_server(call), &call->access);
     if (may_take_long && !call->text[WITH_TIMEOUT])
-        peer.link.options.timeout_milliseconds = DAY_MILLISECONDS;
+        peer_be_patient(&peer);
     if (peer_ask(&peer, word, &reply) && !span_is(reply, "OK"))
         peer_refused(&peer, reply);
     return status_of(peer_close(&peer));
+}
+
+int run_ping(const struct invocation *call) {
+    struct peer peer;
+    struct span reply;
+    peer_open(&peer, first_server(call), &call->access);
+    int64_t start = nanoseconds_of(CLOCK_MONOTONIC);
+    if (peer_ask(&peer, "version", &reply) &&
+        (span_starts_with(reply, "VERSION ") || peer_refused(&peer, reply)))
+        printf("%s answers in %.2f ms\n", peer.where,
+               (double)(nanoseconds_of(CLOCK_MONOTONIC) - start) / 1e6);
+    return status_of(peer_close(&peer));
+}
+
+int run_flush(const struct invocation *call) {
+    return send_word(call, "flush_all", true);
 }
 
 int run_promote(const struct invocation *call) {

@@ -24,6 +24,8 @@ enum option_id {
     WITH_INTERVAL,
     WITH_COUNT,
     WITH_PREFIX,
+    WITH_SEPARATOR,
+    WITH_DEPTH,
     WITH_FLAGS,
     WITH_TTL,
     WITH_KEEP_EXISTING,

@@ -36,8 +36,8 @@ static bool parse_line(struct span line, struct buffer *key, struct listed *item
         return false;
     for (struct span value; (value = span_next_word(&line)).size > 0;) {
         struct span name = span_cut(&value, '=');
-        if (span_is(name, "exp"))
-            item->expires = !span_is(value, "-1");
+        if (span_is(name, "exp") && (!parse_signed(value, &item->expiry) || item->expiry < 0))
+            item->expiry = 0;
         if ((span_is(name, "key") && !percent_decode(key, value)) ||
             (span_is(name, "size") && !parse_digits(value, 10, &item->size)))
             return false;

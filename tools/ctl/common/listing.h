@@ -9,8 +9,8 @@
 
 struct listed {
     struct span key;
-    uint64_t size; /* as memcached counts it */
-    bool expires;
+    uint64_t size;  /* as memcached counts it */
+    int64_t expiry; /* Unix time, or 0 for never */
 };
 
 /* Returns false to stop the listing. It must not use the server that is being listed. */

@@ -4,6 +4,7 @@
 #include "base/log.h"
 #include "base/number.h"
 
+#include <ctype.h>
 #include <getopt.h>
 #include <inttypes.h>
 
@@ -21,22 +22,24 @@ static const struct option_entry {
     [WITH_TLS_CA] = TEXT("tls-ca", "FILE", "trust these authorities, not the system's"),
     [WITH_TLS_CERT] = TEXT("tls-cert", "FILE", "show this certificate"),
     [WITH_TLS_KEY] = TEXT("tls-key", "FILE", "its key, if that is in a file of its own"),
-    [WITH_TIMEOUT] = {"timeout", "SECONDS", "the longest wait for a server (10; for backup, a day)",
-                      10, 1, DAY},
+    [WITH_TIMEOUT] = {"timeout", "SECONDS",
+                      "the longest wait for a server (10; for long work, a day)", 10, 1, DAY},
     [WITH_FROM_TLS] = TEXT("from-tls", NULL, "use TLS for FROM only"),
     [WITH_TO_TLS] = TEXT("to-tls", NULL, "use TLS for TO only"),
     [WITH_TO_AUTH_FILE] = TEXT("to-auth-file", "FILE", "log in to TO as the first user in FILE"),
     [WITH_JSON] = TEXT("json", NULL, "print one JSON object"),
-    [WITH_GROUP] =
-        TEXT("group", "NAME", "of servers; for stats, one of settings, slabs, items, conns, sizes"),
-    [WITH_INTERVAL] = {"interval", "SECONDS", "the time between lines (1)", 1, 1, DAY},
-    [WITH_COUNT] = {"count", "N", "stop after N lines", UINT64_MAX, 1, UINT32_MAX},
+    [WITH_GROUP] = TEXT("group", "NAME", "of servers, or of statistics, such as slabs or curve"),
+    [WITH_INTERVAL] = {"interval", "SECONDS", "the time between samples (1)", 1, 1, DAY},
+    [WITH_COUNT] = {"count", "N", "stop after N samples or events", UINT64_MAX, 1, UINT32_MAX},
     [WITH_PREFIX] = TEXT("prefix", "KEY", "only the keys that start like this"),
+    [WITH_SEPARATOR] = TEXT("separator", "CHARACTERS", "any of these ends a part of a key (:)"),
+    [WITH_DEPTH] = {"depth", "N", "the parts in a prefix, after --prefix (1)", 1, 1, 100},
     [WITH_FLAGS] = {"flags", "N", "the item's flags (0)", 0, 0, UINT32_MAX},
-    [WITH_TTL] = {"ttl", "SECONDS", "expire after this long (0: never)", 0, 0, INT32_MAX},
+    [WITH_TTL] = {"ttl", "SECONDS", "expire after this long, such as 90 or 1h (0: never)", 0, 0,
+                  INT32_MAX},
     [WITH_KEEP_EXISTING] = TEXT("keep-existing", NULL, "leave keys that the target has already"),
-    [WITH_WARNING] = TEXT("warning", "NAME=RANGE,...", "warn when a figure is out of its range"),
-    [WITH_CRITICAL] = TEXT("critical", "NAME=RANGE,...", "the same, but critical"),
+    [WITH_WARNING] = TEXT("warning", "NAME=RANGE,...", "or -w: warn when a figure is out of range"),
+    [WITH_CRITICAL] = TEXT("critical", "NAME=RANGE,...", "or -c: the same, but critical"),
     [WITH_SCHEME] = TEXT("scheme", "NAME", "how the clients place keys; see below"),
     [WITH_NEW_SCHEME] = TEXT("new-scheme", "NAME", "the scheme of NEW, if it changes"),
     [WITH_POINTS] = {"points", "N", "the clients' ketama_points, for perl-fast", 0, 1, 10000},
@@ -58,6 +61,14 @@ static const struct option_entry {
 #undef TEXT
 };
 
+/* A time that rounds down to 0 is refused, since that may mean never. */
+static bool parse_number(const struct option_entry *entry, struct span text, uint64_t *number) {
+    return parse_digits(text, 10, number) ||
+           (strcmp(entry->value, "SECONDS") == 0 && text.size > 0 &&
+            isalpha((unsigned char)span_end(text)[-1]) && parse_seconds(text, number) &&
+            *number > 0);
+}
+
 static bool take(struct invocation *call, int id, const char *value) {
     const struct option_entry *entry = &table[id];
     uint64_t *number = &call->number[id];
@@ -65,7 +76,7 @@ static bool take(struct invocation *call, int id, const char *value) {
         return complain("--%s is given twice; give it once, as --%s %s", entry->name, entry->name,
                         entry->value);
     call->text[id] = value ? value : "";
-    if (entry->most && (!parse_digits(span_of(call->text[id]), 10, number) ||
+    if (entry->most && (!parse_number(entry, span_of(call->text[id]), number) ||
                         *number < entry->least || *number > entry->most))
         return complain("--%s takes a whole number from %" PRIu64 " to %" PRIu64 ", not \"%s\"",
                         entry->name, entry->least, entry->most, call->text[id]);
@@ -93,16 +104,25 @@ bool options_parse(int count, char **words, struct invocation *call) {
     }
     /* The leading dash makes operands come in order, as code 1, even under POSIXLY_CORRECT. */
     call->operands = words + 1;
-    for (int code; (code = getopt_long(count, words, "-:h", known, NULL)) != -1;) {
+    for (int code; (code = getopt_long(count, words, "-:hw:c:", known, NULL)) != -1;) {
         if (code == 1)
             call->operands[call->operand_count++] = optarg;
-        else if (code == 'h' || code >= FIRST_CODE)
-            valid &= take(call, code == 'h' ? WITH_HELP : code - FIRST_CODE, optarg);
+        else if (code == 'h')
+            valid &= take(call, WITH_HELP, NULL);
+        else if (code == 'w' || code == 'c')
+            valid &= take(call, code == 'w' ? WITH_WARNING : WITH_CRITICAL, optarg);
+        else if (code >= FIRST_CODE)
+            valid &= take(call, code - FIRST_CODE, optarg);
         else
             valid &= refuse(code, words[optind - 1]);
     }
     while (optind < count)
         call->operands[call->operand_count++] = words[optind++];
+    if (call->operand_count > 0 && strcmp(call->operands[0], "help") == 0) {
+        call->text[WITH_HELP] = "";
+        call->operands++;
+        call->operand_count--;
+    }
     return valid;
 }
 

@@ -26,6 +26,11 @@ static inline bool peer_failed(const struct peer *peer) {
     return *peer->link.error;
 }
 
+/* For a command that may take hours. */
+static inline void peer_be_patient(struct peer *peer) {
+    peer->link.options.timeout_milliseconds = 24 * 60 * 60 * 1000;
+}
+
 /* Sends one line, and reads the first line of the reply. */
 bool peer_ask(struct peer *peer, const char *command, struct span *reply);
 

@@ -1,5 +1,5 @@
-/* The commands keys, get, set and delete. The last three use the classic commands where the key
- * allows, so that they also work through a proxy. */
+/* The command keys, and those for one key. These use the classic commands where the key allows, so
+ * that they also work through a proxy. */
 #include "keys.h"
 
 #include "base/encoding.h"
@@ -9,6 +9,7 @@
 #include "ctl/common/item.h"
 #include "ctl/common/key.h"
 #include "ctl/common/listing.h"
+#include "prefix.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -119,6 +120,62 @@ static int delete_item(const struct invocation *call, struct peer *peer, struct 
                      peer_refused(peer, line));
 }
 
+static int touch(const struct invocation *call, struct peer *peer, struct span key) {
+    struct span line;
+    bool classic = begin(peer, "touch", "mg", key, NULL);
+    buffer_printf(&peer->link.output, " %s%" PRId64, classic ? "" : "T",
+                  exptime_for((int64_t)call->number[WITH_TTL], time(NULL)));
+    if (!peer_ask(peer, "", &line))
+        return STATUS_FAILED;
+    if (span_is(line, "NOT_FOUND") || span_starts_with(line, "EN"))
+        return STATUS_NOT_FOUND;
+    return status_of(span_is(line, "TOUCHED") || span_starts_with(line, "HD") ||
+                     peer_refused(peer, line));
+}
+
+static int count(const struct invocation *call, struct peer *peer, struct span key) {
+    struct span line;
+    uint64_t number;
+    if (!begin(peer, call->command->name, "ma", key, NULL))
+        buffer_append_text(&peer->link.output, *call->command->name == 'i' ? " v MI D" : " v MD D");
+    else
+        buffer_append_text(&peer->link.output, " ");
+    if (!peer_ask(peer, call->operand_count > 2 ? call->operands[2] : "1", &line) ||
+        (span_starts_with(line, "VA ") && !link_read_line(&peer->link, &line)))
+        return STATUS_FAILED;
+    if (span_is(line, "NOT_FOUND") || span_starts_with(line, "NF"))
+        return STATUS_NOT_FOUND;
+    if (!parse_unsigned(line, &number))
+        return status_of(peer_refused(peer, line));
+    printf("%" PRIu64 "\n", number);
+    return STATUS_OK;
+}
+
+static int describe(const struct invocation *call, struct peer *peer, struct span key) {
+    static const char flags[] = "sftchl";
+    static const char *const names[] = {"bytes", "flags", "ttl", "cas", "fetched", "idle_seconds"};
+    struct span line;
+    (void)call;
+    if (!peer_require_meta(peer))
+        return STATUS_FAILED;
+    key_begin_meta(peer, "mg", key, NULL);
+    buffer_append_text(&peer->link.output, " s f t c h l u");
+    if (!peer_ask(peer, peer->uncounted, &line))
+        return STATUS_FAILED;
+    if (!span_starts_with(line, "HD "))
+        return span_starts_with(line, "EN") ? STATUS_NOT_FOUND
+                                            : status_of(peer_refused(peer, line));
+    for (struct span word; (word = span_next_word(&line)).size > 0;) {
+        const char *flag = memchr(flags, *word.bytes, strlen(flags));
+        uint64_t number;
+        if (flag && parse_digits(span_after(word, 1), 10, &number))
+            printf("%-13s %" PRIu64 "\n", names[flag - flags], number);
+        else if (span_is(word, "t-1"))
+            printf("%-13s never\n", "ttl");
+    }
+    return STATUS_OK;
+}
+
 static bool can_carry(struct peer *peer, struct span key) {
     if (key_is_word(key) && key_fits(peer, key))
         return true;
@@ -148,6 +205,34 @@ int run_set(const struct invocation *call) {
     return with_key(call, set);
 }
 
+int run_info(const struct invocation *call) {
+    return with_key(call, describe);
+}
+
+static int refuse(const char *reason) {
+    complain("%s", reason);
+    return STATUS_USAGE;
+}
+
+int run_touch(const struct invocation *call) {
+    return call->text[WITH_TTL] ? with_key(call, touch)
+                                : refuse("touch needs --ttl SECONDS; 0 means never");
+}
+
+int run_count(const struct invocation *call) {
+    if (call->operand_count > 2 && !parse_digits(span_of(call->operands[2]), 10, &(uint64_t){0}))
+        return refuse("N must be a whole number, from 0 to 2^64 - 1");
+    return with_key(call, count);
+}
+
 int run_delete(const struct invocation *call) {
-    return with_key(call, delete_item);
+    const char *prefix = call->text[WITH_PREFIX];
+    if ((call->operand_count == 2) == (prefix != NULL))
+        return refuse("usage: plugcachectl delete SERVER KEY, or delete SERVER --prefix PREFIX");
+    if (!prefix)
+        return call->text[WITH_DRY_RUN] ? refuse("--dry-run goes with --prefix")
+                                        : with_key(call, delete_item);
+    if (!*prefix)
+        return refuse("the prefix is empty; to delete everything, use plugcachectl flush");
+    return call->text[WITH_DRY_RUN] ? run_keys(call) : delete_by_prefix(call);
 }

@@ -71,12 +71,21 @@ static struct figure *find_or_add(struct check *check, struct span name) {
     return figure;
 }
 
+static enum range_unit unit_of(const struct figure *figure) {
+    return *figure->unit == '%'            ? RANGE_OF_PERCENT
+           : strstr(figure->name, "bytes") ? RANGE_OF_BYTES
+                                           : RANGE_OF_NUMBERS;
+}
+
+/* A range without a name is for the memory. */
 static bool read_limits(struct check *check, const char *list, enum state state) {
     for (struct span rest = span_of(list ? list : ""); rest.size > 0;) {
         struct span entry = span_cut(&rest, ',');
         struct span range = entry;
-        struct figure *figure = find_or_add(check, span_cut(&range, '='));
-        if (!figure || !range_parse(range, strstr(figure->name, "bytes"), &figure->limits[state])) {
+        bool is_named = memchr(entry.bytes, '=', entry.size);
+        struct figure *figure =
+            find_or_add(check, is_named ? span_cut(&range, '=') : span_of("memory"));
+        if (!figure || !range_parse(range, unit_of(figure), &figure->limits[state])) {
             snprintf(
                 check->reason, REASON_SIZE,
                 "cannot use the threshold %.*s; write NAME=RANGE, as in memory=90,hit_ratio=80:",

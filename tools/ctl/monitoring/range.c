@@ -7,29 +7,32 @@
 #include <math.h>
 #include <stdio.h>
 
-static bool parse_bound(struct span text, bool of_bytes, struct range *range, double *bound) {
+static bool parse_bound(struct span text, enum range_unit unit, struct range *range,
+                        double *bound) {
     uint64_t bytes;
     if (parse_decimal(text, bound))
         return true;
-    if (!of_bytes || !parse_size(text, 1, &bytes))
+    range->has_units = true;
+    if (unit == RANGE_OF_PERCENT && text.size > 0 && span_end(text)[-1] == '%')
+        return parse_decimal((struct span){text.bytes, text.size - 1}, bound);
+    if (unit != RANGE_OF_BYTES || !parse_size(text, 1, &bytes))
         return false;
     *bound = (double)bytes;
-    range->has_units = true;
     return true;
 }
 
-bool range_parse(struct span text, bool of_bytes, struct range *range) {
+bool range_parse(struct span text, enum range_unit unit, struct range *range) {
     *range = (struct range){
         .text = text, .high = INFINITY, .alerts_inside = span_starts_with(text, "@")};
     text = span_after(text, range->alerts_inside);
     if (!memchr(text.bytes, ':', text.size))
-        return parse_bound(text, of_bytes, range, &range->high) && range->high >= 0;
+        return parse_bound(text, unit, range, &range->high) && range->high >= 0;
     struct span low = span_cut(&text, ':');
     if (span_is(low, "~"))
         range->low = -INFINITY;
-    else if (!parse_bound(low, of_bytes, range, &range->low))
+    else if (!parse_bound(low, unit, range, &range->low))
         return false;
-    return (text.size == 0 || parse_bound(text, of_bytes, range, &range->high)) &&
+    return (text.size == 0 || parse_bound(text, unit, range, &range->high)) &&
            range->low <= range->high;
 }
 
@@ -42,9 +45,9 @@ void range_print(const struct range *range) {
     if (isinf(range->low))
         fputs("~:", stdout);
     else
-        printf("%.0f:", range->low);
+        printf("%.15g:", range->low);
     if (!isinf(range->high))
-        printf("%.0f", range->high);
+        printf("%.15g", range->high);
 }
 
 bool range_alerts(const struct range *range, double value) {

@@ -8,11 +8,13 @@ struct range {
     struct span text; /* empty if there is no threshold */
     double low, high;
     bool alerts_inside;
-    bool has_units; /* a bound was a size, such as 10g */
+    bool has_units; /* a bound was more than a number */
 };
 
-/* With `of_bytes`, a bound may be a size with a unit. */
-bool range_parse(struct span text, bool of_bytes, struct range *range);
+/* What a bound may be, other than a bare number: a size such as 10g, or a share such as 80%. */
+enum range_unit { RANGE_OF_NUMBERS, RANGE_OF_BYTES, RANGE_OF_PERCENT };
+
+bool range_parse(struct span text, enum range_unit unit, struct range *range);
 bool range_alerts(const struct range *range, double value);
 
 /* Prints it as performance data takes it, which is without units. */

@@ -9,6 +9,7 @@
 #include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 enum { USUAL_PORT = 11211, FILE_MAX = 1 << 20, MEMBERS_MAX = 4096, WEIGHT_MAX = 10000 };
 
@@ -129,6 +130,22 @@ bool pool_read(struct pool *pool, const char *operand) {
         (struct pool){BUFFER_ITEMS(&members, struct member), BUFFER_COUNT(&members, struct member)};
     buffer_free(&text);
     return parsed;
+}
+
+/* A socket's path may have a comma in it. */
+bool names_a_pool(const char *operand) {
+    return (*operand == '@' || strchr(operand, ',')) &&
+           !(strchr(operand, '/') && access(operand, F_OK) == 0);
+}
+
+bool pool_read_or_one(struct pool *pool, const char *operand) {
+    if (names_a_pool(operand))
+        return pool_read(pool, operand);
+    *pool = (struct pool){calloc(1, sizeof *pool->members), 1};
+    if (!pool->members)
+        return complain("out of memory");
+    snprintf(pool->members->where, sizeof pool->members->where, "%s", operand);
+    return true;
 }
 
 void pool_free(struct pool *pool) {

@@ -24,6 +24,9 @@ struct pool {
 
 /* `operand` is the list itself, or @FILE. It says why it fails. Call pool_free either way. */
 bool pool_read(struct pool *pool, const char *operand);
+/* For an operand that may also be one server, written as any command takes it. */
+bool names_a_pool(const char *operand);
+bool pool_read_or_one(struct pool *pool, const char *operand);
 void pool_free(struct pool *pool);
 
 #endif

@@ -1,6 +1,6 @@
 /* Requests that wait for something to happen, and occupy no thread meanwhile. */
-#ifndef CACHE_WAIT_LIST_H
-#define CACHE_WAIT_LIST_H
+#ifndef BASE_WAIT_LIST_H
+#define BASE_WAIT_LIST_H
 
 #include <plugcached/engine.h>
 #include <pthread.h>

@@ -1,0 +1,82 @@
+/* What the observers are told. */
+#include "observe.h"
+
+#include <inttypes.h>
+
+static void note_hot(struct caller *caller, struct sighting sighting, struct span key,
+                     uint64_t bytes) {
+    if (sighting.is_sampled)
+        hot_keys_note(caller->cache->hot_keys, &caller->sampler, sighting.hash, key, bytes);
+}
+
+static bool is_for_curve(const struct cache *cache, struct sighting sighting) {
+    return curve_samples(&cache->curve, sighting.hash);
+}
+
+void observe_get(struct caller *caller, struct sighting sighting, const pc_item *item,
+                 bool counts_as_get) {
+    struct cache *cache = caller->cache;
+    bool is_hit = item->status == PC_OK;
+    uint32_t size = is_hit ? item->value_size : 0;
+    note_hot(caller, sighting, item_key(item), size);
+    if (counts_as_get && is_for_curve(cache, sighting))
+        curve_note_get(&cache->curve, sighting.hash, is_hit ? item : NULL, cache_now(cache));
+    if (watchers_want(&cache->watchers, WATCH_FETCHERS))
+        watchers_tell(&cache->watchers, WATCH_FETCHERS, "item_get", item_key(item),
+                      "status=%s clsid=%u cfd=%d size=%" PRIu32, is_hit ? "found" : "not_found",
+                      is_hit ? shown_class(item) : 0, caller->client, size);
+}
+
+static const char *status_name(enum outcome outcome) {
+    switch (outcome) {
+    case OUTCOME_DONE:
+        return "stored";
+    case OUTCOME_EXISTS:
+        return "exists";
+    case OUTCOME_NOT_FOUND:
+        return "not_found";
+    case OUTCOME_TOO_LARGE:
+        return "too_large";
+    case OUTCOME_NO_MEMORY:
+        return "no_memory";
+    default:
+        return "not_stored";
+    }
+}
+
+void observe_store(struct caller *caller, struct sighting sighting, const struct operation *op,
+                   const pc_item *item, enum outcome outcome) {
+    static const char *const commands[] = {[STORE_SET] = "set",
+                                           [STORE_ADD] = "add",
+                                           [STORE_REPLACE] = "replace",
+                                           [STORE_APPEND] = "append",
+                                           [STORE_PREPEND] = "prepend"};
+    struct cache *cache = caller->cache;
+    pc_time now = cache_now(cache);
+    note_hot(caller, sighting, op->key, item->value_size);
+    if (outcome == OUTCOME_DONE && !(op->options & OP_QUEUE) && is_for_curve(cache, sighting))
+        curve_note_store(&cache->curve, sighting.hash, item, now);
+    if (watchers_want(&cache->watchers, WATCH_MUTATIONS))
+        watchers_tell(
+            &cache->watchers, WATCH_MUTATIONS, "item_store", op->key,
+            "status=%s cmd=%s ttl=%" PRId64 " clsid=%u cfd=%d size=%" PRIu32, status_name(outcome),
+            op->mode == STORE_SET && op->options & OP_COMPARE ? "cas" : commands[op->mode],
+            item->header.expiry > now ? item->header.expiry - now : 0, shown_class(item),
+            caller->client, item->value_size);
+}
+
+void observe_count(struct caller *caller, struct sighting sighting, struct span key) {
+    note_hot(caller, sighting, key, 0);
+}
+
+void observe_delete(struct caller *caller, struct sighting sighting, const struct operation *op,
+                    const pc_item *item) {
+    struct cache *cache = caller->cache;
+    note_hot(caller, sighting, op->key, 0);
+    if (is_for_curve(cache, sighting))
+        curve_note_removal(&cache->curve, sighting.hash, cache_now(cache));
+    if (item && watchers_want(&cache->watchers, WATCH_DELETIONS))
+        watchers_tell(&cache->watchers, WATCH_DELETIONS, "deleted", op->key,
+                      "cmd=%s clsid=%u size=%" PRIu32, op->options & OP_META ? "md" : "delete",
+                      shown_class(item), item->value_size);
+}

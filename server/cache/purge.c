@@ -1,0 +1,71 @@
+/* flush_prefix. Each key is removed as a delete would, so that is durable and replicated. */
+#include "purge.h"
+
+#include "base/number.h"
+#include "maintenance.h"
+#include "observe.h"
+#include "steps.h"
+
+/* Few enough to keep a turn short. */
+enum { STEPS_MAX = 64, KEY_BYTES_ENOUGH = 16 << 10 };
+
+struct search {
+    struct span prefix;
+    struct buffer found; /* each key after its size, in two bytes, and a byte of marks */
+};
+
+static void consider(void *context, const pc_item *item) {
+    struct search *search = context;
+    bool is_message = item->header.marks & MARK_MESSAGE;
+    size_t needed = search->prefix.size + (is_message ? MESSAGE_SUFFIX : 0);
+    if ((is_message || !is_tombstone(item)) && item->key_size >= needed &&
+        memcmp(item->key, search->prefix.bytes, search->prefix.size) == 0) {
+        buffer_append_big_endian(&search->found, item->key_size, 2);
+        buffer_append(&search->found, &item->header.marks, 1);
+        buffer_append_span(&search->found, item_key(item));
+    }
+}
+
+static enum outcome remove_key(struct caller *caller, struct span key, bool is_message) {
+    struct cache *cache = caller->cache;
+    pc_item item = item_for(key);
+    uint64_t hash = quick_hash(key, cache->seed);
+    if (is_message && cache->queues)
+        queue_index_note_absent(cache->queues, key);
+    if (curve_samples(&cache->curve, hash))
+        curve_note_removal(&cache->curve, hash, cache_now(cache));
+    pc_status status =
+        step_remove(caller, &item, is_message ? write_if(PC_ALWAYS) : write_if_visible());
+    if (status == PC_OK || status == PC_NOT_FOUND)
+        return OUTCOME_DONE;
+    if (is_message && cache->queues)
+        queue_index_note_message(cache->queues, key);
+    return outcome_of(status);
+}
+
+enum outcome cache_purge(struct caller *caller, struct span prefix, uint64_t *cursor,
+                         bool *is_partial) {
+    struct search search = {.prefix = prefix};
+    enum outcome outcome;
+    int steps = 0;
+    if (!caller->cache->settings->flush_enabled)
+        return OUTCOME_FLUSH_DISABLED;
+    if (!caller->cache->list)
+        return OUTCOME_CANNOT_LIST;
+    do {
+        outcome = cache_list(caller->cache, cursor, true, consider, &search);
+        *is_partial |= outcome == OUTCOME_PASSED_OVER;
+        outcome = outcome == OUTCOME_PASSED_OVER ? OUTCOME_DONE : outcome;
+    } while (outcome == OUTCOME_DONE && *cursor != 0 && ++steps < STEPS_MAX &&
+             search.found.size < KEY_BYTES_ENOUGH);
+    outcome = search.found.failed ? OUTCOME_NO_MEMORY : outcome;
+    for (struct span rest = buffer_span(&search.found); outcome == OUTCOME_DONE && rest.size > 0;) {
+        struct span key = {rest.bytes + 3, get_big_endian(rest.bytes, 2)};
+        outcome = remove_key(caller, key, rest.bytes[2] & MARK_MESSAGE);
+        rest = span_after(rest, 3 + key.size);
+    }
+    buffer_free(&search.found);
+    if (outcome != OUTCOME_DONE)
+        return outcome;
+    return *cursor != 0 ? OUTCOME_PASSED_OVER : *is_partial ? OUTCOME_IO_ERROR : OUTCOME_DONE;
+}

@@ -1,0 +1,75 @@
+"""flush_prefix, and plugcachectl delete --prefix."""
+import threading
+
+import pytest
+
+from credentials import PASSWORD, users
+from ctl_helpers import ctl, fetch, put
+from harness import wait_for
+
+DOOMED = {f"a:{n}": b"x" for n in range(4000)} | {"a:": b"x"}
+OTHERS = {f"{start}{n}": b"y" for n in range(500) for start in ["a", "b:a:"]} | {"a": b"y"}
+ALL = DOOMED | OTHERS
+
+
+def test_only_the_keys_with_the_prefix_go_and_the_pipeline_keeps_its_order(client):
+    client.fill(ALL.items())
+    assert client.ask("flush_prefix a: noreply\r\nmg a:1\r\nset a:new 0 0 1\r\nx") == "EN"
+    assert client.line() == "STORED" and client.values(ALL) == OTHERS and client.get("a:new")
+    assert client.ask("flush_prefix none") == "OK" and client.values(ALL) == OTHERS
+
+
+def test_it_finds_every_key_while_the_table_grows(server, client):
+    client.fill(ALL.items())
+    writer = threading.Thread(target=server.connect().fill,
+                              args=[[(f"c{n}", "z") for n in range(30000)]])
+    writer.start()
+    assert client.ask("flush_prefix a:") == "OK"
+    writer.join()
+    assert client.values(ALL) == OTHERS and len(client.values(f"c{n}" for n in range(30000))) == 30000
+
+
+def test_it_survives_a_kill_and_reaches_a_replica(serve, disk_engine):
+    primary = serve("--min-replicas", 1, engine=disk_engine)
+    replica = serve("--replica-of", primary.where)
+    wait_for(lambda: primary.stats()["replication_replicas"] == 1)
+    primary.connect().fill(ALL.items())
+    assert replica.connect().ask("flush_prefix a:").startswith("SERVER_ERROR")
+    assert primary.connect().ask("flush_prefix a:") == "OK"
+    primary.kill()
+    assert replica.connect().values(ALL) == OTHERS
+    primary.start()
+    assert primary.connect().values(ALL) == OTHERS
+
+
+def test_it_drops_the_messages_of_the_queues_that_it_names(serve):
+    client = serve("--queues", "q:", "-M").connect()
+    client.fill([("q:a", "1"), ("q:ab", "2"), ("q:b", "3")])
+    assert client.ask("flush_prefix q:a") == "OK"
+    assert [client.get(key) for key in ["q:a", "q:ab", "q:b"]] == [None, None, b"3"]
+
+
+def test_it_needs_a_prefix_an_admin_and_no_f(serve, tmp_path):
+    forbidding, writer = serve("-F").connect(), serve("-Y", users(tmp_path)).connect()
+    assert writer.set("login", f"writer {PASSWORD}") == "STORED"
+    for client, command in [(serve().connect(), "flush_prefix"), (serve().connect(), "flush_prefix  "),
+                            (forbidding, "flush_prefix a"), (writer, "flush_prefix a")]:
+        client.set("a", "x")
+        assert client.ask(command).startswith("CLIENT_ERROR") and client.get("a") == b"x"
+
+
+@pytest.mark.parametrize("kind", ["serve", "memcached"])
+def test_the_tool_deletes_by_prefix_after_a_dry_run(request, kind):
+    server = request.getfixturevalue(kind)()
+    client = server.connect()
+    client.fill(ALL.items())
+    put(client, b"a b", b"z")
+    listed = ctl("delete", server.where, "--prefix", "a:", "--dry-run").stdout.split()
+    assert set(listed) == set(DOOMED)
+    for words in [["--prefix", ""], [], ["a", "--prefix", "a"], ["a", "--dry-run"]]:
+        ctl("delete", server.where, *words, status=2)
+    assert client.values(ALL) == ALL
+    ctl("delete", server.where, "--prefix", "a:")
+    assert client.values(ALL) == OTHERS and fetch(client, b"a b")
+    ctl("delete", server.where, "--prefix", "a ")
+    assert client.values(ALL) == OTHERS and not fetch(client, b"a b")

@@ -1,0 +1,9 @@
+/* Deleting every key that has a prefix. */
+#ifndef CTL_KEYS_PREFIX_H
+#define CTL_KEYS_PREFIX_H
+
+#include "ctl/common/command.h"
+
+int delete_by_prefix(const struct invocation *call);
+
+#endif

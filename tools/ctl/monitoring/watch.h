@@ -1,0 +1,9 @@
+/* The watch command. */
+#ifndef CTL_MONITORING_WATCH_H
+#define CTL_MONITORING_WATCH_H
+
+#include "ctl/common/command.h"
+
+int run_watch(const struct invocation *call);
+
+#endif
