@@ -117,8 +117,8 @@ void cache_arithmetic(struct caller *caller, const struct operation *op, struct 
     result->outcome = refused ? OUTCOME_NOT_STORED : outcome_of(status);
     hide_cas(caller->cache, &result->item);
     struct sighting sighting;
-    if (is_observed(caller, op->key, 0, &sighting))
-        observe_count(caller, sighting, op->key);
+    if (is_observed(caller, op->key, WATCH_FETCHERS | WATCH_MUTATIONS, &sighting))
+        observe_count(caller, sighting, op->key, result);
     if (status == PC_NOT_FOUND)
         count_one(caller->counters, decrement ? COUNT_DECR_MISSES : COUNT_INCR_MISSES);
     else if (status == PC_OK && !result->created)

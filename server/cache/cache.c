@@ -188,6 +188,9 @@ enum outcome cache_await_commit(struct cache *cache, struct commit commit) {
 void cache_update_curve(struct cache *cache) {
     struct curve_facts facts = {
         cache->memory_limit, counters_total(&cache->counters, COUNT_CMD_GET),
-        counters_total(&cache->counters, COUNT_GET_MISSES), cache->flushes.done};
+        counters_total(&cache->counters, COUNT_GET_MISSES), cache->flushes.done, 0};
+    uint64_t items = cache->plugin->inner ? storage_statistic(&cache->storage, "curr_items") : 0;
+    if (items > 0)
+        facts.item_size = storage_statistic(&cache->storage, "bytes") / items;
     curve_update(&cache->curve, facts, cache_now(cache));
 }

@@ -38,7 +38,9 @@ bool cache_read_ahead(struct caller *caller, pc_item *const items[], size_t coun
     return caller->is_suspended = true;
 }
 
-enum outcome cache_count_lookup(struct caller *caller, const pc_item *item, uint32_t options) {
+/* `found` is what the look-up itself gave, before any item was created. */
+static enum outcome count_lookup(struct caller *caller, const pc_item *item, const pc_item *found,
+                                 uint32_t options) {
     if (options & OP_UNCOUNTED)
         return outcome_of(item->status);
     struct counters *counters = caller->counters;
@@ -53,8 +55,12 @@ enum outcome cache_count_lookup(struct caller *caller, const pc_item *item, uint
         prefixes_count(&caller->cache->prefixes, item_key(item), hit ? PREFIX_HIT : PREFIX_MISS);
     struct sighting sighting;
     if (is_observed(caller, item_key(item), WATCH_FETCHERS, &sighting))
-        observe_get(caller, sighting, item, !touched && !(options & OP_QUEUE));
+        observe_get(caller, sighting, found, !touched && !(options & OP_QUEUE));
     return outcome_of(item->status);
+}
+
+enum outcome cache_count_lookup(struct caller *caller, const pc_item *item, uint32_t options) {
+    return count_lookup(caller, item, item, options);
 }
 
 bool cache_awaits_winner(const pc_item *item) {
@@ -130,9 +136,11 @@ void cache_fetch(struct caller *caller, const struct operation *op, struct resul
         (op->options & OP_PEEK ? PC_PEEK : 0) | (op->options & OP_NO_VALUE ? PC_NO_VALUE : 0);
     struct lookup seen;
     pc_status status;
+    bool was_absent;
     for (bool again = true; again;) {
         seen = step_look_up(caller, op->key, flags);
         status = seen.status;
+        was_absent = status == PC_NOT_FOUND;
         again = false;
         if (status == PC_OK)
             again = lost_race(status = update_found(caller, op, &seen, result));
@@ -147,7 +155,8 @@ void cache_fetch(struct caller *caller, const struct operation *op, struct resul
     result->item.status = status;
     result->expiry_before = seen.item.header.expiry;
     hide_cas(caller->cache, &result->item);
-    result->outcome = cache_count_lookup(caller, &result->item, op->options);
+    seen.item.status = was_absent ? PC_NOT_FOUND : status;
+    result->outcome = count_lookup(caller, &result->item, &seen.item, op->options);
 }
 
 void cache_claim(struct caller *caller, const struct operation *op, struct result *result) {

@@ -13,18 +13,22 @@ static bool is_for_curve(const struct cache *cache, struct sighting sighting) {
     return curve_samples(&cache->curve, sighting.hash);
 }
 
+/* The item is NULL after a miss. */
+static void tell_of_lookup(struct caller *caller, struct span key, const pc_item *item) {
+    if (watchers_want(&caller->cache->watchers, WATCH_FETCHERS))
+        watchers_tell(&caller->cache->watchers, WATCH_FETCHERS, "item_get", key,
+                      "status=%s clsid=%u cfd=%d size=%" PRIu32, item ? "found" : "not_found",
+                      item ? shown_class(item) : 0, caller->client, item ? item->value_size : 0);
+}
+
 void observe_get(struct caller *caller, struct sighting sighting, const pc_item *item,
                  bool counts_as_get) {
     struct cache *cache = caller->cache;
-    bool is_hit = item->status == PC_OK;
-    uint32_t size = is_hit ? item->value_size : 0;
-    note_hot(caller, sighting, item_key(item), size);
+    const pc_item *found = item->status == PC_OK ? item : NULL;
+    note_hot(caller, sighting, item_key(item), found ? item->value_size : 0);
     if (counts_as_get && is_for_curve(cache, sighting))
-        curve_note_get(&cache->curve, sighting.hash, is_hit ? item : NULL, cache_now(cache));
-    if (watchers_want(&cache->watchers, WATCH_FETCHERS))
-        watchers_tell(&cache->watchers, WATCH_FETCHERS, "item_get", item_key(item),
-                      "status=%s clsid=%u cfd=%d size=%" PRIu32, is_hit ? "found" : "not_found",
-                      is_hit ? shown_class(item) : 0, caller->client, size);
+        curve_note_get(&cache->curve, sighting.hash, found, cache_now(cache));
+    tell_of_lookup(caller, item_key(item), found);
 }
 
 static const char *status_name(enum outcome outcome) {
@@ -65,8 +69,16 @@ void observe_store(struct caller *caller, struct sighting sighting, const struct
             caller->client, item->value_size);
 }
 
-void observe_count(struct caller *caller, struct sighting sighting, struct span key) {
-    note_hot(caller, sighting, key, 0);
+void observe_count(struct caller *caller, struct sighting sighting, struct span key,
+                   const struct result *result) {
+    bool was_there = !result->created && result->outcome != OUTCOME_NOT_FOUND &&
+                     result->outcome != OUTCOME_NOT_STORED;
+    tell_of_lookup(caller, key, was_there ? &result->item : NULL);
+    if (result->created)
+        observe_store(caller, sighting, &(struct operation){.key = key, .mode = STORE_ADD},
+                      &result->item, result->outcome);
+    else
+        note_hot(caller, sighting, key, 0);
 }
 
 void observe_delete(struct caller *caller, struct sighting sighting, const struct operation *op,
@@ -75,8 +87,14 @@ void observe_delete(struct caller *caller, struct sighting sighting, const struc
     note_hot(caller, sighting, op->key, 0);
     if (is_for_curve(cache, sighting))
         curve_note_removal(&cache->curve, sighting.hash, cache_now(cache));
-    if (item && watchers_want(&cache->watchers, WATCH_DELETIONS))
-        watchers_tell(&cache->watchers, WATCH_DELETIONS, "deleted", op->key,
-                      "cmd=%s clsid=%u size=%" PRIu32, op->options & OP_META ? "md" : "delete",
-                      shown_class(item), item->value_size);
+    if (item)
+        observe_removal(cache, op->options & OP_META ? "md" : "delete", op->key, item);
+}
+
+void observe_removal(struct cache *cache, const char *command, struct span key,
+                     const pc_item *item) {
+    if (watchers_want(&cache->watchers, WATCH_DELETIONS))
+        watchers_tell(&cache->watchers, WATCH_DELETIONS, "deleted", key,
+                      "cmd=%s clsid=%u size=%" PRIu32, command, shown_class(item),
+                      item->value_size);
 }

@@ -29,13 +29,13 @@ struct sighting {
 };
 
 /* Returns whether anyone has use for this request. */
-static inline bool is_observed(struct caller *caller, struct span key, enum watch_kind kind,
+static inline bool is_observed(struct caller *caller, struct span key, unsigned kinds,
                                struct sighting *sighting) {
     const struct cache *cache = caller->cache;
     *sighting =
         (struct sighting){quick_hash(key, cache->seed), request_is_sampled(&caller->sampler)};
     return sighting->is_sampled || curve_samples(&cache->curve, sighting->hash) ||
-           watchers_want(&cache->watchers, kind);
+           watchers_want(&cache->watchers, kinds);
 }
 
 /* For a request that is observed. */
@@ -43,10 +43,14 @@ void observe_get(struct caller *caller, struct sighting sighting, const pc_item 
                  bool counts_as_get);
 void observe_store(struct caller *caller, struct sighting sighting, const struct operation *op,
                    const pc_item *item, enum outcome outcome);
-/* For a counter, which only makes its key hot. */
-void observe_count(struct caller *caller, struct sighting sighting, struct span key);
+void observe_count(struct caller *caller, struct sighting sighting, struct span key,
+                   const struct result *result);
 /* `item` is as it was, or NULL if nothing was deleted. */
 void observe_delete(struct caller *caller, struct sighting sighting, const struct operation *op,
                     const pc_item *item);
+
+/* For the watchers alone. `command` is the one that deleted the item. */
+void observe_removal(struct cache *cache, const char *command, struct span key,
+                     const pc_item *item);
 
 #endif

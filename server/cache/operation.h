@@ -76,6 +76,7 @@ enum outcome {
     OUTCOME_FEW_REPLICAS, /* ... or that could not pass it on */
     OUTCOME_UNCONFIRMED,  /* a write was made, and may yet be lost */
     OUTCOME_DELAY_REFUSED,
+    OUTCOME_PURGE_DISABLED,
     OUTCOME_CANNOT_LIST,
     OUTCOME_QUEUE_FULL,
     OUTCOME_QUEUE_LIMIT, /* there are too many */

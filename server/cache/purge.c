@@ -1,7 +1,6 @@
 /* flush_prefix. Each key is removed as a delete would, so that is durable and replicated. */
 #include "purge.h"
 
-#include "base/number.h"
 #include "maintenance.h"
 #include "observe.h"
 #include "steps.h"
@@ -11,7 +10,12 @@ enum { STEPS_MAX = 64, KEY_BYTES_ENOUGH = 16 << 10 };
 
 struct search {
     struct span prefix;
-    struct buffer found; /* each key after its size, in two bytes, and a byte of marks */
+    struct buffer found; /* each is a struct finding, and then its key */
+};
+
+struct finding {
+    uint32_t key_size, value_size;
+    uint32_t is_message;
 };
 
 static void consider(void *context, const pc_item *item) {
@@ -20,13 +24,14 @@ static void consider(void *context, const pc_item *item) {
     size_t needed = search->prefix.size + (is_message ? MESSAGE_SUFFIX : 0);
     if ((is_message || !is_tombstone(item)) && item->key_size >= needed &&
         memcmp(item->key, search->prefix.bytes, search->prefix.size) == 0) {
-        buffer_append_big_endian(&search->found, item->key_size, 2);
-        buffer_append(&search->found, &item->header.marks, 1);
+        const struct finding finding = {item->key_size, item->value_size, is_message};
+        buffer_append(&search->found, &finding, sizeof finding);
         buffer_append_span(&search->found, item_key(item));
     }
 }
 
-static enum outcome remove_key(struct caller *caller, struct span key, bool is_message) {
+static enum outcome remove_key(struct caller *caller, struct span key, struct finding finding) {
+    bool is_message = finding.is_message;
     struct cache *cache = caller->cache;
     pc_item item = item_for(key);
     uint64_t hash = quick_hash(key, cache->seed);
@@ -36,6 +41,9 @@ static enum outcome remove_key(struct caller *caller, struct span key, bool is_m
         curve_note_removal(&cache->curve, hash, cache_now(cache));
     pc_status status =
         step_remove(caller, &item, is_message ? write_if(PC_ALWAYS) : write_if_visible());
+    item.value_size = finding.value_size;
+    if (status == PC_OK && !is_message)
+        observe_removal(cache, "flush_prefix", key, &item);
     if (status == PC_OK || status == PC_NOT_FOUND)
         return OUTCOME_DONE;
     if (is_message && cache->queues)
@@ -49,7 +57,7 @@ enum outcome cache_purge(struct caller *caller, struct span prefix, uint64_t *cu
     enum outcome outcome;
     int steps = 0;
     if (!caller->cache->settings->flush_enabled)
-        return OUTCOME_FLUSH_DISABLED;
+        return OUTCOME_PURGE_DISABLED;
     if (!caller->cache->list)
         return OUTCOME_CANNOT_LIST;
     do {
@@ -60,9 +68,11 @@ enum outcome cache_purge(struct caller *caller, struct span prefix, uint64_t *cu
              search.found.size < KEY_BYTES_ENOUGH);
     outcome = search.found.failed ? OUTCOME_NO_MEMORY : outcome;
     for (struct span rest = buffer_span(&search.found); outcome == OUTCOME_DONE && rest.size > 0;) {
-        struct span key = {rest.bytes + 3, get_big_endian(rest.bytes, 2)};
-        outcome = remove_key(caller, key, rest.bytes[2] & MARK_MESSAGE);
-        rest = span_after(rest, 3 + key.size);
+        struct finding finding;
+        memcpy(&finding, rest.bytes, sizeof finding);
+        outcome = remove_key(caller, (struct span){rest.bytes + sizeof finding, finding.key_size},
+                             finding);
+        rest = span_after(rest, sizeof finding + finding.key_size);
     }
     buffer_free(&search.found);
     if (outcome != OUTCOME_DONE)

@@ -164,7 +164,9 @@ bool queue_index_claim_trim(struct queue_index *index, pc_time now) {
 
 struct queue_index *queue_index_create(struct flushes *flushes, uint64_t depth_max) {
     struct queue_index *index = calloc(1, sizeof *index);
-    if (!(index || complain("out of memory")) || !random_name(&index->seed)) {
+    if (!index)
+        complain("out of memory");
+    if (!index || !random_name(&index->seed)) {
         free(index);
         return NULL;
     }

@@ -274,8 +274,10 @@ enum outcome queues_drop(struct caller *caller, struct span name, uint64_t end) 
     for (int step = 0; step < STEPS_MAX && !cache_writes_would_wait(caller->cache); step++) {
         char room[KEY_MAX];
         uint64_t number;
-        if (!queue_index_drop_first(index, name, end, &number))
+        if (!queue_index_drop_first(index, name, end, &number)) {
+            observe_removal(caller->cache, "delete", name, &(pc_item){0});
             return OUTCOME_DONE;
+        }
         pc_status status = remove_message(caller, name, number);
         if (status != PC_OK) {
             queue_index_note_message(index, message_key(room, name, number));

@@ -24,6 +24,7 @@ struct curve_state {
     unsigned shift; /* one key in 2^shift is sampled */
     int64_t allowance;
     pc_time allowed_at, halved_at;
+    double compression; /* how many bytes of items a byte of memory holds */
     struct curve_facts facts;
     struct counts counts;
     struct miniatures miniatures;
@@ -38,7 +39,8 @@ static void resize(struct curve *curve, bool empties) {
     struct curve_state *state = curve->state;
     uint64_t capacities[MINIATURES];
     for (size_t cache = 0; cache < MINIATURES; cache++)
-        capacities[cache] = size_at(state, cache) >> state->shift;
+        capacities[cache] =
+            (uint64_t)((double)size_at(state, cache) * state->compression) >> state->shift;
     curve->highest = UINT64_MAX >> state->shift;
     miniatures_resize(&state->miniatures, empties ? 0 : curve->highest, capacities);
 }
@@ -52,6 +54,7 @@ bool curve_init(struct curve *curve, uint64_t memory_limit) {
         (void *)((char *)state + -(uintptr_t)state % _Alignof(struct curve_state));
     pthread_mutex_init(&state->lock, NULL);
     state->facts.memory_limit = memory_limit;
+    state->compression = 1;
     resize(curve, false);
     return true;
 }
@@ -130,6 +133,18 @@ static void let_time_pass(struct curve *curve) {
     }
 }
 
+/* Returns whether it has changed by more than the sample's noise. */
+static bool measure_compression(struct curve_state *state) {
+    const struct miniature *own = &state->miniatures.each[REAL];
+    if (state->facts.item_size == 0 || own->items < FEWEST_ITEMS)
+        return false;
+    double seen = (double)own->bytes / own->items / (double)state->facts.item_size;
+    if (seen < state->compression * 1.25 && seen > state->compression / 1.25)
+        return false;
+    state->compression = seen;
+    return true;
+}
+
 void curve_update(struct curve *curve, struct curve_facts facts, pc_time now) {
     struct curve_state *state = curve->state;
     pthread_mutex_lock(&state->lock);
@@ -139,9 +154,10 @@ void curve_update(struct curve *curve, struct curve_facts facts, pc_time now) {
         state->counts.gets += (double)(facts.gets - old.gets);
         state->counts.misses += (double)(facts.misses - old.misses);
     }
-    if (facts.memory_limit != old.memory_limit)
+    bool has_new_sizes = measure_compression(state) || facts.memory_limit != old.memory_limit;
+    if (has_new_sizes)
         state->counts = (struct counts){0};
-    if (facts.memory_limit != old.memory_limit || facts.flushes != old.flushes)
+    if (has_new_sizes || facts.flushes != old.flushes)
         resize(curve, facts.flushes != old.flushes);
     refill_allowance(state, now);
     if (now - state->halved_at >= HALF_LIFE) {

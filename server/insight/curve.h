@@ -23,6 +23,7 @@ struct curve_facts {
     uint64_t memory_limit;
     uint64_t gets, misses;
     uint64_t flushes;
+    uint64_t item_size; /* the mean, as stored, if an engine may change sizes; else 0 */
 };
 
 /* False if memory ran out. Destroy it either way. */

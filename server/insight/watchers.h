@@ -37,8 +37,8 @@ void watchers_remove(struct watchers *watchers, struct watcher *watcher);
  */
 bool watchers_take(struct watchers *watchers, struct watcher *watcher, struct buffer *to);
 
-static inline bool watchers_want(const struct watchers *watchers, enum watch_kind kind) {
-    return atomic_load_explicit(&watchers->kinds, memory_order_relaxed) & kind;
+static inline bool watchers_want(const struct watchers *watchers, unsigned kinds) {
+    return atomic_load_explicit(&watchers->kinds, memory_order_relaxed) & kinds;
 }
 
 /* A line has its time and number, the type, the key unless that is empty, and then the rest. */

@@ -36,6 +36,8 @@ static const struct {
                              "Write not confirmed: it may be lost in a failover"},
     [OUTCOME_DELAY_REFUSED] = {"CLIENT_ERROR flush_all takes no delay with --peer",
                                BINARY_NOT_SUPPORTED, "A flush takes no delay with --peer"},
+    [OUTCOME_PURGE_DISABLED] = {"CLIENT_ERROR flush_prefix not allowed", BINARY_NOT_SUPPORTED,
+                                "CLIENT_ERROR flush_prefix not allowed"},
     [OUTCOME_CANNOT_LIST] = {"SERVER_ERROR this engine cannot list its keys", BINARY_NOT_SUPPORTED,
                              "SERVER_ERROR this engine cannot list its keys"},
     [OUTCOME_QUEUE_FULL] = {"SERVER_ERROR the queue is full", BINARY_NO_MEMORY,

@@ -12,7 +12,7 @@ struct consumer;
 void consumer_classify(const struct cache *cache, struct request *request);
 
 /* Runs a get or a delete that has OP_QUEUE, or postpones it. */
-void consumer_run(struct consumer **consumer, struct turn *turn, const struct request *request);
+void consumer_run(struct consumer **own, struct turn *turn, const struct request *request);
 
 /* Both return the messages of all open reads to their queues. */
 void consumer_abort_all(struct consumer *consumer, const struct cache *cache);

@@ -49,7 +49,8 @@ def compare(command: str, shape: Shape, rounds: int) -> Row:
             runs.append((drive(lone, shape, 3), drive_followed(*loose, shape, lags),
                          drive_followed(*tight, shape, [])))
     return {"alone, a second": median(one.rate for one, *_ in runs),
-            "with a replica, times that": spread((two.rate / one.rate for one, two, _ in runs), ".2f"),
+            "with a replica, times that": spread(
+                (two.rate / one.rate for one, two, _ in runs), ".2f"),
             "times the CPU": median((two.cpu / one.cpu for one, two, _ in runs), ".2f"),
             "lag, ms": median(lags),
             "`--min-replicas 1`, times that": spread(
@@ -66,7 +67,8 @@ def replication(options: argparse.Namespace) -> Iterator[Row]:
 
 def try_write() -> int:
     """Returns the port of the server that took it, or 0."""
-    with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", CLUSTER_PORT)) as link:
+    with (contextlib.suppress(OSError),
+          socket.create_connection(("127.0.0.1", CLUSTER_PORT)) as link):
         link.settimeout(0.25)
         link.sendall(b"set probe 0 0 1\r\nx\r\nstats settings\r\nquit\r\n")
         found = re.match(r"STORED.*?tcpport (\d+)", link.makefile().read(), re.S)

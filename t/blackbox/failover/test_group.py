@@ -199,7 +199,8 @@ def test_a_switchover_loses_nothing_and_copies_nothing(form, engine):
             wait_for(lambda: len(history.acknowledged()) > count + 50)
             done = group.ctl("switchover", *wish, "--timeout", 60)
             primary = group.await_primary(other_than=primary)
-            assert done.stdout == f"{primary.where} is the primary\n" and wish in [[], [primary.where]]
+            assert done.stdout == f"{primary.where} is the primary\n"
+            assert wish in [[], [primary.where]]
     assert history.lost(primary) == [] and history.overlaps() == []
     await_same(primary, *group.servers)
     assert all(server.stats()["replication_full_copies"] == copies[server]
@@ -264,7 +265,8 @@ def test_logins_and_tls_work_towards_etcd_and_the_servers(serve, tmp_path):
         ctl("set", group.await_primary().where, "a", "x", *access)
         assert group.ctl("switchover", "--timeout", 60).returncode == 0
         assert ctl("get", group.await_primary().where, "a", *access).stdout == "x"
-        for options, words in [([*towards_etcd, "--etcd-auth-file", tmp_path / "wrong"], "password"),
+        for options, words in [([*towards_etcd, "--etcd-auth-file", tmp_path / "wrong"],
+                                "password"),
                                (towards_etcd, "user name"), (["--etcd", url], "certificate")]:
             assert words in ctl("members", "--group", NAME, *options, status=1).stderr
 
@@ -285,7 +287,8 @@ def test_a_command_line_that_cannot_work_is_refused(words, message):
 def test_the_demonstration_fails_over_behind_haproxy(tmp_path):
     need("haproxy")
     port = 32000 + 10 * (free_port() // 1250 % 16)  # below the ports of outgoing connections
-    cluster = Process(tmp_path / "log", "env", f"PORT={port}", "PAUSE=600", SOURCE / "t/cluster", BUILD)
+    cluster = Process(tmp_path / "log", "env", f"PORT={port}", "PAUSE=600",
+                      SOURCE / "t/cluster", BUILD)
 
     def ask(*command):
         with contextlib.suppress(OSError), Client(("127.0.0.1", port)) as client:

@@ -26,7 +26,8 @@ def test_it_finds_every_key_while_the_table_grows(server, client):
     writer.start()
     assert client.ask("flush_prefix a:") == "OK"
     writer.join()
-    assert client.values(ALL) == OTHERS and len(client.values(f"c{n}" for n in range(30000))) == 30000
+    assert client.values(ALL) == OTHERS
+    assert len(client.values(f"c{n}" for n in range(30000))) == 30000
 
 
 def test_it_survives_a_kill_and_reaches_a_replica(serve, disk_engine):
@@ -52,7 +53,8 @@ def test_it_drops_the_messages_of_the_queues_that_it_names(serve):
 def test_it_needs_a_prefix_an_admin_and_no_f(serve, tmp_path):
     forbidding, writer = serve("-F").connect(), serve("-Y", users(tmp_path)).connect()
     assert writer.set("login", f"writer {PASSWORD}") == "STORED"
-    for client, command in [(serve().connect(), "flush_prefix"), (serve().connect(), "flush_prefix  "),
+    for client, command in [(serve().connect(), "flush_prefix"),
+                            (serve().connect(), "flush_prefix  "),
                             (forbidding, "flush_prefix a"), (writer, "flush_prefix a")]:
         client.set("a", "x")
         assert client.ask(command).startswith("CLIENT_ERROR") and client.get("a") == b"x"
@@ -72,4 +74,5 @@ def test_the_tool_deletes_by_prefix_after_a_dry_run(request, kind):
     ctl("delete", server.where, "--prefix", "a:")
     assert client.values(ALL) == OTHERS and fetch(client, b"a b")
     ctl("delete", server.where, "--prefix", "a ")
+    ctl("delete", server.where, "--prefix", "noreply")
     assert client.values(ALL) == OTHERS and not fetch(client, b"a b")

@@ -72,14 +72,17 @@ def test_promtool_sees_each_alert_fire_for_its_cause_alone(tmp_path):
         "NotFollowing": {'plugcached_replication_link{state="held"}': 1},
         "ReplicaLags": {"plugcached_replication_lag_seconds{}": 60},
         "DiskNearlyFull": {"plugcached_disk_free_bytes{}": 9, "plugcached_file_bytes{}": 100},
-        "ManyConnections": {"memcached_current_connections{}": 95, "memcached_max_connections{}": 99},
+        "ManyConnections": {"memcached_current_connections{}": 95,
+                            "memcached_max_connections{}": 99},
         "Slow": {'plugcached_command_duration_seconds_bucket{command="get",le="%s"}' % bound: values
                  for bound, values in [("0.06", 0), ("1", rising), ("+Inf", rising)]},
         "WantsMemory": {'plugcached_expected_hit_ratio{memory="same"}': 0.5,
                         'plugcached_expected_hit_ratio{memory="twice"}': 0.7}}
-    assert list(causes) == re.findall(r"alert: Plugcached(\w+)", (MONITORING / "alerts.yml").read_text())
+    assert list(causes) == re.findall(r"alert: Plugcached(\w+)",
+                                      (MONITORING / "alerts.yml").read_text())
     tests = [{"interval": "1m",
-              "input_series": [{"series": name, "values": each if each == rising else f"{each}+0x400"}
+              "input_series": [{"series": name,
+                                "values": each if each == rising else f"{each}+0x400"}
                                for name, each in series.items()],
               "promql_expr_test": [{
                   "expr": 'count by (alertname) (ALERTS{alertstate="firing"})', "eval_time": "390m",

@@ -45,6 +45,17 @@ def test_the_curve_says_when_it_has_seen_too_little(client):
     assert client.stats("curve")["status"] == "too_few_samples"
 
 
+def test_the_curve_allows_for_compression(serve):
+    client = serve("-E", "compress", "-m", 16).connect()
+    items = dict.fromkeys((f"key:{n}" for n in range(3000)), b"x" * 8000)
+    client.fill(items.items())
+    client.values(items)
+    client.stats("curve")
+    client.values(items)
+    assert client.ask("stats reset") == "RESET" and client.values(items) == items
+    assert float(client.stats("curve")["quarter:hit_percent"]) > 99
+
+
 def test_the_curve_foretells_other_sizes(serve):
     ranks = zipf(20000, 60000, 0.7)
 

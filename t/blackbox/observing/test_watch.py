@@ -30,9 +30,9 @@ def steady(fields):
 
 @pytest.mark.parametrize("kind, commands", [
     ("fetchers", ["get a%/b", "get none", "gat 0 a%/b", "mg a%/b s"]),
-    ("", ["get none"]),
+    ("", ["get none", "incr none 1", "mg new N60", "ma count N60"]),
     ("mutations", ["set b 0 0 2\r\nxy", "add b 0 0 1\r\nx", "replace none 0 0 1\r\nx",
-                   "cas b 0 0 1 1\r\nx", "ms c 3\r\nxyz"])])
+                   "cas b 0 0 1 1\r\nx", "ms c 3\r\nxyz", "ma count N60"])])
 def test_the_lines_are_memcacheds(serve, memcached, kind, commands):
     def lines(server):
         server.connect().set("a%/b", "value")
@@ -72,6 +72,11 @@ def test_every_engine_shows_stores_and_deletions_with_keys_as_text(server, clien
         "NOT_FOUND", "STORED", "DELETED"]
     assert event(watcher)["type"] == "item_store"
     assert event(watcher).items() >= {"type": "deleted", "key": "a", "cmd": "delete"}.items()
+    assert client.ask("flush_prefix a") == "OK"
+    assert event(watcher).items() >= {"cmd": "flush_prefix", "size": "5"}.items()
+    counter = watching(server, "fetchers")
+    assert client.set("n", "1") == "STORED" and client.ask("incr n 1") == "2"
+    assert event(counter).items() >= {"key": "n", "status": "found"}.items()
 
 
 def test_a_disk_engine_shows_what_it_evicts(serve, disk_engine):

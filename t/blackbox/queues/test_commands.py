@@ -145,7 +145,8 @@ def test_meta_and_binary_commands(server, client):
     *((f"get q:a/{options}", "options are") for options in ["x", "t=", "t=3600001", "/open"]),
     *((f"get q:a/{options}", "go with none") for options in ["peek/open", "abort/close"]),
     ("mg q:a/open", "needs the flag v"),
-    *((line, "no slash") for line in ["set q:a/open 0 0 1\r\nx", "delete q:a/b", "get q:" + "n" * 239]),
+    *((line, "no slash")
+      for line in ["set q:a/open 0 0 1\r\nx", "delete q:a/b", "get q:" + "n" * 239]),
 ])
 def test_any_other_command_is_refused_and_takes_nothing(client, command, error):
     client.set("q:a", "1")

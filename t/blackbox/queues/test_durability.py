@@ -148,7 +148,8 @@ def test_racing_producers_and_consumers_that_are_killed_lose_and_repeat_nothing(
     returned = {message for message, closed in deliveries if not closed}
     for session in sessions:
         # One that was open at a kill, and never seen, comes first again: it breaks no order.
-        order = [tuple(map(int, message.split())) for message, _ in session if message not in returned]
+        order = [tuple(map(int, message.split())) for message, _ in session
+                 if message not in returned]
         assert sorted(order, key=lambda each: each[0]) == sorted(order)
 
 

@@ -201,7 +201,8 @@ def test_racing_writers_cuts_and_kills_converge(pair):
         for number in range(1500):
             key = f"k{chance.randrange(40)}"
             client.ask(*chance.choice([
-                (f"set {key} 0 0 4", f"{number:04}"), (f"add {key} 1 9000 1", "1"), (f"incr {key} 1",),
+                (f"set {key} 0 0 4", f"{number:04}"), (f"add {key} 1 9000 1", "1"),
+                (f"incr {key} 1",),
                 (f"delete {key}",), (f"touch {key} 9000",), (f"append {key} 0 0 1", "0"),
                 ("flush_all" if number % 200 == 0 else "mn",)]))
 

@@ -26,7 +26,8 @@ def is_silent(client):
 
 def test_what_is_acknowledged_is_on_the_replica(serve, engine):
     primary = serve("--min-replicas", 1, *PATIENT, engine=engine)
-    client, reader = primary.connect(), serve("--replica-of", primary.where, engine=engine).connect()
+    client = primary.connect()
+    reader = serve("--replica-of", primary.where, engine=engine).connect()
     steps = [(("set a 0 0 1", "1"), b"1"), (("incr a 1",), b"2"), (("append a 0 0 1", "x"), b"2x"),
              (("ms a 1", "y"), b"y"), (("delete a",), None), (("add a 0 0 1", "z"), b"z"),
              (("touch a -1",), None), (("ma a N0 J7",), b"7"), (("flush_all",), None)]

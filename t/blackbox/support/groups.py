@@ -55,7 +55,8 @@ def etcd_member(folder, name, url, peers, *flags, wrapper=()):
 def lone_etcd(folder, *flags, scheme="http"):
     """Returns the process, which is not started, and its URL."""
     url = f"{scheme}://127.0.0.1:{free_port()}"
-    return etcd_member(folder, "etcd", url, {"etcd": f"http://127.0.0.1:{free_port()}"}, *flags), url
+    return etcd_member(folder, "etcd", url, {"etcd": f"http://127.0.0.1:{free_port()}"},
+                       *flags), url
 
 
 def companion(server, *options, wrapper=()):

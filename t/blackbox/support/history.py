@@ -71,7 +71,8 @@ class History:
             writer.join()
 
     def acknowledged(self):
-        return [write for writer in self.writers for write in writer.writes if write.is_acknowledged]
+        return [write for writer in self.writers for write in writer.writes
+                if write.is_acknowledged]
 
     def has_acknowledged_since(self, moment, server=None):
         return any(write.is_acknowledged and write.sent > moment for writer in self.writers
@@ -81,7 +82,8 @@ class History:
         """The keys that have neither their last acknowledged value, nor that of a later attempt."""
         allowed = collections.defaultdict(lambda: {None})
         for write in itertools.chain.from_iterable(writer.writes for writer in self.writers):
-            allowed[write.key] = {write.value, *([] if write.is_acknowledged else allowed[write.key])}
+            allowed[write.key] = {write.value,
+                                  *([] if write.is_acknowledged else allowed[write.key])}
         with Client(server.address) as client:
             found = client.values(allowed)
         return [key for key, values in allowed.items() if found.get(key) not in values]

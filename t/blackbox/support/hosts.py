@@ -25,7 +25,7 @@ class Host:
         run(*self.wrapper, need("ip"), "-batch", "-", input="\n".join(lines), check=True)
 
     def drop(self, *matches):
-        """Drops the arriving packets that match any of these nftables expressions, and no others."""
+        """Drops the arriving packets that match any of these nftables expressions, no others."""
         rules = "".join(f'iifname "eth0" {match} drop\n' for match in matches)
         run(*self.wrapper, need("nft"), "-f", "-", check=True, input=(
             "flush ruleset\ntable ip faults {\nchain input {\n"

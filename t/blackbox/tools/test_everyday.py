@@ -82,15 +82,19 @@ def test_usage_sums_by_prefix(either):
     assert table[1][3:7] == ["75", "25", "0", "0"] and largest == r"\x1B/big:1"
     assert 90000 < int(table[0][1]) < 90100
     assert [row[7] for row in rows("--prefix", "user:")[0]] == ["user:0:", "user:1:", "(in all)"]
-    assert rows("--depth", 2)[0][1][7] == "user:0:" and rows("--separator", "/")[0][0][7] == r"\x1B/"
+    assert rows("--depth", 2)[0][1][7] == "user:0:"
+    assert rows("--separator", "/")[0][0][7] == r"\x1B/"
 
 
 def test_the_prompt_runs_commands_from_a_pipe(either):
-    typed = "set a 0 0 4\nMN\\x0D\\x0A\n\nget a\nmn\nset a 0 0 1\nflush_all\nmg a s\nnonsense\nquit\nmn\n"
+    typed = "set a 0 0 4\nMN\\x0D\\x0A\n\nget a\nmn\n"
+    typed += "set a 0 0 1\nflush_all\nmg a s\nnonsense\nquit\nmn\n"
     result = ctl("prompt", either.where, input=typed, status=1)
     assert result.stdout.splitlines() == [
         "STORED", "VALUE a 0 4", r"MN\x0D\x0A", "END", "MN", "HD s4", "ERROR"]
     assert "nothing was sent" in result.stderr
+    ctl("prompt", either.where, input="get none\n")
+    ctl("prompt", either.where, input="nonsense\n", status=1)
 
 
 @contextlib.contextmanager

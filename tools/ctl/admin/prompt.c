@@ -93,24 +93,28 @@ static void show(struct span text) {
     buffer_free(&shown);
 }
 
-static void show_replies(struct peer *peer, int marks) {
+/* Returns whether there was no error among them. */
+static bool show_replies(struct peer *peer, int marks) {
+    bool is_fine = true;
     uint64_t size;
     for (struct span line; link_read_line(&peer->link, &line);) {
+        struct span rest = line;
         if (span_is(line, "MN") && --marks == 0)
-            return;
-        if (span_starts_with(line, "CLIENT_ERROR unauthenticated")) {
-            peer_refused(peer, line);
-            return;
-        }
+            return is_fine;
+        is_fine &= !span_find_choice(span_next_word(&rest), "ERROR|CLIENT_ERROR|SERVER_ERROR",
+                                     &(uint64_t){0});
+        if (span_starts_with(line, "CLIENT_ERROR unauthenticated"))
+            return peer_refused(peer, line);
         show(line);
         if (((span_starts_with(line, "VALUE ") && word_is_size(line, 3, &size)) ||
              (span_starts_with(line, "VA ") && word_is_size(line, 1, &size))) &&
             peer_read_value(peer, size, &line))
             show(line);
     }
+    return false;
 }
 
-/* Returns whether it was sent. */
+/* Returns whether it was sent, and got no error. */
 static bool send_command(struct peer *peer, struct span name, const char *line) {
     struct buffer value = {0};
     uint64_t size;
@@ -120,21 +124,21 @@ static bool send_command(struct peer *peer, struct span name, const char *line) 
     if (span_is(name, "help"))
         return complain("type a command such as get KEY, stats, or set KEY FLAGS TTL BYTES and "
                         "then its value; quit ends");
-    bool is_whole = !has_value || read_value(size, &value);
-    if (is_whole) {
+    bool is_fine = !has_value || read_value(size, &value);
+    if (is_fine) {
         buffer_printf(&peer->link.output, "%s\r\n", line);
         buffer_append_span(&peer->link.output, buffer_span(&value));
         buffer_append_text(&peer->link.output, has_value ? "\r\nmn\r\n" : "mn\r\n");
-        show_replies(peer, span_is(name, "mn") ? 2 : 1);
+        is_fine = show_replies(peer, span_is(name, "mn") ? 2 : 1);
     }
     buffer_free(&value);
-    return is_whole;
+    return is_fine;
 }
 
 int run_prompt(const struct invocation *call) {
     struct peer peer;
     char prompt[80];
-    bool all_sent = true;
+    bool all_fine = true;
     bool going = peer_open(&peer, first_server(call), &call->access);
     snprintf(prompt, sizeof prompt, "%.76s> ", peer.where);
 #ifdef HAVE_LIBEDIT
@@ -146,8 +150,8 @@ int run_prompt(const struct invocation *call) {
         struct span name = span_next_word(&rest);
         going = !span_is(name, "quit") && !span_is(name, "exit");
         if (going && name.size > 0)
-            all_sent &= send_command(&peer, name, line);
+            all_fine &= send_command(&peer, name, line);
         going = going && !peer_failed(&peer);
     }
-    return status_of(peer_close(&peer) && (all_sent || isatty(STDIN_FILENO)));
+    return status_of(peer_close(&peer) && (all_fine || isatty(STDIN_FILENO)));
 }

@@ -113,20 +113,21 @@ static bool stand(struct companion *companion) {
         return false;
     struct election election = election_hold(group);
     struct state state = group->state;
-    if (is_forced_here(companion))
+    if (is_forced_here(companion)) {
         state_begin_epoch(&state, &companion->identity, epoch, (struct progress){epoch, 0});
-    else if (waited < (election.starts_afresh ? FIRST_PATIENCE : PATIENCE) &&
-             (!election.is_complete || !election.winner || election.starts_afresh))
-        return false;
-    else if (!election.winner)
-        return companion_say(companion,
-                             "there is no primary: %s; bring the missing servers back, or choose "
-                             "one with plugcachectl switchover --force",
-                             election.obstacle);
-    else if (election.winner->identity.run != companion->identity.run)
-        return false;
-    else
+    } else {
+        if (waited < (election.starts_afresh ? FIRST_PATIENCE : PATIENCE) &&
+            (!election.is_complete || !election.winner || election.starts_afresh))
+            return false;
+        if (!election.winner)
+            return companion_say(companion,
+                                 "there is no primary: %s; bring the missing servers back, or "
+                                 "choose one with plugcachectl switchover --force",
+                                 election.obstacle);
+        if (election.winner->identity.run != companion->identity.run)
+            return false;
         state = election_state(group, &election, epoch);
+    }
     state.min_replicas = managed_number(&companion->server, "min_replicas");
     enum commit_result result = registry_elect(&companion->registry, &state, companion->lease);
     if (result == COMMIT_UNKNOWN)

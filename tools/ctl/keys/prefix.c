@@ -2,6 +2,7 @@
  * the keys are listed and then deleted. */
 #include "prefix.h"
 
+#include "base/log.h"
 #include "ctl/common/handshake.h"
 #include "ctl/common/key.h"
 #include "ctl/common/listing.h"
@@ -34,12 +35,14 @@ static bool list_and_delete(struct peer *peer, struct span prefix) {
     while (going && (going = spool_read_batch(&spool, &batch)) && batch.size > 0)
         going = delete_batch(peer, batch);
     spool_free(&spool);
+    if (going && peer->has_queues)
+        complain("%s: this prefix reaches no queue; delete any by its name", peer->where);
     return going;
 }
 
 static bool purge(struct peer *peer, struct span prefix) {
     struct span reply;
-    if (!key_is_word(prefix))
+    if (!key_is_word(prefix) || span_is(prefix, "noreply"))
         return list_and_delete(peer, prefix);
     buffer_printf(&peer->link.output, "flush_prefix %.*s", (int)prefix.size, prefix.bytes);
     if (!peer_ask(peer, "", &reply))

@@ -159,11 +159,14 @@ static void note_signal(int number) {
     is_told_to_end = true;
 }
 
+static bool key_comes(int milliseconds) {
+    return poll(&(struct pollfd){STDIN_FILENO, POLLIN, 0}, 1, milliseconds) > 0;
+}
+
 /* The key that was pressed within the time, or 0. */
 static char await_key(int milliseconds) {
     char key = 0;
-    if (poll(&(struct pollfd){STDIN_FILENO, POLLIN, 0}, 1, milliseconds) > 0 &&
-        read(STDIN_FILENO, &key, 1) != 1)
+    if (key_comes(milliseconds) && read(STDIN_FILENO, &key, 1) != 1)
         return 'q';
     return key;
 }
@@ -175,7 +178,7 @@ static bool refresh_until_quit(const struct invocation *call, struct gauge *gaug
         access.timeout_milliseconds = PATIENCE_MILLISECONDS;
     for (char key = 0; key != 'q' && key != 'Q' && key != CONTROL_C && !is_told_to_end;) {
         ranks_bytes ^= key == 'b';
-        for (size_t i = 0; key == 0 && i < count; i++)
+        for (size_t i = 0; key == 0 && i < count && (i == 0 || !key_comes(0)); i++)
             gauge_sample(&gauges[i], &access, true);
         if (!draw(gauges, count, ranks_bytes))
             return false;

@@ -46,7 +46,7 @@ static void follow(struct peer *peer, struct span prefix, uint64_t count) {
             scratch.size = 0;
             escape_text(&scratch, line);
             printf("%.*s\n", (int)scratch.size, buffer_span(&scratch).bytes);
-            count--;
+            count -= !span_starts_with(line, "skipped=");
         }
         struct span unread = span_after(buffer_span(&peer->link.input), peer->link.taken);
         if (!memchr(unread.bytes, '\n', unread.size))
