@@ -105,15 +105,25 @@ static void destroy(pc_engine *engine) {
     free(engine);
 }
 
+/* With a heap for each thread, each would grow to hold all the buffers. Large buffers also leave
+ * holes of some MiB in the heap; where that matters beside -m, they are mapped one by one. */
+static void keep_heap_small(uint64_t memory_limit) {
+#ifdef M_ARENA_MAX
+    enum { SMALL_LIMIT = 32 << 20, LARGE_BUFFER = 128 << 10 };
+    mallopt(M_ARENA_MAX, 1);
+    if (memory_limit < SMALL_LIMIT)
+        mallopt(M_MMAP_THRESHOLD, LARGE_BUFFER);
+#endif
+    (void)memory_limit;
+}
+
 static pc_status initialize(const pc_host *host, const pc_config *config, pc_engine **result) {
     pc_engine *engine = aligned_alloc(_Alignof(pc_engine), sizeof *engine);
     if (!engine) {
         host->log(host, PC_LOG_ERROR, "cannot start the hybrid engine: out of memory");
         return PC_NO_MEMORY;
     }
-#ifdef M_ARENA_MAX
-    mallopt(M_ARENA_MAX, 1); /* or each thread's heap would grow to hold all the buffers */
-#endif
+    keep_heap_small(config->memory_limit);
     struct database *database = &((pc_engine *)memset(engine, 0, sizeof *engine))->database;
     database->host = host;
     database->file.fd = database->file.direct_fd = database->file.root_fd = -1;

@@ -45,7 +45,10 @@ def test_writes_that_fail_at_the_end_of_their_turn_are_not_acknowledged(
     client, items = server.connect(), numbered(500, 100)
     client.fill(items.items())
     await_checkpoint(client)
-    with faults.switch("slow-sync"):  # so that no checkpoint gets far
+    with faults.switch("slow-sync"):
+        # One checkpoint is made to stall, so that no other can change journals meanwhile.
+        client.set("key0", "x")
+        wait_for(lambda: client.stats()["journal_bytes"] == 0)
         client.fill(items.items())
         room_for_one = client.stats()["journal_bytes"] + 100
         resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, (room_for_one, -1))
