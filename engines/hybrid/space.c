@@ -202,13 +202,19 @@ static pc_status refuse(struct space *space, const struct demand *demand) {
                : PC_NO_MEMORY;
 }
 
-/* The first pass may have begun before the cleaner knew of this write. Eviction is sure to get
- * there in the end, and mere cleaning is not. */
+/* The first pass may have begun before the cleaner knew of this write. With eviction, several more
+ * can find nothing to do, because there is room each time, which other writers then take first. */
+static uint32_t vain_waits_allowed(const struct space *space) {
+    const struct options *options = space->options;
+    return options->may_evict && options->max_size && !space->disk_was_full_at ? 32 : 2;
+}
+
+/* Eviction is sure to get there in the end, and mere cleaning is not. */
 pc_status space_await(struct space *space, struct demand *demand) {
     uint64_t slots = tally_get(&space->file_bytes) >> segments_of(space)->shift;
     if (grow(space, demand))
         return PC_OK;
-    if (demand->vain_waits >= 2 || demand->waits > 2 * slots + SLACK)
+    if (demand->vain_waits >= vain_waits_allowed(space) || demand->waits > 2 * slots + SLACK)
         return refuse(space, demand);
     demand->waits += !space->options->may_evict && demand->size >= space->wanted;
     demand->vain_waits = await_pass(space, demand) ? 0 : demand->vain_waits + 1;

@@ -22,7 +22,7 @@ struct contender {
 
 struct ranking {
     struct contender places[PLACES];
-    char keys[PLACES][KEY_SHOWN];
+    char *keys[PLACES];
 };
 
 struct hot_keys {
@@ -43,6 +43,9 @@ struct hot_keys *hot_keys_create(void) {
 }
 
 void hot_keys_destroy(struct hot_keys *hot) {
+    for (enum ranking_kind kind = 0; hot && kind < RANKINGS; kind++)
+        for (size_t i = 0; i < PLACES; i++)
+            free(hot->rankings[kind].keys[i]);
     free(hot);
 }
 
@@ -85,8 +88,14 @@ static void contend(struct ranking *ranking, uint64_t hash, struct span key,
     place->counts[BY_REQUESTS] += counts[BY_REQUESTS];
     place->counts[BY_BYTES] += counts[BY_BYTES];
     if (place->key_size == 0) {
-        place->key_size = key.size < KEY_SHOWN ? (uint32_t)key.size : KEY_SHOWN;
-        memcpy(ranking->keys[place - ranking->places], key.bytes, place->key_size);
+        char **own = &ranking->keys[place - ranking->places];
+        size_t size = key.size < KEY_SHOWN ? key.size : KEY_SHOWN;
+        free(*own);
+        *own = malloc(size);
+        if (*own) {
+            memcpy(*own, key.bytes, size);
+            place->key_size = (uint32_t)size;
+        }
     }
 }
 

@@ -32,7 +32,7 @@ void upload_spill(struct upload *upload, struct input *input, struct service *se
  * leave the engine room for any other. */
 static bool take_budget(struct service *service, uint32_t size, size_t arrived) {
     return budget_take(&service->preallocated, size) ||
-           (arrived >= size / 4 &&
+           (arrived >= size / 8 &&
             size + service->settings->item_max <= service->cache->memory_limit / 4 * 3 &&
             budget_take_alone(&service->preallocated, size));
 }
