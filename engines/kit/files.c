@@ -107,11 +107,17 @@ static bool progress(ssize_t moved, size_t *done) {
     return moved > 0 || errno == EINTR;
 }
 
+/* A nearly full btrfs sometimes answers EAGAIN, even for a file that blocks. Returns false. */
+static bool fail_to_write(int error) {
+    errno = error == EAGAIN ? ENOSPC : error;
+    return false;
+}
+
 bool file_write(int fd, const void *bytes, size_t size, uint64_t offset) {
     for (size_t done = 0; done < size;)
         if (!progress(pwrite(fd, (const char *)bytes + done, size - done, (off_t)(offset + done)),
                       &done))
-            return false;
+            return fail_to_write(errno);
     return true;
 }
 
@@ -151,8 +157,7 @@ bool file_allocate(int fd, uint64_t from, uint64_t to) {
         return ftruncate(fd, (off_t)to) == 0;
     if (error)
         (void)!ftruncate(fd, (off_t)from); /* it may have taken all that there was */
-    errno = error;
-    return error == 0;
+    return error == 0 || fail_to_write(error);
 }
 
 struct volume file_volume(int fd) {

@@ -3,6 +3,7 @@
  * FAULTS names a folder, whose files are switches that a test can flip while the server runs:
  *
  *   full, broken  writes fail with ENOSPC, or with EIO; to files whose name has the switch's text
+ *   again         the same with EAGAIN, as on a nearly full btrfs
  *   bad-sync      syncs fail with EIO
  *   stall, slow-sync  writes wait, or syncs do
  *   clock         the system clock is ahead by this many seconds
@@ -102,6 +103,8 @@ static bool write_fails(int fd) {
     wait_while("stall", fd);
     if (read_switch("full", part) && is_data(fd, part))
         return (errno = ENOSPC);
+    if (read_switch("again", part) && is_data(fd, part))
+        return (errno = EAGAIN);
     if (read_switch("broken", part) && is_data(fd, part))
         return (errno = EIO);
     return fails_in_turn(EIO);

@@ -77,3 +77,12 @@ def test_a_disk_that_fills_between_two_turns_leaves_the_old_values(serve, mount,
                 return
             items[key] = value
     pytest.fail("the disk was never full")
+
+
+def test_try_again_from_a_file_system_counts_as_a_lack_of_room(serve, faults, journal_engine):
+    server = serve(engine=journal_engine, env=faults.environment())
+    client = server.connect()
+    with faults.switch("again"):
+        assert client.set("a", "x") == FAILED
+    assert "the disk is full" in server.log() and "temporarily" not in server.log()
+    wait_for(lambda: client.set("a", "x") == "STORED")
