@@ -7,7 +7,8 @@
 #include <stdlib.h>
 
 enum {
-    SMALL_SAMPLES = 128,
+    /* With fewer, the threshold now and then lands by chance among the items in use. */
+    SMALL_SAMPLES = 384,
     BLOB_SAMPLES = 128,
     /* The hand evicts the least worthy one part in this many. A smaller part would follow the
      * policy more closely, and read more chunks for each that it frees. */
