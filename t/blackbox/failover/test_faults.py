@@ -117,10 +117,18 @@ def await_writes(history, server=None):
     wait_for(lambda: history.has_acknowledged_since(now, server), "a write to be acknowledged")
 
 
+def await_recovery(group):
+    """etcd keeps a killed member's record until its lease ends, so the servers are asked first. A
+    second kill before an emptied replica has caught up would rightly leave no primary."""
+    wait_for(lambda: sum(server.stats().get("replication_link") == "up" for server in group.servers)
+             == len(group.servers) - 1, "the replicas to follow")
+    return group.await_primary()
+
+
 def inflict(chance, nodes, group, history, kind):
     """Mostly on the primary, and for about as long as a failover takes. One time in four, the role
     moves on purpose before, or another fault follows before the group has recovered."""
-    primary = group.await_primary()
+    primary = await_recovery(group)
     if chance.random() < 0.25:
         group.ctl("switchover")
         primary = group.await_primary(voters=0)
@@ -147,7 +155,7 @@ def test_no_acknowledged_write_is_lost_and_no_two_servers_acknowledge(tmp_path, 
             for kind in kinds[:FAULTS]:
                 print(kind)
                 inflict(chance, nodes, group, history, kind)
-        primary = group.await_primary()
+        primary = await_recovery(group)
         writes = history.acknowledged()
         print(f"{len(writes)} writes acknowledged in {len({each.epoch for each in writes})} epochs")
         assert history.lost(primary) == [] and history.overlaps() == []
