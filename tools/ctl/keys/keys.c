@@ -108,29 +108,29 @@ static int set(const struct invocation *call, struct peer *peer, struct span key
                      peer_refused(peer, line));
 }
 
-static int delete_item(const struct invocation *call, struct peer *peer, struct span key) {
+/* Sends what was begun. `done` is the classic reply to success, and `missing` the meta one for a
+ * key that is not there. */
+static int finish_change(struct peer *peer, const char *done, const char *missing) {
     struct span line;
-    (void)call;
-    begin(peer, "delete", "md", key, NULL);
     if (!peer_ask(peer, "", &line))
         return STATUS_FAILED;
-    if (span_is(line, "NOT_FOUND") || span_starts_with(line, "NF"))
+    if (span_is(line, "NOT_FOUND") || span_starts_with(line, missing))
         return STATUS_NOT_FOUND;
-    return status_of(span_is(line, "DELETED") || span_starts_with(line, "HD") ||
+    return status_of(span_is(line, done) || span_starts_with(line, "HD") ||
                      peer_refused(peer, line));
 }
 
+static int delete_item(const struct invocation *call, struct peer *peer, struct span key) {
+    (void)call;
+    begin(peer, "delete", "md", key, NULL);
+    return finish_change(peer, "DELETED", "NF");
+}
+
 static int touch(const struct invocation *call, struct peer *peer, struct span key) {
-    struct span line;
     bool classic = begin(peer, "touch", "mg", key, NULL);
     buffer_printf(&peer->link.output, " %s%" PRId64, classic ? "" : "T",
                   exptime_for((int64_t)call->number[WITH_TTL], time(NULL)));
-    if (!peer_ask(peer, "", &line))
-        return STATUS_FAILED;
-    if (span_is(line, "NOT_FOUND") || span_starts_with(line, "EN"))
-        return STATUS_NOT_FOUND;
-    return status_of(span_is(line, "TOUCHED") || span_starts_with(line, "HD") ||
-                     peer_refused(peer, line));
+    return finish_change(peer, "TOUCHED", "EN");
 }
 
 static int count(const struct invocation *call, struct peer *peer, struct span key) {
