@@ -30,8 +30,9 @@ def test_the_files_never_pass_max_size(serve, level, size):
         items = [(f"{batch}:{number}", bytes(rng.randrange(size // 2, size * 3 // 2)))
                  for number in range(count)]
         assert client.fill(items) == {"STORED"} and size_of_files(server) <= 8 * MIB
-    stats = client.stats()
-    assert stats["evictions"] + stats["curr_items"] == 30 * count and stats["bytes"] > 3 * MIB
+    # The cleaner may be at work, and it counts a batch of evictions after it has made them.
+    wait_for(lambda: (stats := client.stats())["evictions"] + stats["curr_items"] == 30 * count)
+    assert client.stats()["bytes"] > 3 * MIB
     assert server.restart().connect().values(dict(items)) == dict(items)
     assert size_of_files(server) <= 8 * MIB
 
