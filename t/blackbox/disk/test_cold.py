@@ -13,8 +13,7 @@ from volumes import MIB
 
 
 def read_from_disk(server):
-    lines = pathlib.Path(f"/proc/{server.process.pid}/io").read_text().splitlines()
-    return next(int(line.split()[1]) for line in lines if line.startswith("read_bytes"))
+    return server.status_field("read_bytes", "io")
 
 
 def major_faults(server):

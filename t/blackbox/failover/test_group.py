@@ -286,7 +286,7 @@ def test_a_command_line_that_cannot_work_is_refused(words, message):
 
 def test_the_demonstration_fails_over_behind_haproxy(tmp_path):
     need("haproxy")
-    port = 32000 + 10 * (free_port() // 1250 % 16)  # below the ports of outgoing connections
+    port = free_port(count=6)
     cluster = Process(tmp_path / "log", "env", f"PORT={port}", "PAUSE=600",
                       SOURCE / "t/cluster", BUILD)
 

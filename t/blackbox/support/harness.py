@@ -76,22 +76,29 @@ def wait_for(condition, what=None, timeout=PATIENCE):
     return value
 
 
-RECENT_PORTS = collections.deque(maxlen=200)  # given out, and perhaps not bound yet
+PORTS = range(12000, 32000)  # below those of outgoing connections
+CLAIMS = collections.deque()  # on the ports that were given out last
 
 
-def free_port():
-    """From below the range of outgoing connections, and from a part of it that is this worker's."""
-    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:])
+def claim_port(port):
+    """Keeps it from other test processes, even while no server has it. Raises if it is taken."""
+    CLAIMS.append(claim := socket.socket(socket.AF_UNIX))
+    if len(CLAIMS) > 100:
+        CLAIMS.popleft().close()
+    claim.bind(f"\0plugcached-test-port-{port}")
+    with socket.socket() as tcp, socket.socket(type=socket.SOCK_DGRAM) as udp:
+        tcp.bind(("127.0.0.1", port))
+        udp.bind(("127.0.0.1", port))
+
+
+def free_port(count=1):
+    """The first of so many in a row."""
     while True:
-        port = 12000 + worker % 16 * 1250 + random.SystemRandom().randrange(1250)
-        if port in RECENT_PORTS:
-            continue
-        RECENT_PORTS.append(port)
-        with socket.socket() as tcp, socket.socket(type=socket.SOCK_DGRAM) as udp:
-            with contextlib.suppress(OSError):
-                tcp.bind(("127.0.0.1", port))
-                udp.bind(("127.0.0.1", port))
-                return port
+        first = random.SystemRandom().randrange(PORTS.start, PORTS.stop - count)
+        with contextlib.suppress(OSError):
+            for port in range(first, first + count):
+                claim_port(port)
+            return first
 
 
 def refusal(*flags, **options):
@@ -268,9 +275,13 @@ class Server:
     def log(self):
         return (self.folder / "log").read_text(errors="replace")
 
-    def status_field(self, name):
-        """A number from /proc/PID/status: memory is in KiB."""
-        lines = pathlib.Path(f"/proc/{self.process.pid}/status").read_text().splitlines()
+    def await_log(self, words):
+        """A thread may write its message after what it tells of can be seen."""
+        wait_for(lambda: words in self.log(), f"the log to have {words!r}")
+
+    def status_field(self, name, file="status"):
+        """A number from /proc/PID/status, where memory is in KiB, or from a file like it."""
+        lines = pathlib.Path(f"/proc/{self.process.pid}/{file}").read_text().splitlines()
         return next(int(line.split()[1]) for line in lines if line.startswith(name + ":"))
 
     def end(self, how):
