@@ -132,7 +132,8 @@ def test_a_replica_reads_its_password_again_when_it_reconnects(serve, tmp_path):
     accounts.write_text("copier:new\n")
     primary.restart()
     await_link(replica, "down")
-    login.write_text("copier:new\n")
+    (tmp_path / "draft").write_text("copier:new\n")
+    (tmp_path / "draft").rename(login)  # or the replica might find it empty
     await_link(replica)
     login.unlink()
     copies = replica.stats()["replication_full_copies"]
@@ -177,7 +178,8 @@ def test_an_item_that_does_not_fit_leaves_no_old_value(serve):
     await_same(primary, replica)
     primary.connect().set("a", "x" * 5000)
     wait_for(lambda: replica.stats()["replication_items_refused"])
-    assert replica.connect().get("a") is None and "primary's -I" in replica.log()
+    assert replica.connect().get("a") is None
+    replica.await_log("primary's -I")
 
 
 def test_a_primary_that_restarts_empty_does_not_wipe_its_replica(serve):
@@ -191,7 +193,8 @@ def test_a_primary_that_restarts_empty_does_not_wipe_its_replica(serve):
     primary.start().connect().set("fresh", "y")
     for _ in range(2):
         await_link(replica, "held")
-        assert set(contents(replica)) == {"precious"} and "only copy" in replica.log()
+        assert set(contents(replica)) == {"precious"}
+        replica.await_log("only copy")
         replica.restart()
     client = primary.connect()
     assert client.ask("flush_all") == "OK" and client.set("wanted", "z") == "STORED"

@@ -146,7 +146,8 @@ def test_a_promoted_replica_does_not_go_back_to_its_old_primary(serve, durable, 
     replica.connect().set("newer", "x")
     primary.start().connect().set("stray", "x")
     assert_held(crash(replica), "precious", "newer")
-    assert "was a primary" in replica.log() and replica.stats()["curr_items"] == 2
+    replica.await_log("was a primary")
+    assert replica.stats()["curr_items"] == 2
     primary.connect().ask("flush_all")
     asked = primary.stats()["replication_batches_sent"]
     wait_for(lambda: primary.stats()["replication_batches_sent"] > asked + 1)
@@ -277,7 +278,7 @@ def test_a_stale_replica_that_starts_without_its_flag_wipes_no_primary(durable):
     replica.flags = replica.flags[:-2]
     primary.flags += ["--replica-of", replica.start().where]
     assert_held(primary.restart(), "precious", "newer")
-    assert "nobody promoted it" in primary.log()
+    primary.await_log("nobody promoted it")
 
 
 def test_a_replica_that_lacks_items_that_did_not_fit_wipes_no_primary(serve, durable):

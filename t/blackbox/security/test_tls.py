@@ -59,7 +59,7 @@ def test_old_tls_versions_are_refused(serve, tmp_path):
             input="version\r\nquit\r\n",
         )
         assert ("VERSION" in done.stdout) == works
-    assert "unsupported protocol" in server.log()
+    server.await_log("unsupported protocol")
 
 
 @pytest.mark.parametrize("exchange", ["ECDHE", "DHE", "NO-SUCH"])
