@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from ctl_helpers import ctl
-from harness import PREFIX, Client, free_port, need, need_module, wait_for
+from harness import PATIENCE, PREFIX, Client, free_port, need, need_module, wait_for
 from pool_helpers import KEYS, holders, members, places, pool
 
 
@@ -33,10 +33,12 @@ def test_a_client_fails_over_from_a_dead_server_and_back(servers):
 
 @contextlib.contextmanager
 def twemproxy(folder, lines):
-    """The shipped configuration, on free ports. Gives a function that connects to the proxy."""
+    """The shipped configuration, on free ports, and with the patience not to eject a server of a
+    busy machine. Gives a function that connects to the proxy."""
     port = free_port()
     text = (PREFIX / "share/doc/plugcached/examples/nutcracker.yml").read_text()
     text = re.sub(r"(    - .*\n)+", "".join(f"    - {line}\n" for line in lines), text)
+    text = re.sub(r"(?m)^  timeout: \d+", f"  timeout: {PATIENCE * 1000}", text)
     (folder / "proxy.yml").write_text(text.replace(":22121", f":{port}"))
 
     def connect():

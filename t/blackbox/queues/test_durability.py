@@ -172,9 +172,10 @@ def test_the_examples_in_the_manual_work(serve):
 @pytest.mark.parametrize("language, script", [
     ("php -r", '$c = new Memcached(); $c->addServer("127.0.0.1", PORT); $c->set("q:a", "1");'
      '$c->set("q:a", "2"); echo $c->get("q:a/open/t=100"), $c->get("q:a/close/open");'),
-    ("ruby -rdalli -e", 'c = Dalli::Client.new("127.0.0.1:PORT"); c.set("q:a", 1); c.set("q:a", 2);'
-     'print c.get("q:a/open/t=100"), c.get("q:a/close/open")'),
-    ("perl -MCache::Memcached -e", '$c = Cache::Memcached->new({servers => ["127.0.0.1:PORT"]});'
+    ("ruby -rdalli -e", 'c = Dalli::Client.new("127.0.0.1:PORT", socket_timeout: 60);'
+     'c.set("q:a", 1); c.set("q:a", 2); print c.get("q:a/open/t=100"), c.get("q:a/close/open")'),
+    ("perl -MCache::Memcached -e", '$c = Cache::Memcached->new({servers => ["127.0.0.1:PORT"],'
+     'connect_timeout => 60, select_timeout => 60});'
      '$c->set("q:a", $_) for 1, 2; print $c->get("q:a/open/t=100"), $c->get("q:a/close/open")'),
 ])
 def test_real_clients_are_queue_clients(serve, language, script):

@@ -5,7 +5,7 @@ use(verb, keys) returns how many of the keys were stored or found.
 import json
 import zlib
 
-from harness import Client, lacks, need, need_module, run
+from harness import PATIENCE, Client, lacks, need, need_module, run
 
 PERL = r"""
 use JSON::PP;
@@ -40,8 +40,9 @@ def script(what, *command):
 
 
 def perl(members, module="Cache::Memcached", **options):
+    timeouts = ["connect_timeout", "io_timeout" if "Fast" in module else "select_timeout"]
     return script(module, need("perl"), "-e", PERL, module,
-                  json.dumps({"servers": members, **options}))
+                  json.dumps({"servers": members, **dict.fromkeys(timeouts, PATIENCE), **options}))
 
 
 def perl_fast(members, **options):
