@@ -257,9 +257,16 @@ def test_a_replica_forgets_expired_messages_and_wakes_who_peeks(serve):
     await_waiting(replica.connect(), 1)
     client.set("q:w", "x")
     assert peeker.line().startswith("VALUE q:w")
-    for _ in range(2):
+
+    def replicate_brief_messages(mark):
         client.fill([("q:a", "x")] * 9000, exptime=2)
-        wait_for(lambda: client.get("q:a/peek") is None)
-    client.set("done", "x")
-    wait_for(lambda: replica.connect().get("done"))
-    assert replica.stats()["queue_messages"] < 12000
+        client.set(mark, "x")
+        wait_for(lambda: reader.get(mark))
+
+    # A replica counts a lifetime from when it gets the message. A peek there would forget them.
+    reader = replica.connect()
+    replicate_brief_messages("first")
+    expiry = reader.stats()["time"] + 2
+    wait_for(lambda: reader.stats()["time"] >= expiry)
+    replicate_brief_messages("second")
+    assert reader.stats()["queue_messages"] < 12000
