@@ -105,8 +105,10 @@ def interrupt_checkpoints(server, faults, **settings):
             file.unlink()
         server.popen["env"] = faults.environment()
         server.start().connect().fill((key, value[:900]) for key, value in items * 3)
-        server.restart().connect().fill(items[::4])
-        server.kill()
+        client = server.restart().connect()
+        with faults.switch("slow-sync", ".journal"):  # which a checkpoint waits for
+            client.fill(items[::4])
+            server.kill()
         server.popen["env"] = faults.environment(die_at=step, **settings)
         start_or_die(server)
         if server.end(15) == 0:

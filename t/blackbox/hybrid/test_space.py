@@ -7,6 +7,7 @@ import shutil
 import pytest
 
 from disk_helpers import FAILED, backup_of, database, files_of, numbered
+from faults import await_stall
 from harness import SANITIZER, refusal, wait_for
 from volumes import MIB
 
@@ -159,6 +160,7 @@ def test_a_backup_holds_up_nobody_and_survives_the_cleaning_of_what_it_copies(se
         with faults.switch("stall", ".backup"):
             backer.send("backup\r\n")
             wait_for(lambda: list(server.folder.glob("*.backup/*.new")))
+            await_stall(server)  # the file is made before the instant of the backup is fixed
             assert "BUSY" in client.ask("backup") and client.get("key1") == items["key1"]
             wait_for(lambda: client.set("during", "x") == "STORED")
             writing = pool.submit(server.connect().fill, [*numbered(5000, 1000).items()] * 6)

@@ -3,7 +3,7 @@ import contextlib
 import os
 import subprocess
 
-from harness import SOURCE, need
+from harness import SOURCE, need, wait_for
 
 
 def build(folder):
@@ -23,6 +23,12 @@ def build(folder):
         check=True,
     )
     return library
+
+
+def await_stall(server):
+    """Until a thread of an idle server waits for a switch, which it reads again and again."""
+    reads = server.status_field("syscr", "io")
+    wait_for(lambda: server.status_field("syscr", "io") > reads + 50, "a thread to stall")
 
 
 class Faults:
