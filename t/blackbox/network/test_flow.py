@@ -139,8 +139,9 @@ def test_slow_and_paused_readers_outlast_stalled_ones(serve):
 
     def read_on():
         elapsed = time.monotonic() - started
-        for reader in steady + paused * (elapsed % 5 > 4):
-            while len(reader.received) < min(elapsed * (100 << 10), 4 * MIB):
+        for reader in steady + paused:
+            seconds = elapsed if reader in steady else elapsed // 4 * 4
+            while len(reader.received) < min(seconds * (100 << 10), 4 * MIB):
                 before = len(reader.received)
                 reader.read(16384)
                 assert len(reader.received) > before

@@ -72,7 +72,8 @@ def test_counts_of_items_bytes_and_connections(server, client):
     idle = server.connect()
     idle.send("delete none noreply\r\n")
     written = client.stats()["bytes_written"]
-    stats = wait_for(lambda: (now := client.stats())["delete_misses"] and now)
+    wait_for(lambda: client.stats()["delete_misses"])
+    stats = client.stats()  # that one may have counted the connections earlier
     assert (
         stats.items()
         >= {

@@ -11,7 +11,7 @@ from harness import SOURCE, Client, free_port, need, wait_for
 from replicas import ALLOW, Cable, await_link, await_same, contents
 
 
-def scribble(address, seed, stop):
+def scribble(address, seed, stop_flushing, stop):
     rng = random.Random(seed)
     while not stop.is_set():
         with contextlib.suppress(OSError), Client(address) as client:
@@ -19,6 +19,7 @@ def scribble(address, seed, stop):
                 key, value = f"k{rng.randrange(800)}", str(rng.randrange(10**9)) * rng.choice(
                     [1, 50]
                 )
+                flushes = rng.random() < 0.003 and not stop_flushing.is_set()
                 client.ask(
                     rng.choice(
                         [
@@ -29,7 +30,7 @@ def scribble(address, seed, stop):
                             f"incr {key} 3",
                             f"md {key} I",
                             f"touch {key} {rng.choice([0, 9000, -1])}",
-                            "flush_all" if rng.random() < 0.003 else "mn",
+                            "flush_all" if flushes else "mn",
                         ]
                     )
                 )
@@ -39,7 +40,7 @@ def scribble(address, seed, stop):
 @pytest.mark.parametrize("replica_engine", ["default", "lmdb"])
 def test_both_hold_the_same_after_cuts_and_kills_under_load(serve, replica_engine):
     primary = serve(ALLOW, "-o", "replication_log=256k", engine="tokyocabinet")
-    stop, rng = threading.Event(), random.Random(1)
+    stop_flushing, stop, rng = threading.Event(), threading.Event(), random.Random(1)
 
     def await_writes():
         goal = primary.stats()["cmd_set"] + 300
@@ -47,7 +48,8 @@ def test_both_hold_the_same_after_cuts_and_kills_under_load(serve, replica_engin
 
     with Cable(primary.address) as cable, concurrent.futures.ThreadPoolExecutor() as pool:
         replica = serve("--replica-of", cable.where, engine=replica_engine)
-        writers = [pool.submit(scribble, primary.address, seed, stop) for seed in range(3)]
+        writers = [pool.submit(scribble, primary.address, seed, stop_flushing, stop)
+                   for seed in range(3)]
         try:
             for victim in rng.sample([cable, primary, replica] * 4, 12):
                 await_writes()
@@ -59,6 +61,7 @@ def test_both_hold_the_same_after_cuts_and_kills_under_load(serve, replica_engin
                     victim.kill()
                     victim.start()
             await_link(replica)
+            stop_flushing.set()  # so that something is left to compare
             await_writes()
         finally:
             stop.set()
