@@ -260,8 +260,11 @@ class Server:
         return self
 
     def accepts(self):
+        """The system connects before the start is complete, so the server must answer a close."""
         assert self.process.poll() is None, self.log()
-        with contextlib.suppress(OSError), Client(self.address):
+        with contextlib.suppress(OSError), Client(self.address) as client:
+            client.socket.shutdown(socket.SHUT_WR)
+            client.file.read()
             return True
 
     def connect(self, **options):
