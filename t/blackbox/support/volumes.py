@@ -42,6 +42,9 @@ class Volume:
         # io_uring lets go of its files only a moment after its process has ended.
         wait_for(lambda: run("umount", self.path).returncode == 0)
         # Another test's mount namespace may hold it still, and we would get it back as it was.
+        # Removing the folder takes it from there too.
+        self.path.rmdir()
+        self.path.mkdir()
         wait_for(lambda: not run(need("losetup"), "--associated", self.image).stdout)
         yield
         self.try_mount().check_returncode()
