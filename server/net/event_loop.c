@@ -47,7 +47,8 @@ static void on_event(evutil_socket_t fd, short events, void *context) {
     struct connection *connection = context;
     enum wait wait = atomic_load_explicit(&connection->wait, memory_order_relaxed);
     (void)fd;
-    (void)events;
+    if (events & EV_TIMEOUT)
+        connection->events = 0; /* the timer took the place of watching the socket */
     if (wait == WAIT_READABLE || wait == WAIT_WRITABLE || wait == WAIT_PENALTY) {
         enqueue(&connection->loop->ready, connection, WAIT_TURN);
     } else {
@@ -62,7 +63,7 @@ static void on_event(evutil_socket_t fd, short events, void *context) {
 static bool watch(struct event_loop *loop, struct connection *connection, short events) {
     const struct timeval penalty = {.tv_usec = LOGIN_PENALTY_MILLISECONDS * 1000L};
     bool timed = events == EV_TIMEOUT;
-    if (connection->events == events && !timed)
+    if (connection->events == events)
         return true;
     if (!connection->event)
         connection->event = event_new(loop->base, -1, 0, on_event, connection);

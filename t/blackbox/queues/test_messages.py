@@ -270,3 +270,17 @@ def test_a_replica_forgets_expired_messages_and_wakes_who_peeks(serve):
     wait_for(lambda: reader.stats()["time"] >= expiry)
     replicate_brief_messages("second")
     assert reader.stats()["queue_messages"] < 12000
+
+
+def test_a_hang_up_is_seen_in_a_wait_that_follows_a_failed_login(serve, tmp_path):
+    server = serve(*QUEUES, "-Y", users(tmp_path))
+    client, gone = server.connect(), server.connect()
+    assert client.set("login", f"admin {PASSWORD}") == "STORED"
+    gone.send("".join(f"set login 0 0 {len(token)}\r\n{token}\r\n"
+                      for token in ["admin wrong", f"admin {PASSWORD}"])
+              + "get q:a/t=3600000\r\n")
+    assert "failure" in gone.line() and gone.line() == "STORED"
+    await_waiting(client, 1)
+    gone.close()
+    await_waiting(client, 0)
+    assert client.set("q:a", "x") == "STORED" and client.get("q:a") == b"x"
