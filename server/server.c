@@ -72,6 +72,10 @@ static bool feed_replica(void *context, struct feed_request *request, struct buf
     return primary_feed(&((struct server *)context)->replication.primary, request, reply);
 }
 
+static void note_replica_hang_up(void *context, int connection) {
+    quorum_note_hang_up(&((struct server *)context)->replication.primary.quorum, connection);
+}
+
 static void reload(struct server *server) {
     if (server->tls && !tls_reload(server->tls))
         complain("the old certificate stays in force");
@@ -248,8 +252,9 @@ static void clean_up(struct server *server) {
 
 bool server_run(const struct settings *settings, const struct plugin *plugin) {
     enum { CLAIMS_SHARE_OF_MEMORY = 16 };
-    static const struct server_calls calls = {report, stop,   reload_certificates, promote,
-                                              resync, manage, feed_replica};
+    static const struct server_calls calls = {
+        report, stop,   reload_certificates, promote,
+        resync, manage, feed_replica,        note_replica_hang_up};
     struct server server = {
         .settings = settings,
         .logger = {(unsigned)settings->verbosity},

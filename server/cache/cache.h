@@ -67,7 +67,7 @@ struct caller {
     struct commit commit; /* what the reply to its writes must wait for */
 
     struct request_sampler sampler;
-    int client; /* its descriptor, for watchers */
+    int client; /* the descriptor of the connection that is being served */
 
     /* These are set only in an event loop's threads. */
     uint32_t write_flags; /* PC_DEFER, if the engine takes it */

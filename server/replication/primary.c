@@ -35,7 +35,7 @@ static bool confirm(struct query *query, uint64_t replica, uint64_t position) {
         return false;
     }
     if (position <= query->feed.batch.end && !query->request->has_waited)
-        quorum_confirm(&primary->quorum, replica, position);
+        quorum_confirm(&primary->quorum, replica, query->request->caller->client, position);
     return true;
 }
 

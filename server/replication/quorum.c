@@ -76,13 +76,22 @@ static struct confirmation *find(struct quorum *quorum, uint64_t replica) {
     return &quorum->confirmations[quorum->count++];
 }
 
-void quorum_confirm(struct quorum *quorum, uint64_t replica, uint64_t position) {
+void quorum_confirm(struct quorum *quorum, uint64_t replica, int connection, uint64_t position) {
     pthread_mutex_lock(&quorum->lock);
     struct confirmation *confirmation = find(quorum, replica);
     if (confirmation) {
-        *confirmation = (struct confirmation){replica, position, monotonic_milliseconds()};
+        *confirmation = (struct confirmation){replica, position, monotonic_milliseconds(),
+                                              .connection = connection};
         acknowledge(quorum);
     }
+    pthread_mutex_unlock(&quorum->lock);
+}
+
+void quorum_note_hang_up(struct quorum *quorum, int connection) {
+    pthread_mutex_lock(&quorum->lock);
+    for (size_t i = 0; i < quorum->count; i++)
+        if (quorum->confirmations[i].connection == connection)
+            quorum->confirmations[i].has_hung_up = true;
     pthread_mutex_unlock(&quorum->lock);
 }
 
@@ -136,8 +145,10 @@ bool quorum_all_reached(struct quorum *quorum, uint64_t position) {
 }
 
 void quorum_report(struct quorum *quorum, pc_emit *emit, void *context) {
+    uint64_t count = 0;
     pthread_mutex_lock(&quorum->lock);
-    uint64_t count = count_at(quorum, 0);
+    for (size_t i = 0; i < quorum->count; i++)
+        count += !quorum->confirmations[i].has_hung_up && counts(quorum, &quorum->confirmations[i]);
     uint64_t timeouts = quorum->timeouts;
     pthread_mutex_unlock(&quorum->lock);
     emit(context, "replication_replicas", NULL, count);

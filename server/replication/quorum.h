@@ -11,6 +11,8 @@ struct confirmation {
     uint64_t replica; /* the name of its run */
     uint64_t position;
     int64_t heard_at; /* in monotonic milliseconds */
+    int connection;   /* that it came on */
+    bool has_hung_up;
 };
 
 /* The replicas that count for a managed primary. A failover asks these how far they are. */
@@ -38,7 +40,12 @@ void quorum_init(struct quorum *quorum, struct cache *cache);
 void quorum_reset(struct quorum *quorum);
 
 void quorum_set_voters(struct quorum *quorum, const struct voters *voters);
-void quorum_confirm(struct quorum *quorum, uint64_t replica, uint64_t position);
+void quorum_confirm(struct quorum *quorum, uint64_t replica, int connection, uint64_t position);
+
+/* The replica that last confirmed on this connection is left out of the statistics at once, since
+ * it has a new name if it restarts. Writes still wait for it until the timeout: it may reconnect.
+ */
+void quorum_note_hang_up(struct quorum *quorum, int connection);
 
 /* A replica follows, but lacks something. Deletes may be what it needs, so they are let in. */
 void quorum_note_lacking(struct quorum *quorum);

@@ -167,6 +167,7 @@ static const char *feed_replica(const struct call *call) {
     struct feed_request request = {turn->caller, call->rest,
                                    .may_confirm = turn->rights >= RIGHTS_WRITE, .may_wait = true,
                                    .has_waited = *turn->suspension != NULL};
+    turn->has_fed_replica = true;
     while (!service->calls->feed_replica(service->server, &request, &turn->reply->bytes)) {
         struct changes *changes = service->cache->changes;
         if (suspension_begin(turn, (struct awaited){changes_readers(changes), 0, request.wait})) {

@@ -23,6 +23,8 @@ struct server_calls {
     void (*manage)(void *server, struct span words, struct buffer *reply);
     /* Answers a replica's request, unless it may wait: see primary_feed. */
     bool (*feed_replica)(void *server, struct feed_request *request, struct buffer *reply);
+    /* A connection that has sent such requests is closing. */
+    void (*note_replica_hang_up)(void *server, int connection);
 };
 
 struct service {

@@ -21,6 +21,8 @@ void session_init(struct session *session, const struct service *service, int id
 }
 
 void session_destroy(struct session *session, struct service *service) {
+    if (session->has_fed_replica)
+        service->calls->note_replica_hang_up(service->server, session->id);
     upload_drop(&session->upload, service);
     dump_drop(&session->dump);
     suspension_end(&session->suspension);
@@ -204,5 +206,6 @@ enum session_state session_run(struct session *session, struct workspace *worksp
         cache_end_turn(turn.caller);
     input_end(&session->input, turn.service);
     session->rights = turn.rights;
+    session->has_fed_replica |= turn.has_fed_replica;
     return turn.state;
 }

@@ -11,6 +11,7 @@ struct session {
     enum binding binding;
     enum rights rights; /* RIGHTS_NONE before a login that is needed */
     bool is_datagram;
+    bool has_fed_replica;
     int id; /* in the log */
     struct batch_progress progress;
     struct input input;

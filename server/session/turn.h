@@ -39,6 +39,7 @@ struct turn {
     int id;             /* the connection's, in the log */
     uint64_t allowance; /* requests that may yet be started */
     bool has_unacknowledged_write;
+    bool has_fed_replica;
     bool is_postponed;
     bool over;
     enum session_state state;

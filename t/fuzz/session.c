@@ -39,8 +39,14 @@ static bool feed(void *server, struct feed_request *request, struct buffer *repl
     return primary_feed(&replication.primary, request, reply);
 }
 
+static void hang_up(void *server, int connection) {
+    (void)server;
+    quorum_note_hang_up(&replication.primary.quorum, connection);
+}
+
 static struct workspace *start(void) {
-    static const struct server_calls calls = {report, NULL, refuse, refuse, refuse, manage, feed};
+    static const struct server_calls calls = {report, NULL,   refuse, refuse,
+                                              refuse, manage, feed,   hang_up};
     static char *arguments[] = {"fuzz", "-m8", "-I64k", "-t1", "-R8", "--allow-replicas", FLAGS};
     static struct command_line line;
     static struct plugin plugin;

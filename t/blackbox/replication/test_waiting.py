@@ -223,3 +223,17 @@ def test_replicas_go_on_after_their_primary_has_stopped_cleanly(serve, disk_engi
                                    ("--peer", "127.0.0.1:1", "--replica-of", "127.0.0.1:1")])
 def test_a_server_has_one_source_of_writes_at_most(flags):
     assert "exclude each other" in refusal(*flags)
+
+
+def test_a_replica_that_has_hung_up_is_not_counted_but_is_still_waited_for(serve):
+    primary = serve("--min-replicas", 1, *PATIENT)
+    replica = serve("--replica-of", primary.where)
+    client = primary.connect()
+    await_replicas(primary, 1)
+    replica.kill()
+    await_replicas(primary, 0)
+    client.send("set a 0 0 1\r\nx\r\n")
+    assert is_silent(client)
+    replica.start()
+    assert client.line() == "STORED"
+    await_replicas(primary, 1)
