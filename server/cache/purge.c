@@ -77,5 +77,9 @@ enum outcome cache_purge(struct caller *caller, struct span prefix, uint64_t *cu
     buffer_free(&search.found);
     if (outcome != OUTCOME_DONE)
         return outcome;
-    return *cursor != 0 ? OUTCOME_PASSED_OVER : *is_partial ? OUTCOME_IO_ERROR : OUTCOME_DONE;
+    if (*cursor != 0)
+        return OUTCOME_PASSED_OVER;
+    /* A key that was not found may have been removed by a write that no replica has yet. */
+    note_absent(caller, prefix);
+    return *is_partial ? OUTCOME_IO_ERROR : OUTCOME_DONE;
 }

@@ -269,7 +269,7 @@ bool queues_read_ahead(struct caller *caller, struct span name) {
 }
 
 /* Each leaves the index first, so that a write of it that is under way sees that. */
-enum outcome queues_drop(struct caller *caller, struct span name, uint64_t end) {
+static enum outcome drop_below(struct caller *caller, struct span name, uint64_t end) {
     struct queue_index *index = caller->cache->queues;
     for (int step = 0; step < STEPS_MAX && !cache_writes_would_wait(caller->cache); step++) {
         char room[KEY_MAX];
@@ -285,6 +285,17 @@ enum outcome queues_drop(struct caller *caller, struct span name, uint64_t end) 
         }
     }
     return OUTCOME_PASSED_OVER;
+}
+
+enum outcome queues_drop(struct caller *caller, struct span name, bool has_begun, uint64_t *end) {
+    struct queue_figures figures = {.end = *end};
+    bool exists = has_begun || queue_index_describe(caller->cache->queues, name, &figures);
+    *end = figures.end;
+    enum outcome outcome = exists ? drop_below(caller, name, *end) : OUTCOME_NOT_FOUND;
+    /* A message that was not found may have been removed by a write that no replica has yet. */
+    if (outcome == OUTCOME_DONE || outcome == OUTCOME_NOT_FOUND)
+        note_absent(caller, name);
+    return outcome;
 }
 
 static void report_queue(struct caller *caller, struct span name, struct buffer *label,

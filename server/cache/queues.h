@@ -32,8 +32,9 @@ void queues_abort(const struct cache *cache, const struct hold *open);
 /* Has the engine fetch the next messages of a long queue. Returns as cache_read_ahead does. */
 bool queues_read_ahead(struct caller *caller, struct span name);
 
-/* Removes some of the messages below `end`. OUTCOME_PASSED_OVER if there are more. */
-enum outcome queues_drop(struct caller *caller, struct span name, uint64_t end);
+/* Removes some of the messages that the queue had at the first call, which sets *end for the later
+ * ones. OUTCOME_PASSED_OVER if there are more. */
+enum outcome queues_drop(struct caller *caller, struct span name, bool has_begun, uint64_t *end);
 
 /* For `stats queues`. False if memory ran out. */
 bool queues_report(struct caller *caller, pc_emit *emit, void *context);

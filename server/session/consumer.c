@@ -169,16 +169,6 @@ static void get(struct consumer *consumer, struct turn *turn, const struct reque
         find_message(consumer, turn, &key, request->op.options, result);
 }
 
-static enum outcome drop(struct turn *turn, struct span name) {
-    struct queue_figures figures;
-    if (!turn->done->has_begun) {
-        if (!queue_index_describe(turn->service->cache->queues, name, &figures))
-            return OUTCOME_NOT_FOUND;
-        turn->done->cursor = figures.end;
-    }
-    return queues_drop(turn->caller, name, turn->done->cursor);
-}
-
 static void answer(struct turn *turn, const struct request *request, struct result *result) {
     const struct cache *cache = turn->service->cache;
     bool is_done = result->outcome == OUTCOME_DONE;
@@ -210,7 +200,8 @@ void consumer_run(struct consumer **own, struct turn *turn, const struct request
         return;
     }
     if (request->command == COMMAND_DELETE)
-        result.outcome = drop(turn, request->op.key);
+        result.outcome =
+            queues_drop(turn->caller, request->op.key, turn->done->has_begun, &turn->done->cursor);
     else
         get(consumer, turn, request, &result);
     if (!turn_conclude(turn, result.outcome))

@@ -237,3 +237,19 @@ def test_a_replica_that_has_hung_up_is_not_counted_but_is_still_waited_for(serve
     replica.start()
     assert client.line() == "STORED"
     await_replicas(primary, 1)
+
+
+@pytest.mark.parametrize("key, command, replies", [("a:1", "flush_prefix a:", ["OK", "OK"]),
+                                                   ("q:a", "delete q:a", ["DELETED", "NOT_FOUND"])])
+def test_a_removal_that_finds_nothing_waits_for_the_one_before_it(serve, key, command, replies):
+    queues = ["--queues", "q:", "-M"]
+    primary = serve("--min-replicas", 1, *queues, *PATIENT)
+    replica = serve("--replica-of", primary.where, *queues)
+    first, second = primary.connect(), primary.connect()
+    assert first.set(key, "x") == "STORED"
+    with paused(replica):
+        first.send(command + "\r\n")
+        wait_for(lambda: second.stats()["curr_items"] == second.stats()["queues"] == 0)
+        second.send(command + "\r\n")
+        assert is_silent(second)
+    assert [first.line(), second.line()] == replies
