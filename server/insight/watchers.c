@@ -50,17 +50,26 @@ void watchers_remove(struct watchers *watchers, struct watcher *watcher) {
     free(watcher);
 }
 
-bool watchers_take(struct watchers *watchers, struct watcher *watcher, struct buffer *to) {
+static bool has_lines(const struct watcher *watcher) {
+    return watcher->size > 0 || watcher->skipped > 0;
+}
+
+bool watchers_have_lines(struct watchers *watchers, const struct watcher *watcher) {
     pthread_mutex_lock(&watchers->lock);
-    bool has_any = watcher->size > 0 || watcher->skipped > 0;
-    if (to) {
-        buffer_append(to, watcher->lines, watcher->size);
-        if (watcher->skipped > 0)
-            buffer_printf(to, "skipped=%" PRIu64 "\n", watcher->skipped);
-        watcher->size = watcher->skipped = 0;
-    }
+    bool has_any = has_lines(watcher);
     pthread_mutex_unlock(&watchers->lock);
     return has_any;
+}
+
+bool watchers_take(struct watchers *watchers, struct watcher *watcher, struct buffer *to) {
+    pthread_mutex_lock(&watchers->lock);
+    bool had_any = has_lines(watcher);
+    buffer_append(to, watcher->lines, watcher->size);
+    if (watcher->skipped > 0)
+        buffer_printf(to, "skipped=%" PRIu64 "\n", watcher->skipped);
+    watcher->size = watcher->skipped = 0;
+    pthread_mutex_unlock(&watchers->lock);
+    return had_any;
 }
 
 /* After one line is dropped so are the rest, until the watcher has been told. */

@@ -33,8 +33,8 @@ struct watchers {
 struct watcher *watchers_add(struct watchers *watchers, unsigned kinds);
 void watchers_remove(struct watchers *watchers, struct watcher *watcher);
 
-/* Appends the watcher's lines to `to`, which may be NULL just to ask. Returns whether it had any.
- */
+bool watchers_have_lines(struct watchers *watchers, const struct watcher *watcher);
+/* Moves the watcher's lines to the end of `to`. Returns whether it had any. */
 bool watchers_take(struct watchers *watchers, struct watcher *watcher, struct buffer *to);
 
 static inline bool watchers_want(const struct watchers *watchers, unsigned kinds) {

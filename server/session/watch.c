@@ -25,9 +25,8 @@ const char *watch_start(struct turn *turn, struct span words) {
     return *turn->watcher ? "OK" : "WATCHER_TOO_MANY log watcher limit reached";
 }
 
-/* The waits are short, since a client that has sent something is not seen to hang up meanwhile. */
+/* A wait ends at the next line, or when the client hangs up. */
 void watch_continue(struct turn *turn) {
-    enum { MILLISECONDS = 1000 };
     struct watchers *watchers = &turn->service->cache->watchers;
     bool is_abandoned = *turn->suspension && (*turn->suspension)->is_abandoned;
     input_consume(turn->input, turn->input->unread.size);
@@ -35,9 +34,9 @@ void watch_continue(struct turn *turn) {
     if (!is_abandoned && watchers_take(watchers, *turn->watcher, &turn->reply->bytes))
         turn_end(turn, SESSION_PAUSED);
     else if (is_abandoned ||
-             !suspension_begin(turn, (struct awaited){&watchers->waiting, 0, MILLISECONDS}))
+             !suspension_begin(turn, (struct awaited){&watchers->waiting, 0, UINT32_MAX}))
         turn_end(turn, SESSION_ENDED);
-    else if (watchers_take(watchers, *turn->watcher, NULL))
+    else if (watchers_have_lines(watchers, *turn->watcher))
         suspension_cancel(turn);
 }
 
