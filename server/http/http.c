@@ -1,8 +1,8 @@
 /* The HTTP thread, its listeners and its limits. */
 #include "http.h"
 
+#include "charts.h"
 #include "downloads.h"
-#include "history.h"
 #include "parking.h"
 #include "routes.h"
 

@@ -4,8 +4,8 @@
 #include "answer.h"
 #include "base/encoding.h"
 #include "cache/report.h"
+#include "charts.h"
 #include "guard.h"
-#include "history.h"
 #include "keys.h"
 #include "metrics.h"
 #include "plugin/wrapping.h"
@@ -26,9 +26,22 @@ static void emit_json(void *context, const char *name, const char *text, uint64_
         buffer_printf(to, "%" PRIu64, number);
 }
 
-static void write_groups(struct service *service, struct buffer *to) {
+struct general_report {
+    struct buffer *to;
+    struct chart_point point;
+};
+
+static void emit_general(void *context, const char *name, const char *text, uint64_t number) {
+    struct general_report *report = context;
+    emit_json(report->to, name, text, number);
+    chart_point_note(&report->point, name, text, number);
+}
+
+/* Leaves the outer object open. Returns the figures that the charts show. */
+static struct chart_point write_groups(struct service *service, struct buffer *to) {
+    struct general_report general = {.to = to};
     buffer_append_text(to, "{\"stats\":{");
-    service->calls->report(service->server, "", emit_json, to);
+    service->calls->report(service->server, "", emit_general, &general);
     buffer_append_text(to, "},\"slabs\":{");
     cache_report(service->cache, "slabs", emit_json, to);
     buffer_append_text(to, "},\"items\":{");
@@ -40,6 +53,7 @@ static void write_groups(struct service *service, struct buffer *to) {
         cache_report(service->cache, "hotkeys", emit_json, to);
     }
     buffer_append_text(to, "}");
+    return general.point;
 }
 
 static void write_json(const struct exchange *exchange, struct buffer *to) {
@@ -48,10 +62,10 @@ static void write_json(const struct exchange *exchange, struct buffer *to) {
 }
 
 static void write_for_page(const struct exchange *exchange, struct buffer *to) {
-    write_groups(exchange->service, to);
+    struct chart_point now = write_groups(exchange->service, to);
     buffer_printf(to, ",\"max_size\":%" PRIu64 ",\"history\":",
                   plugin_max_size(exchange->service->cache->plugin));
-    chart_history_write(exchange->history, to);
+    chart_history_write(exchange->history, now, to);
     buffer_append_text(to, "}\n");
 }
 

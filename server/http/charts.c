@@ -1,5 +1,5 @@
 /* A ring of samples of the statistics. */
-#include "history.h"
+#include "charts.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -11,41 +11,40 @@ static const char *const names[] = {
     "file_bytes",        "curr_connections", "store_no_memory",     "rejected_connections",
     "disk_write_errors", "disk_read_errors", "replication_timeouts"};
 
-struct point {
-    int64_t milliseconds;
-    uint64_t figures[LENGTH_OF(names)];
-    uint64_t latencies[LATENCY_BUCKETS];
-};
+_Static_assert(LENGTH_OF(names) == CHART_FIGURES, "each figure has a name");
 
 struct chart_history {
     struct service *service;
     struct event *timer;
     uint64_t count;
-    struct point points[POINTS];
+    struct chart_point points[POINTS];
 };
 
-static void keep_figure(void *context, const char *name, const char *text, uint64_t number) {
+void chart_point_note(void *point, const char *name, const char *text, uint64_t number) {
     for (size_t i = 0; !text && i < LENGTH_OF(names); i++)
         if (strcmp(name, names[i]) == 0)
-            ((struct point *)context)->figures[i] = number;
+            ((struct chart_point *)point)->figures[i] = number;
 }
 
-static struct point measure(struct service *service) {
-    struct point point = {.milliseconds = monotonic_milliseconds()};
+/* Adds what is not among the statistics. */
+static void complete(struct chart_point *point, struct service *service) {
     struct counter_totals totals;
-    service->calls->report(service->server, "", keep_figure, &point);
+    point->milliseconds = monotonic_milliseconds();
     counters_sum(&service->cache->counters, &totals);
     for (enum timed_command command = 0; command < TIMED_OTHER; command++)
         for (unsigned bucket = 0; bucket < LATENCY_BUCKETS; bucket++)
-            point.latencies[bucket] += totals.slots[latency_slot(command, bucket)];
-    return point;
+            point->latencies[bucket] += totals.slots[latency_slot(command, bucket)];
 }
 
 static void on_timer(evutil_socket_t fd, short events, void *context) {
     struct chart_history *history = context;
+    struct service *service = history->service;
+    struct chart_point *point = &history->points[history->count++ % POINTS];
     (void)fd;
     (void)events;
-    history->points[history->count++ % POINTS] = measure(history->service);
+    *point = (struct chart_point){0};
+    service->calls->report(service->server, "", chart_point_note, point);
+    complete(point, service);
 }
 
 struct chart_history *chart_history_create(struct event_base *base, struct service *service) {
@@ -69,7 +68,7 @@ void chart_history_destroy(struct chart_history *history) {
     free(history);
 }
 
-static void write_point(const struct point *point, struct buffer *to) {
+static void write_point(const struct chart_point *point, struct buffer *to) {
     buffer_printf(to, "[%" PRId64, point->milliseconds);
     for (size_t i = 0; i < LENGTH_OF(names); i++)
         buffer_printf(to, ",%" PRIu64, point->figures[i]);
@@ -78,8 +77,9 @@ static void write_point(const struct point *point, struct buffer *to) {
     buffer_append_text(to, "]]");
 }
 
-void chart_history_write(const struct chart_history *history, struct buffer *to) {
-    const struct point now = measure(history->service);
+void chart_history_write(const struct chart_history *history, struct chart_point now,
+                         struct buffer *to) {
+    complete(&now, history->service);
     buffer_append_text(to, "{\"columns\":[\"milliseconds\"");
     for (size_t i = 0; i < LENGTH_OF(names); i++)
         buffer_printf(to, ",\"%s\"", names[i]);
