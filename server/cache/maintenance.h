@@ -4,7 +4,8 @@
 
 #include "cache.h"
 
-/* One step of the key listing. Tombstones are left out unless `with_tombstones`. */
+/* One step of the key listing. Tombstones are left out unless `with_tombstones`. The listing
+ * may go on after OUTCOME_PASSED_OVER. */
 enum outcome cache_list(struct cache *cache, uint64_t *cursor, bool with_tombstones,
                         pc_visit *visit, void *context);
 pc_status cache_set_limit(struct cache *cache, uint64_t bytes);

@@ -83,17 +83,16 @@ void observe_count(struct caller *caller, struct sighting sighting, struct span 
 
 void observe_delete(struct caller *caller, struct sighting sighting, const struct operation *op,
                     const pc_item *item) {
-    struct cache *cache = caller->cache;
     note_hot(caller, sighting, op->key, 0);
-    if (is_for_curve(cache, sighting))
-        curve_note_removal(&cache->curve, sighting.hash, cache_now(cache));
-    if (item)
-        observe_removal(cache, op->options & OP_META ? "md" : "delete", op->key, item);
+    observe_removal(caller->cache, op->options & OP_META ? "md" : "delete", op->key, item);
 }
 
 void observe_removal(struct cache *cache, const char *command, struct span key,
                      const pc_item *item) {
-    if (watchers_want(&cache->watchers, WATCH_DELETIONS))
+    uint64_t hash = quick_hash(key, cache->seed);
+    if (curve_samples(&cache->curve, hash))
+        curve_note_removal(&cache->curve, hash, cache_now(cache));
+    if (item && watchers_want(&cache->watchers, WATCH_DELETIONS))
         watchers_tell(&cache->watchers, WATCH_DELETIONS, "deleted", key,
                       "cmd=%s clsid=%u size=%" PRIu32, command, shown_class(item),
                       item->value_size);

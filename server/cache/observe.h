@@ -49,7 +49,7 @@ void observe_count(struct caller *caller, struct sighting sighting, struct span 
 void observe_delete(struct caller *caller, struct sighting sighting, const struct operation *op,
                     const pc_item *item);
 
-/* For the watchers alone. `command` is the one that deleted the item. */
+/* The same for any key that `command` removes, without counting it as a request for that key. */
 void observe_removal(struct cache *cache, const char *command, struct span key,
                      const pc_item *item);
 

@@ -61,7 +61,8 @@ enum outcome {
     OUTCOME_NOT_FOUND,
     OUTCOME_EXISTS, /* the CAS differs */
     OUTCOME_NOT_STORED,
-    OUTCOME_PASSED_OVER, /* something was left out, as a place that cannot be read; ask for more */
+    OUTCOME_PASSED_OVER, /* a step of a listing has skipped keys that cannot be read */
+    OUTCOME_UNFINISHED,  /* it has stopped to keep the turn short; call again */
     /* From here on, errors. */
     OUTCOME_NOT_NUMBER,
     OUTCOME_TOO_LARGE,
@@ -76,7 +77,7 @@ enum outcome {
     OUTCOME_FEW_REPLICAS, /* ... or that could not pass it on */
     OUTCOME_UNCONFIRMED,  /* a write was made, and may yet be lost */
     OUTCOME_DELAY_REFUSED,
-    OUTCOME_PURGE_DISABLED,
+    OUTCOME_FLUSH_PREFIX_DISABLED,
     OUTCOME_CANNOT_LIST,
     OUTCOME_QUEUE_FULL,
     OUTCOME_QUEUE_LIMIT, /* there are too many */

@@ -93,7 +93,7 @@ void queues_peek(struct caller *caller, struct span name, uint32_t flags, struct
             return;
         queue_index_expire(index, name, number);
     }
-    result->outcome = OUTCOME_PASSED_OVER;
+    result->outcome = OUTCOME_UNFINISHED;
 }
 
 /* Returns when the oldest message came; or 0 if there is none, or -1 if more may have expired. */
@@ -103,9 +103,9 @@ static pc_time drop_expired(struct caller *caller, struct span name) {
         return 0;
     queues_peek(caller, name, PC_NO_VALUE, &result);
     cache_release(caller->cache, &result.item);
-    return result.outcome == OUTCOME_DONE          ? (pc_time)result.item.header.cas
-           : result.outcome == OUTCOME_PASSED_OVER ? -1
-                                                   : 0;
+    return result.outcome == OUTCOME_DONE         ? (pc_time)result.item.header.cas
+           : result.outcome == OUTCOME_UNFINISHED ? -1
+                                                  : 0;
 }
 
 static struct span next_name(struct span *rest) {
@@ -240,7 +240,7 @@ void queues_take(struct caller *caller, struct span name, struct hold *open,
         cache_release(caller->cache, &result->item);
     result->expiry_before = result->item.header.expiry;
     result->outcome =
-        status == PC_NOT_FOUND && step == STEPS_MAX ? OUTCOME_PASSED_OVER : outcome_of(status);
+        status == PC_NOT_FOUND && step == STEPS_MAX ? OUTCOME_UNFINISHED : outcome_of(status);
 }
 
 enum outcome queues_close(struct caller *caller, struct span name, const struct hold *open) {
@@ -284,7 +284,7 @@ static enum outcome drop_below(struct caller *caller, struct span name, uint64_t
             return outcome_of(status);
         }
     }
-    return OUTCOME_PASSED_OVER;
+    return OUTCOME_UNFINISHED;
 }
 
 enum outcome queues_drop(struct caller *caller, struct span name, bool has_begun, uint64_t *end) {

@@ -19,7 +19,7 @@ bool queues_note_import(struct caller *caller, struct span key);
 /* As cache_store, for a set. */
 void queues_append(struct caller *caller, const struct operation *op, struct result *result);
 
-/* These two give the oldest message in result->item, which is to be released. OUTCOME_PASSED_OVER
+/* These two give the oldest message in result->item, which is to be released. OUTCOME_UNFINISHED
  * means that many had expired, and that the caller should ask again. The second removes it, unless
  * `open` is given: that is then to be closed or aborted. */
 void queues_peek(struct caller *caller, struct span name, uint32_t flags, struct result *result);
@@ -33,7 +33,7 @@ void queues_abort(const struct cache *cache, const struct hold *open);
 bool queues_read_ahead(struct caller *caller, struct span name);
 
 /* Removes some of the messages that the queue had at the first call, which sets *end for the later
- * ones. OUTCOME_PASSED_OVER if there are more. */
+ * ones. OUTCOME_UNFINISHED if there are more. */
 enum outcome queues_drop(struct caller *caller, struct span name, bool has_begun, uint64_t *end);
 
 /* For `stats queues`. False if memory ran out. */

@@ -71,7 +71,7 @@ static void get(const struct exchange *exchange, struct span key) {
     else
         do
             queues_peek(exchange->caller, key, 0, &result);
-        while (result.outcome == OUTCOME_PASSED_OVER);
+        while (result.outcome == OUTCOME_UNFINISHED);
     if (result.outcome != OUTCOME_DONE)
         say_outcome(exchange, result.outcome);
     else if (!etag_make(etag, &result.item))

@@ -5,7 +5,7 @@
 #include "cache/delete.h"
 #include "cache/fetch.h"
 #include "cache/flush.h"
-#include "cache/purge.h"
+#include "cache/flush_prefix.h"
 #include "control.h"
 #include "protocol/binary/format.h"
 #include "protocol/format.h"
@@ -38,8 +38,8 @@ static bool execute(struct turn *turn, struct request *request, struct result *r
         result->outcome = cache_flush(caller, request->op.exptime);
         return true;
     case COMMAND_FLUSH_PREFIX:
-        result->outcome =
-            cache_purge(caller, request->op.key, &turn->done->cursor, &turn->done->is_partial);
+        result->outcome = cache_flush_prefix(caller, request->op.key, &turn->work->cursor,
+                                             &turn->work->is_partial);
         return turn_conclude(turn, result->outcome);
     case COMMAND_QUIT:
         turn_end(turn, SESSION_ENDED);

@@ -145,7 +145,7 @@ static void find_message(struct consumer *consumer, struct turn *turn, const str
     if (!takes)
         queues_peek(turn->caller, key->name, options & OP_NO_VALUE ? PC_NO_VALUE : 0, result);
     else if (queues_read_ahead(turn->caller, key->name))
-        result->outcome = OUTCOME_PASSED_OVER;
+        result->outcome = OUTCOME_UNFINISHED;
     else
         queues_take(turn->caller, key->name,
                     key->opens ? &consumer->open[consumer->open_count] : NULL, result);
@@ -201,7 +201,7 @@ void consumer_run(struct consumer **own, struct turn *turn, const struct request
     }
     if (request->command == COMMAND_DELETE)
         result.outcome =
-            queues_drop(turn->caller, request->op.key, turn->done->has_begun, &turn->done->cursor);
+            queues_drop(turn->caller, request->op.key, turn->work->has_begun, &turn->work->cursor);
     else
         get(consumer, turn, request, &result);
     if (!turn_conclude(turn, result.outcome))

@@ -120,7 +120,7 @@ static void run_alone(struct session *session, struct batch *batch, struct turn 
     }
     if (!turn->is_postponed) {
         suspension_end(&session->suspension);
-        session->done = (struct progress_of_request){0};
+        session->work = (struct partial_work){0};
         turn_count_answer(turn, request);
     }
 }
@@ -190,7 +190,7 @@ enum session_state session_run(struct session *session, struct workspace *worksp
                         .rights = session->rights,
                         .id = session->id,
                         .watcher = &session->watcher,
-                        .done = &session->done,
+                        .work = &session->work,
                         .answered = workspace->answered,
                         .allowance = workspace->service->settings->requests_per_turn};
     memset(workspace->answered, 0, sizeof workspace->answered);

@@ -18,7 +18,7 @@ struct session {
     struct upload upload;
     struct dump *dump;
     struct suspension *suspension; /* of the first request in the input, or NULL */
-    struct progress_of_request done;
+    struct partial_work work;
     struct consumer *consumer;
     struct watcher *watcher;
 };

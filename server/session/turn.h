@@ -17,7 +17,7 @@ enum session_state {
 };
 
 /* What a request that is postponed has done so far. It is zeroed once the request is answered. */
-struct progress_of_request {
+struct partial_work {
     bool has_begun, is_partial;
     uint64_t cursor;
     struct commit commit;
@@ -32,7 +32,7 @@ struct turn {
     struct dump **dump;             /* the session's, for a command that starts one */
     struct suspension **suspension; /* likewise */
     struct watcher **watcher;
-    struct progress_of_request *done;
+    struct partial_work *work;
     uint32_t *answered; /* for each enum timed_command */
     bool may_suspend;
     enum rights rights; /* RIGHTS_NONE before a login that is needed */
@@ -82,11 +82,11 @@ static inline void turn_count_answer(struct turn *turn, const struct request *re
 /* For a request that may take several turns: its writes are acknowledged together, at its end.
  * Returns whether that has come. */
 static inline bool turn_conclude(struct turn *turn, enum outcome outcome) {
-    turn->done->has_begun = true;
-    commit_include(&turn->done->commit, turn->caller->commit);
-    if (outcome == OUTCOME_PASSED_OVER)
+    turn->work->has_begun = true;
+    commit_include(&turn->work->commit, turn->caller->commit);
+    if (outcome == OUTCOME_UNFINISHED)
         turn_postpone(turn, SESSION_PAUSED);
-    turn->caller->commit = turn->is_postponed ? (struct commit){0} : turn->done->commit;
+    turn->caller->commit = turn->is_postponed ? (struct commit){0} : turn->work->commit;
     return !turn->is_postponed;
 }
 

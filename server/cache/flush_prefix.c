@@ -1,5 +1,5 @@
 /* flush_prefix. Each key is removed as a delete would, so that is durable and replicated. */
-#include "purge.h"
+#include "flush_prefix.h"
 
 #include "maintenance.h"
 #include "observe.h"
@@ -34,16 +34,13 @@ static enum outcome remove_key(struct caller *caller, struct span key, struct fi
     bool is_message = finding.is_message;
     struct cache *cache = caller->cache;
     pc_item item = item_for(key);
-    uint64_t hash = quick_hash(key, cache->seed);
     if (is_message && cache->queues)
         queue_index_note_absent(cache->queues, key);
-    if (curve_samples(&cache->curve, hash))
-        curve_note_removal(&cache->curve, hash, cache_now(cache));
     pc_status status =
         step_remove(caller, &item, is_message ? write_if(PC_ALWAYS) : write_if_visible());
     item.value_size = finding.value_size;
-    if (status == PC_OK && !is_message)
-        observe_removal(cache, "flush_prefix", key, &item);
+    if (!is_message)
+        observe_removal(cache, "flush_prefix", key, status == PC_OK ? &item : NULL);
     if (status == PC_OK || status == PC_NOT_FOUND)
         return OUTCOME_DONE;
     if (is_message && cache->queues)
@@ -51,13 +48,13 @@ static enum outcome remove_key(struct caller *caller, struct span key, struct fi
     return outcome_of(status);
 }
 
-enum outcome cache_purge(struct caller *caller, struct span prefix, uint64_t *cursor,
-                         bool *is_partial) {
+enum outcome cache_flush_prefix(struct caller *caller, struct span prefix, uint64_t *cursor,
+                                bool *is_partial) {
     struct search search = {.prefix = prefix};
     enum outcome outcome;
     int steps = 0;
     if (!caller->cache->settings->flush_enabled)
-        return OUTCOME_PURGE_DISABLED;
+        return OUTCOME_FLUSH_PREFIX_DISABLED;
     if (!caller->cache->list)
         return OUTCOME_CANNOT_LIST;
     do {
@@ -78,7 +75,7 @@ enum outcome cache_purge(struct caller *caller, struct span prefix, uint64_t *cu
     if (outcome != OUTCOME_DONE)
         return outcome;
     if (*cursor != 0)
-        return OUTCOME_PASSED_OVER;
+        return OUTCOME_UNFINISHED;
     /* A key that was not found may have been removed by a write that no replica has yet. */
     note_absent(caller, prefix);
     return *is_partial ? OUTCOME_IO_ERROR : OUTCOME_DONE;
