@@ -3,6 +3,7 @@
 
 #include "base/clock.h"
 #include "base/encoding.h"
+#include "base/random.h"
 
 #include <pthread.h>
 #include <stdio.h>
@@ -111,8 +112,7 @@ static void plan_next(struct request_sampler *sampler, int64_t now) {
         sampler->taken = 0;
         sampler->since = now;
     }
-    sampler->random = sampler->random * UINT64_C(6364136223846793005) + 1;
-    sampler->countdown = (int32_t)((sampler->random >> 33) % ((2U << sampler->shift) - 1));
+    sampler->countdown = (int32_t)(random_next(&sampler->random) % ((2U << sampler->shift) - 1));
 }
 
 void hot_keys_note(struct hot_keys *hot, struct request_sampler *sampler, uint64_t hash,

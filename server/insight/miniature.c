@@ -1,6 +1,8 @@
 /* The miniature caches. A key stays in the table after they have evicted it, as its own ghost. */
 #include "miniature.h"
 
+#include "base/random.h"
+
 enum { WAYS = 8, CANDIDATES = 12, GHOST_TICKS = 2 * TICKS_PER_TURNOVER };
 enum { FREQUENCY = 3, FETCHED = 4, PRESENT = 8, LISTED = 16, GHOST = 32 };
 
@@ -39,8 +41,7 @@ static void evict_one(struct miniatures *all, size_t cache) {
     uint32_t worst = 0;
     float least = 0;
     for (int i = 0; i < CANDIDATES && least >= 0; i++) {
-        all->random = all->random * UINT64_C(6364136223846793005) + 1;
-        uint32_t place = (uint32_t)((all->random >> 32) * own->listed >> 32);
+        uint32_t place = (uint32_t)((uint64_t)random_next(&all->random) * own->listed >> 32);
         float worth = worth_of(all, cache, &all->keys[own->list[place]]);
         if (i == 0 || worth < least) {
             worst = place;

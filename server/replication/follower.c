@@ -6,9 +6,6 @@
 
 #include <inttypes.h>
 
-/* In milliseconds. */
-enum { FIRST_COPY_DELAY = 100, LONGEST_COPY_DELAY = 30000 };
-
 static struct role *role_of(const struct follower *follower) {
     return follower->applier.role;
 }
@@ -193,17 +190,10 @@ static void greet(struct follower *follower) {
 
 /* While our engine cannot store, the link counts as down, though deletes are still applied. */
 static void plan_another_copy(struct follower *follower) {
-    int64_t now = monotonic_milliseconds();
     follower->upstream->state = LINK_DOWN;
-    if (follower->copy_delay == 0) {
-        complain("our own engine cannot write; keeping the old values, and will keep trying");
-        follower->copy_delay = FIRST_COPY_DELAY;
-    }
     if (follower->copy_again_at == 0) {
-        follower->copy_again_at = now + follower->copy_delay;
-        if (2 * follower->copy_delay < LONGEST_COPY_DELAY)
-            follower->copy_delay *= 2;
-    } else if (follower->copy_again_at <= now) {
+        follower->copy_again_at = upstream_plan_copy(&follower->copy_delay);
+    } else if (follower->copy_again_at <= monotonic_milliseconds()) {
         follower->copy_again_at = 0;
         go_back(follower, PHASE_COPYING);
     }
@@ -222,10 +212,7 @@ static void retry_refused(struct follower *follower) {
     struct buffer keys = {0};
     if (now < follower->retry_at)
         return;
-    follower->retry_delay = follower->retry_delay == 0 ? FIRST_COPY_DELAY
-                            : 2 * follower->retry_delay < LONGEST_COPY_DELAY
-                                ? 2 * follower->retry_delay
-                                : follower->retry_delay;
+    follower->retry_delay = upstream_next_delay(follower->retry_delay);
     follower->retry_at = now + follower->retry_delay;
     if (follower->applier.refusals.has_overflowed) {
         go_back(follower, PHASE_COPYING);

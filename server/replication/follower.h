@@ -51,8 +51,7 @@ struct follower {
     uint64_t unwritten_before_copy;    /* the applier's count when the last copy began */
     int64_t copy_again_at;             /* for unwritten items, in monotonic milliseconds; or 0 */
     int64_t retry_at;                  /* likewise, for items that did not fit */
-    int retry_delay;
-    int copy_delay;
+    int retry_delay, copy_delay;       /* the last wait of each kind, or 0 */
 
     _Atomic uint64_t epoch;        /* of the primary that we last greeted */
     _Atomic uint64_t resync_epoch; /* of a primary that the operator says to follow, or 0 */

@@ -6,9 +6,6 @@
 
 #include <inttypes.h>
 
-/* In milliseconds. */
-enum { FIRST_COPY_DELAY = 100, LONGEST_COPY_DELAY = 30000 };
-
 static struct timestamped *layer_of(const struct peer *peer) {
     return peer->caller.cache->timestamped;
 }
@@ -16,15 +13,8 @@ static struct timestamped *layer_of(const struct peer *peer) {
 /* What our engine could not store is found again by going through the peer's keys. */
 static void plan_another_copy(struct peer *peer) {
     peer->upstream->state = LINK_DOWN;
-    if (peer->copy_delay == 0) {
-        complain("our own engine cannot write; keeping the old values, and will keep trying");
-        peer->copy_delay = FIRST_COPY_DELAY;
-    }
-    if (peer->copy_at != 0)
-        return;
-    peer->copy_at = monotonic_milliseconds() + peer->copy_delay;
-    if (2 * peer->copy_delay < LONGEST_COPY_DELAY)
-        peer->copy_delay *= 2;
+    if (peer->copy_at == 0)
+        peer->copy_at = upstream_plan_copy(&peer->copy_delay);
 }
 
 static void note_outcome(struct peer *peer, enum outcome outcome) {

@@ -93,6 +93,18 @@ void upstream_pause(struct upstream *upstream, bool had_news) {
         upstream_sleep(upstream, upstream->pause);
 }
 
+int upstream_next_delay(int delay) {
+    enum { FIRST = 100, LONGEST = 30000 };
+    return delay == 0 ? FIRST : 2 * delay < LONGEST ? 2 * delay : delay;
+}
+
+int64_t upstream_plan_copy(int *delay) {
+    if (*delay == 0)
+        complain("our own engine cannot write; keeping the old values, and will keep trying");
+    *delay = upstream_next_delay(*delay);
+    return monotonic_milliseconds() + *delay;
+}
+
 const char *upstream_state_name(const struct upstream *upstream) {
     static const char *const names[] = {
         [LINK_DOWN] = "down", [LINK_COPYING] = "copying", [LINK_UP] = "up", [LINK_HELD] = "held"};

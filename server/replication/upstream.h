@@ -51,6 +51,12 @@ bool upstream_sleep(const struct upstream *upstream, int milliseconds);
 /* Between reads of the log: short while they bring something, and ever longer while they do not. */
 void upstream_pause(struct upstream *upstream, bool had_news);
 
+/* The wait in milliseconds before another try at storing items, given the last one or 0. */
+int upstream_next_delay(int delay);
+/* For when our engine has failed to store. Lengthens *delay, logs the failure if that was 0, and
+ * returns when to copy again, in monotonic milliseconds. */
+int64_t upstream_plan_copy(int *delay);
+
 const char *upstream_state_name(const struct upstream *upstream);
 void upstream_report(const struct upstream *upstream, pc_emit *emit, void *context);
 
