@@ -251,7 +251,7 @@ static void clean_up(struct server *server) {
 }
 
 bool server_run(const struct settings *settings, const struct plugin *plugin) {
-    enum { CLAIMS_SHARE_OF_MEMORY = 16 };
+    enum { UPLOADS_SHARE_OF_MEMORY = 16 };
     static const struct server_calls calls = {
         report, stop,   reload_certificates, promote,
         resync, manage, feed_replica,        note_replica_hang_up};
@@ -264,7 +264,7 @@ bool server_run(const struct settings *settings, const struct plugin *plugin) {
                     .calls = &calls,
                     .server = &server,
                     .track_sizes = settings->track_sizes,
-                    .preallocated.limit = settings->memory_limit / CLAIMS_SHARE_OF_MEMORY,
+                    .preallocated.limit = settings->memory_limit / UPLOADS_SHARE_OF_MEMORY,
                     .reservations = RESERVATION_POOL_INITIALIZER(settings->buffer_limit),
                     .output.limit = settings->buffer_limit}};
     bool served = prepare(&server) && cache_open(&server.cache, settings, plugin, &server.logger);

@@ -1,4 +1,4 @@
-/* Starting and stopping the cache, and the services that it gives the engine. */
+/* Starting and stopping the cache, the services that it gives the engine, and its callers. */
 #include "cache.h"
 
 #include "base/random.h"

@@ -111,6 +111,12 @@ static inline unsigned shown_class(const pc_item *item) {
     return item->header.group ? item->header.group : 1;
 }
 
+/* With -C clients see a CAS of 0. */
+static inline void hide_cas(const struct cache *cache, pc_item *item) {
+    if (!cache->settings->cas_enabled)
+        item->header.cas = 0;
+}
+
 static inline void cache_release(const struct cache *cache, pc_item *item) {
     storage_release(&cache->storage, item);
 }

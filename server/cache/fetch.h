@@ -4,16 +4,19 @@
 
 #include "cache.h"
 
-/* Looks up a batch of keys and counts nothing. Call cache_count_lookup for each that is used. */
-/* Of several keys, the engine may leave some PC_UNSUPPORTED, to be asked for again. */
+/* Looks up a batch of keys and counts nothing. Of several keys, the engine may leave some
+ * PC_UNSUPPORTED, to be asked for again. */
 void cache_lookup(struct caller *caller, pc_item *const items[], size_t count);
+/* Call this for each of those items that is used. `options` are its operation's. */
+enum outcome cache_count_lookup(struct caller *caller, const pc_item *item, uint32_t options);
+
 /* Lets the engine prefetch keys that are about to be used. */
 void cache_prefetch(const struct cache *cache, pc_item *const items[], size_t count);
 
 /* Returns whether the engine has started to read these keys from its disk. It then calls the
  * caller's resume, and until then the keys are best left alone. */
 bool cache_read_ahead(struct caller *caller, pc_item *const items[], size_t count, uint32_t flags);
-enum outcome cache_count_lookup(struct caller *caller, const pc_item *item, uint32_t options);
+
 /* Whether the item's next meta get wins the recache, which takes cache_claim. */
 bool cache_awaits_winner(const pc_item *item);
 /* Whether cache_fetch would win the recache now, which is a write. */

@@ -72,7 +72,7 @@ static pc_status replace_seen(struct caller *caller, pc_item *item, struct looku
     return removed != PC_OK || deletes ? removed : status;
 }
 
-/* Returns PC_EXISTS if ours stays, and PC_NOT_FOUND if there is none and one is `needed`. */
+/* Returns PC_EXISTS if ours stays, and PC_NOT_FOUND if there is none and it `needs_old`. */
 static pc_status merge(struct caller *caller, pc_item *item, bool needs_old) {
     uint32_t flags = timestamp_is_unique(timestamp_of(item->header.cas)) ? PC_NO_VALUE : 0;
     while (may_take(caller->cache, item_key(item), item->header.cas)) {

@@ -4,8 +4,8 @@
 
 #include "cache.h"
 
-/* Appends nothing if none were saved. If the engine has lost items since, they must be saved again.
- */
+/* Appends nothing if none were saved. *lacks_items says that the engine has lost items since; the
+ * bytes must then be saved again. */
 bool cache_load_metadata(struct cache *cache, struct buffer *bytes, bool *lacks_items);
 /* Returns once they are durable. */
 bool cache_save_metadata(struct cache *cache, struct span bytes);

@@ -19,8 +19,8 @@ void prefixes_clear(struct prefixes *prefixes) {
 }
 
 static int compare(struct span a, struct span b) {
-    int op = memcmp(a.bytes, b.bytes, a.size < b.size ? a.size : b.size);
-    return op ? op : (a.size > b.size) - (a.size < b.size);
+    int order = memcmp(a.bytes, b.bytes, a.size < b.size ? a.size : b.size);
+    return order ? order : (a.size > b.size) - (a.size < b.size);
 }
 
 static struct prefix *insert(struct prefixes *prefixes, size_t position, struct span name) {
@@ -40,10 +40,10 @@ static struct prefix *find_or_add(struct prefixes *prefixes, struct span name) {
     size_t low = 0;
     for (size_t high = prefixes->count; low < high;) {
         size_t middle = (low + high) / 2;
-        int op = compare(name, prefixes->sorted[middle]->name);
-        if (op == 0)
+        int order = compare(name, prefixes->sorted[middle]->name);
+        if (order == 0)
             return prefixes->sorted[middle];
-        if (op < 0)
+        if (order < 0)
             high = middle;
         else
             low = middle + 1;

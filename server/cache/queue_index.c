@@ -16,10 +16,10 @@ struct queue_entry {
     struct number_set numbers;
     uint64_t hash;
     uint64_t end;
-    uint64_t looked_ahead; /* the number after the last that was */
+    uint64_t looked_ahead; /* the number after the last that was read ahead */
     uint64_t flushes;      /* that it has seen */
-    uint64_t generation;
-    uint64_t holds; /* that are not ended */
+    uint64_t generation;   /* a hold of an earlier one is void */
+    uint64_t holds;        /* that are not ended */
     uint64_t expired;
     size_t pages; /* as the index has counted them */
     size_t name_size;

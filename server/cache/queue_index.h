@@ -5,8 +5,8 @@
  * the keys at the start, and a replica keeps it up as it follows.
  *
  * A message is held while it is being stored or taken, or while a read of it is open. So no lock is
- * needed around a call of the engine, and none of these functions waits for one but to learn of a
- * flush, which empties every queue. */
+ * needed around a call of the engine, and these functions wait for only one such call: a flush,
+ * which empties every queue. */
 #ifndef CACHE_QUEUE_INDEX_H
 #define CACHE_QUEUE_INDEX_H
 
@@ -89,7 +89,7 @@ bool queue_index_describe(struct queue_index *index, struct span name,
                           struct queue_figures *figures);
 /* Appends each name, after its size in two bytes. */
 void queue_index_names(struct queue_index *index, struct buffer *names);
-/* It never waits. */
+/* For `stats`. It never waits for a flush. */
 void queue_index_report(struct queue_index *index, pc_emit *emit, void *context);
 
 /* Where to wait for a message. Each resumes one that would take it, and all that would not. */

@@ -1,4 +1,5 @@
-/* The engine's statistics, with the server's own counts for each slab class. */
+/* The cache's statistics: the engine's, with the server's own counts for each slab class; and the
+ * groups "hotkeys" and "curve". */
 #ifndef CACHE_REPORT_H
 #define CACHE_REPORT_H
 

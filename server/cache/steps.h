@@ -41,11 +41,6 @@ static inline bool cas_matches(const struct cache *cache, const struct operation
     return op->cas == (cache->settings->cas_enabled ? item->header.cas : 0);
 }
 
-static inline void hide_cas(const struct cache *cache, pc_item *item) {
-    if (!cache->settings->cas_enabled)
-        item->header.cas = 0;
-}
-
 /* The reply must wait until the write is durable. */
 static inline void take_ticket(struct caller *caller, const pc_write *write) {
     commit_include(&caller->commit, (struct commit){.ticket = write->ticket});

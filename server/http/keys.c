@@ -81,8 +81,8 @@ static void get(const struct exchange *exchange, struct span key) {
     cache_release(exchange->service->cache, &result.item);
 }
 
-/* Checks the request's conditions against the item as it is, and makes the order depend on the
- * item's staying so. */
+/* Checks the request's conditions against the item as it is, and makes the operation depend on
+ * the item's staying so. */
 static enum outcome add_conditions(const struct exchange *exchange, struct operation *op) {
     char etag[ETAG_SIZE];
     pc_item item = item_for(op->key);

@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+/* REAL is the miniature that has the real cache's size. */
 enum { REAL = 2, ITEM_OVERHEAD = 32, SHIFT_MAX = 40 };
 
 /* A sampled request takes up to a microsecond. */
@@ -118,7 +119,7 @@ void curve_note_removal(struct curve *curve, uint64_t hash, pc_time now) {
 
 /* A sample that was cut down for a peak may grow again. Its new keys seem to miss for a while, in
  * every miniature alike. */
-static void let_time_pass(struct curve *curve) {
+static void halve_counts(struct curve *curve) {
     struct curve_state *state = curve->state;
     struct counts *counts = &state->counts;
     counts->gets /= 2;
@@ -162,7 +163,7 @@ void curve_update(struct curve *curve, struct curve_facts facts, pc_time now) {
     refill_allowance(state, now);
     if (now - state->halved_at >= HALF_LIFE) {
         if (state->halved_at != 0)
-            let_time_pass(curve);
+            halve_counts(curve);
         state->halved_at = now;
     }
     pthread_mutex_unlock(&state->lock);

@@ -39,7 +39,7 @@ void curve_note_get(struct curve *curve, uint64_t hash, const pc_item *item, pc_
 void curve_note_store(struct curve *curve, uint64_t hash, const pc_item *item, pc_time now);
 void curve_note_removal(struct curve *curve, uint64_t hash, pc_time now);
 
-/* Call this every few seconds, and after a flush or a change of the limit. */
+/* Call this each second, and after a flush or a change of the limit. */
 void curve_update(struct curve *curve, struct curve_facts facts, pc_time now);
 /* When the real counts have gone back to 0. */
 void curve_reset(struct curve *curve);

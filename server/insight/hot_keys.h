@@ -2,8 +2,7 @@
  *
  * Each ranking is a small hash table in which keys compete. One that is not in it weakens the
  * weakest of its bucket, and takes that place when nothing is left of it. Counts fade by a tenth
- * each second.
- */
+ * each second. */
 #ifndef INSIGHT_HOT_KEYS_H
 #define INSIGHT_HOT_KEYS_H
 

@@ -10,7 +10,7 @@
 void deadline_start(struct connection *connection, struct event_base *base);
 void deadline_stop(struct connection *connection);
 
-/* The socket has stirred during the wait. */
+/* The socket has had an event during the wait, and is no longer watched. */
 void deadline_check_client(struct connection *connection);
 
 void deadline_free(struct connection *connection);

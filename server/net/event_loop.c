@@ -30,7 +30,7 @@ struct event_loop {
     struct queue awaiting_reservation, awaiting_backpressure;
     unsigned replaced_count; /* UDP exchanges that wait apart from their socket */
 
-    pthread_mutex_t lock; /* guards this; the leader may read without it */
+    pthread_mutex_t lock; /* for `connections`, which the leader may read without it */
     struct connection *connections;
 };
 
@@ -52,7 +52,7 @@ static void on_event(evutil_socket_t fd, short events, void *context) {
     if (wait == WAIT_READABLE || wait == WAIT_WRITABLE || wait == WAIT_PENALTY) {
         enqueue(&connection->loop->ready, connection, WAIT_TURN);
     } else {
-        /* Most waits end before the socket stirs, so it is left watched until it does. */
+        /* Most waits end before the socket has an event, so it is left watched until then. */
         event_del(connection->event);
         connection->events = 0;
         if (wait == WAIT_SUSPENDED)
@@ -129,8 +129,7 @@ static void await_reservation(struct event_loop *loop, struct connection *connec
         enqueue(&loop->ready, connection, WAIT_TURN);
 }
 
-/* All UDP clients share one connection, so another takes its place for as long as the write waits.
- */
+/* All UDP clients share one connection, so another takes its place while the write waits. */
 static void await_backpressure(struct event_loop *loop, struct connection *connection) {
     count_one(loop->counters, COUNT_BACKPRESSURE_WAITS);
     enqueue(&loop->awaiting_backpressure, connection, WAIT_BACKPRESSURE);
@@ -279,10 +278,10 @@ static bool serve(struct event_loop *loop, struct ready_batch *batch) {
         return true;
 
     const struct serving_terms terms = {may_block(loop), .ends_round = !loop->serving.first};
-    bool is_watched = loop->thread_count > 1 && terms.may_block;
-    uint64_t phase = is_watched ? leader_begin_call(&loop->leader) : 0;
+    bool is_timed = loop->thread_count > 1 && terms.may_block;
+    uint64_t phase = is_timed ? leader_begin_call(&loop->leader) : 0;
     ready_batch_serve(batch, ready, count, terms);
-    if (is_watched && !leader_end_call(&loop->leader, phase)) {
+    if (is_timed && !leader_end_call(&loop->leader, phase)) {
         deliver(loop, ready->connection, ready->wait);
         ready_batch_write_deferred(batch);
         return false;

@@ -6,7 +6,7 @@
 enum { TAKEOVER_NANOSECONDS = 5 * 1000 * 1000 };
 
 void leader_init(struct leader *leader) {
-    *leader = (struct leader){.watch = PTHREAD_MUTEX_INITIALIZER};
+    *leader = (struct leader){.standby = PTHREAD_MUTEX_INITIALIZER};
     sem_init(&leader->alarm, 0, 0);
 }
 
@@ -16,15 +16,15 @@ void leader_destroy(struct leader *leader) {
 
 /* So that an idle server wakes nobody. We see the leader's new phase, or it sees us asleep. */
 static void sleep_until_call(struct leader *leader, uint64_t phase) {
-    leader->watcher_asleep = true;
+    leader->standby_asleep = true;
     if (leader->phase == phase && !leader->stopping)
         sem_wait(&leader->alarm);
-    leader->watcher_asleep = false;
+    leader->standby_asleep = false;
 }
 
 bool leader_await_takeover(struct leader *leader) {
     bool leads = false;
-    pthread_mutex_lock(&leader->watch);
+    pthread_mutex_lock(&leader->standby);
     while (!leads && !leader->stopping) {
         uint64_t phase = leader->phase;
         nanosleep(&(struct timespec){.tv_nsec = TAKEOVER_NANOSECONDS}, NULL);
@@ -33,7 +33,7 @@ bool leader_await_takeover(struct leader *leader) {
         else
             sleep_until_call(leader, phase);
     }
-    pthread_mutex_unlock(&leader->watch);
+    pthread_mutex_unlock(&leader->standby);
     return leads;
 }
 
@@ -44,7 +44,7 @@ void leader_stop(struct leader *leader) {
 
 uint64_t leader_begin_call(struct leader *leader) {
     uint64_t phase = ++leader->phase;
-    if (leader->watcher_asleep && atomic_exchange(&leader->watcher_asleep, false))
+    if (leader->standby_asleep && atomic_exchange(&leader->standby_asleep, false))
         sem_post(&leader->alarm);
     return phase;
 }

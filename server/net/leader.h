@@ -2,9 +2,9 @@
  * running while an engine call waits for a disk.
  *
  * Handing every call to another thread would cost two context switches each, though few calls ever
- * wait. So the thread that leads the loop makes the call itself, and another thread watches. If
- * one call lasts for several milliseconds, the watcher takes over the loop. When the call returns,
- * its thread learns that it leads no more, and queues up to be a watcher.
+ * wait. So the thread that leads the loop makes the call itself, and another, the standby, times
+ * it. If one call lasts for several milliseconds, the standby takes over the loop. When the call
+ * returns, its thread learns that it leads no more, and queues up to be the standby.
  *
  * Only the leader may touch the loop's state, and not between leader_begin_call and
  * leader_end_call. */
@@ -19,10 +19,10 @@
 
 struct leader {
     _Atomic uint64_t phase; /* odd while the leader is in a call */
-    _Atomic bool watcher_asleep;
+    _Atomic bool standby_asleep;
     _Atomic bool stopping;
     sem_t alarm;
-    pthread_mutex_t watch; /* held by the watcher; other threads queue here */
+    pthread_mutex_t standby; /* held by the standby; other threads queue here */
 };
 
 void leader_init(struct leader *leader);

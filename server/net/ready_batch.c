@@ -8,8 +8,8 @@
 struct ready_batch {
     struct workspace *workspace;
     struct reply reply;
-    struct reply
-        brief[READY_BATCH_MAX]; /* these wait for the others; a longer one is sent at once */
+    /* Short replies wait here until every request has run. A longer one is sent at once. */
+    struct reply brief[READY_BATCH_MAX];
     char input[2 * READ_SIZE];
 };
 
@@ -87,8 +87,8 @@ static void finish_turns(struct ready_batch *batch, struct ready ready[], size_t
         if (each->wait != WAIT_SERVING)
             continue;
         connection_run(each->connection, batch->workspace, each->fresh, &batch->reply);
-        if (ends_round && i + 1 == count &&
-            batch->reply.commit.ticket) /* so that it need not wait */
+        /* The last reply need not wait for its ticket if the deferred writes are made first. */
+        if (ends_round && i + 1 == count && batch->reply.commit.ticket)
             cache_end_turn(&batch->workspace->caller);
         if (count == 1 || !reply_move_if_brief(&batch->brief[i], &batch->reply))
             each->wait = connection_end_turn(each->connection, batch->workspace, &batch->reply);

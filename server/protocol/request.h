@@ -22,7 +22,7 @@ enum command {
     COMMAND_VERSION,
     COMMAND_QUIT,
     COMMAND_STATS,   /* of the group in `words` */
-    COMMAND_CONTROL, /* any other line of text, whole in `words`; see control.c */
+    COMMAND_CONTROL, /* any other line of text, whole in `words`; see session/control.c */
     COMMAND_SASL_LIST,
     COMMAND_SASL_AUTH,
 };

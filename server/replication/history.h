@@ -33,20 +33,18 @@ struct progress {
 struct history {
     uint8_t flags;
     uint8_t count;
-    uint32_t number;                   /* of the newest term, from 1 */
-    struct progress progress;          /* the server's own */
-    uint64_t terms[HISTORY_TERMS_MAX]; /* the newest first */
-    char source[HISTORY_SOURCE_MAX +
-                1]; /* the address of a replica's primary, or "" if that is unknown */
+    uint32_t number;                     /* of the newest term, from 1 */
+    struct progress progress;            /* the server's own */
+    uint64_t terms[HISTORY_TERMS_MAX];   /* the newest first */
+    char source[HISTORY_SOURCE_MAX + 1]; /* the address of a replica's primary, or "" */
 };
 
 /* The same bytes are saved and sent to replicas. Numbers are big-endian.
  *
  *   0         1       2       3       4       12         20       24
- *   | version | flags | count | state | epoch | position | number | the terms, 8 bytes each |
- * source |
+ *   | version | flags | count | state | epoch | position | number | terms | source |
  *
- * In the state, 1 stands for is_resumable and 2 for is_final.
+ * Each term has 8 bytes. In the state, 1 stands for is_resumable and 2 for is_final.
  * Eight bytes alone are what a replica of release 1.0.0 saved: its primary's epoch. */
 void history_encode(const struct history *history, struct buffer *to);
 bool history_decode(struct span bytes, struct history *history);

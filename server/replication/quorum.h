@@ -27,7 +27,7 @@ struct quorum {
     size_t count;
     struct confirmation confirmations[REPLICAS_MAX];
     struct voters voters;
-    uint64_t acknowledged;       /* the highest position that was */
+    uint64_t acknowledged;       /* the highest position that enough replicas have confirmed */
     uint64_t ends[QUORUM_TICKS]; /* of the log, at each of the last ticks */
     uint64_t ticks;              /* since this server became the primary */
     uint64_t timeouts;

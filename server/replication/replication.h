@@ -14,12 +14,12 @@ struct replication {
     struct role role;
     struct primary primary;
     struct connector connector;
-    struct follower follower; /* the connector runs this, or the next */
+    struct follower follower; /* the connector runs this, or else `peer` */
     struct peer peer;
     struct saver saver;
 
     pthread_mutex_t change_lock; /* held through a change of role, which may wait for a disk */
-    pthread_mutex_t order_lock;  /* for the gate, and the next */
+    pthread_mutex_t order_lock;  /* for changes to the gate, and `last_order` */
     int64_t last_order;          /* see manage.h */
     _Atomic uint64_t following;  /* the epoch that a managed server was told to follow, or 0 */
 };

@@ -175,7 +175,7 @@ static void answer(struct turn *turn, const struct request *request, struct resu
     result->item.key = request->op.key.bytes;
     result->item.key_size = (uint32_t)request->op.key.size;
     result->item.status = is_done ? PC_OK : PC_NOT_FOUND;
-    result->item.header.cas = cache->settings->cas_enabled ? result->item.header.cas : 0;
+    hide_cas(cache, &result->item);
     if (request->command == COMMAND_DELETE && is_done)
         count_in_group(turn->caller->counters, COUNT_DELETE_HITS, 0);
     else if (request->command == COMMAND_DELETE)

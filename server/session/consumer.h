@@ -7,8 +7,7 @@
 /* Made when a session first needs it. */
 struct consumer;
 
-/* If the request names a queue, this gives it OP_QUEUE or refuses it. Call it only with --queues.
- */
+/* With --queues: gives a request that names a queue OP_QUEUE, or refuses it. */
 void consumer_classify(const struct cache *cache, struct request *request);
 
 /* Runs a get or a delete that has OP_QUEUE, or postpones it. */

@@ -64,14 +64,14 @@ static void report_server(struct query *query) {
     finish(query);
 }
 
-static void report_engine(struct query *query) {
+static void report_cache(struct query *query) {
     cache_report(query->turn->service->cache, query->group, emit, query);
     finish(query);
 }
 
 static void report_hot_keys(struct query *query) {
     if (query->turn->service->settings->dump_enabled)
-        report_engine(query);
+        report_cache(query);
     else
         answer(query, "CLIENT_ERROR stats hotkeys not allowed", false);
 }
@@ -192,11 +192,11 @@ void stats_run(struct turn *turn, const struct request *request) {
         {"", report_server},
         {"settings", report_server},
         {"conns", report_server},
-        {"slabs", report_engine},
-        {"items", report_engine},
+        {"slabs", report_cache},
+        {"items", report_cache},
         {"extstore", report_nothing},
         {"hotkeys", report_hot_keys},
-        {"curve", report_engine},
+        {"curve", report_cache},
         {"queues", report_queues},
         {"reset", reset},
         {"detail", detail},

@@ -29,8 +29,7 @@ static inline bool upload_is_idle(const struct upload *upload) {
 /* Runs a store that is at the start of the input, or ends the turn to wait for its value. */
 void upload_run(struct upload *upload, struct turn *turn, const struct request *request);
 
-/* For a batch: whether a store fits and has all of its value in the input, and running such a one.
- */
+/* For a batch. The second runs a store that fits, and has all of its value in the input. */
 bool upload_is_whole(const struct turn *turn, const struct request *request);
 void upload_store_whole(struct turn *turn, const struct request *request, const char *body);
 

@@ -1,5 +1,4 @@
-/* The name and meaning of every statistic. `stats`, /metrics and docs/statistics.md use this table.
- */
+/* The name and meaning of every statistic, for `stats`, /metrics and docs/statistics.md. */
 #ifndef STATS_CATALOG_H
 #define STATS_CATALOG_H
 

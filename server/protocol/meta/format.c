@@ -4,7 +4,6 @@
 
 #include "base/encoding.h"
 #include "base/number.h"
-#include "cache/report.h"
 #include "cache/store.h"
 
 #include <inttypes.h>
