@@ -15,7 +15,7 @@ enum { RECORDS_PER_SCAN = 96 };
 struct backend {
     int lock; /* of a file beside the store, which may have locks of its own */
     pc_store_setup setup;
-    pc_setting settings[STORE_OPTIONS_MAX];
+    pc_setting settings[STORE_OPTIONS_MAX]; /* owns each text */
     struct handles handles;
     struct store_writer writer;
     _Atomic uint64_t size;
@@ -32,7 +32,20 @@ static void close_backend(struct backend *backend, bool is_clean) {
     handles_close(&backend->handles);
     if (backend->lock >= 0)
         close(backend->lock);
+    for (size_t i = 0; i < STORE_OPTIONS_MAX; i++)
+        free((char *)backend->settings[i].text);
     free(backend);
+}
+
+/* A backup opens a store long after the engine's configuration has gone. */
+static bool copy_settings(struct backend *backend, const pc_option *options,
+                          const pc_setting given[]) {
+    for (size_t i = 0; options && i < STORE_OPTIONS_MAX && options[i].name; i++) {
+        backend->settings[i].number = given[i].number;
+        if (given[i].text && !(backend->settings[i].text = strdup(given[i].text)))
+            return false;
+    }
+    return true;
 }
 
 static pc_status open_backend(const struct backend_setup *setup, struct superblock *superblock,
@@ -41,15 +54,16 @@ static pc_status open_backend(const struct backend_setup *setup, struct superblo
     struct backend *backend = calloc(1, sizeof *backend);
     if (!backend)
         return file_refuse(setup->host, setup->path, "out of memory");
-    for (size_t i = 0; type->options && i < STORE_OPTIONS_MAX && type->options[i].name; i++)
-        backend->settings[i] = setup->config->settings[DISK_OPTION_COUNT + i];
     backend->setup = (pc_store_setup){sizeof(pc_store_setup), .path = setup->path,
                                       .host = setup->host, .settings = backend->settings};
     handles_init(&backend->handles, type);
     backend->writer.handles = &backend->handles;
     backend->lock = file_open_locked(setup->host, path_with(setup->path, ".lock").text);
-    const char *fault =
-        backend->lock < 0 ? NULL : store_file_open(&backend->handles, backend->setup, superblock);
+    const char *fault = NULL;
+    if (backend->lock >= 0)
+        fault = copy_settings(backend, type->options, setup->config->settings + DISK_OPTION_COUNT)
+                    ? store_file_open(&backend->handles, backend->setup, superblock)
+                    : "out of memory";
     if (fault)
         file_refuse(setup->host, setup->path, fault);
     if (fault || backend->lock < 0) {

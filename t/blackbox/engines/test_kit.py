@@ -58,6 +58,16 @@ def test_a_store_gets_its_own_options_and_no_key_that_is_too_long(serve, variant
     assert "too large" in server.connect().set("k" * 11, "x")
 
 
+def test_a_store_still_gets_its_options_when_it_is_opened_for_a_backup(variant):
+    source = EXAMPLE.read_text().replace("enum { GET,", """
+        static const pc_option own[] = {{"colour", PC_OPTION_TEXT, "NAME", "red", "none"}, {0}};
+        enum { GET,""").replace(".readers = 8", ".options = own").replace(
+        "    pc_store *store = calloc",
+        'if (strcmp(setup->settings[0].text, "red") != 0) return EINVAL; pc_store *store = calloc')
+    checked = run(need("plugcached-check"), variant(EXAMPLE.read_text(), source), "--rule=backup")
+    assert checked.returncode == 0 and "ok 1 - backup" in checked.stdout, checked.stdout
+
+
 def test_a_type_that_lacks_a_function_is_refused(variant):
     assert "lacks one of its seven functions" in refusal("-E", variant(".commit = commit", ""))
 
