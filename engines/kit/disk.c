@@ -157,9 +157,10 @@ pc_status disk_store(pc_engine *engine, pc_item *item, pc_write *write) {
     if (!disk_size_ok(engine, item->key_size, item->value_size))
         return PC_TOO_LARGE;
     pc_status status;
-    while ((status = writes_store(&engine->database, item, write)) == PC_NO_MEMORY &&
-           engine->database.bytes_limit && (status = sweep_make_room(&engine->sweep)) == PC_OK)
-        continue;
+    bool is_full;
+    do
+        status = writes_store(&engine->database, item, write, &is_full);
+    while (is_full && (status = sweep_make_room(&engine->sweep)) == PC_OK);
     if (status == PC_OK)
         sweep_note_expiry(&engine->sweep, item->header.expiry);
     return status;

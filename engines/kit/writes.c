@@ -14,7 +14,8 @@ struct update {
     pc_time flush_time;        /* for a flush; 0 only carries out one that is due */
     uint64_t discard_revision; /* for a discard */
     uint64_t revision;         /* that a stored entry was given */
-    bool needs_room;
+    bool needs_room;           /* in the journal */
+    bool is_full;              /* it would pass max_size */
 };
 
 /* A key's last state, dead or alive. */
@@ -92,9 +93,11 @@ static pc_status commit(struct update *update, const struct former *former, bool
         record_finish(entry_record_room(entry), entry->record_size, entry_key(entry),
                       update->revision);
     }
-    pc_status status = needs_former && !was_counted                 ? PC_NOT_FOUND
-                       : passes_max_size(database, &before, &after) ? PC_NO_MEMORY
-                                                                    : append(update, &after);
+    pc_status status = PC_NOT_FOUND;
+    if (!needs_former || was_counted) {
+        update->is_full = passes_max_size(database, &before, &after);
+        status = update->is_full ? PC_NO_MEMORY : append(update, &after);
+    }
     journal_unlock(&database->journal);
     if (status == PC_OK) {
         /* The backend may drop a flushed record at any time. */
@@ -196,13 +199,14 @@ static struct update removal_of(struct database *database, struct bytes key, pc_
     return update_of(database, key, NULL, (struct bytes){0}, write);
 }
 
-pc_status writes_store(struct database *database, pc_item *item, pc_write *write) {
+pc_status writes_store(struct database *database, pc_item *item, pc_write *write, bool *is_full) {
     pc_header header = item->header;
     header.last_use = database->host->now(database->host);
     header.group = 0;
     struct update update = update_of(database, (struct bytes){item->key, item->key_size}, &header,
                                      (struct bytes){item->value, item->value_size}, write);
     pc_status status = perform(&update, try_write, true);
+    *is_full = update.is_full;
     if (status == PC_OK) {
         header.revision = update.revision;
         header.cas = header.cas ? header.cas : header.revision;

@@ -5,8 +5,9 @@
 
 #include "database.h"
 
-/* As their namesakes in engine.h. The first returns PC_NO_MEMORY if it would pass max_size. */
-pc_status writes_store(struct database *database, pc_item *item, pc_write *write);
+/* As their namesakes in engine.h. A store that would pass max_size returns PC_NO_MEMORY, and only
+ * then is *is_full true. */
+pc_status writes_store(struct database *database, pc_item *item, pc_write *write, bool *is_full);
 pc_status writes_remove(struct database *database, pc_item *item, pc_write *write);
 pc_status writes_flush(struct database *database, pc_time when, pc_write *write);
 

@@ -1,4 +1,5 @@
 """What a disk engine keeps, and the size of its file."""
+import contextlib
 import os
 import random
 
@@ -124,3 +125,20 @@ def test_max_size_with_m_refuses(serve, disk_engine):
     assert client.fill(items.items()) == {"STORED", "SERVER_ERROR out of memory storing object"}
     assert len(client.values(list(items)[:500])) == 500
     assert client.ask("delete key1") == "DELETED" and client.set("new", "x" * 900) == "STORED"
+
+
+def test_a_store_that_lacks_memory_evicts_nothing(serve, faults, kit_engine):
+    server = serve("-t", 1, "-O", "max_size=4m", engine=kit_engine, started=False)
+    items, reached = numbered(20, 10), faults.folder / "reached"
+    for turn in range(1, 100):
+        server.popen["env"] = faults.environment(fail_at=turn)
+        client = server.start().connect()
+        assert client.fill(items.items()) == {"STORED"}
+        with faults.switch("armed"), contextlib.suppress(OSError):
+            client.set("another", "x")
+        assert server.connect().values(items) == items
+        server.stop()
+        if not reached.exists():
+            break
+        reached.unlink()
+    assert turn > 1
