@@ -37,13 +37,13 @@ engines_libkit_a_SOURCES = \
 	engines/kit/events.h engines/kit/files.c engines/kit/files.h engines/kit/hash.h \
 	engines/kit/journal.c engines/kit/journal.h engines/kit/journal_file.c \
 	engines/kit/journal_file.h engines/kit/listing.c engines/kit/listing.h engines/kit/mapping.h \
-	engines/kit/memtable.c engines/kit/memtable.h engines/kit/position.h engines/kit/read_ahead.c \
-	engines/kit/read_ahead.h engines/kit/reads.c engines/kit/reads.h engines/kit/record.c \
-	engines/kit/record.h engines/kit/reserve.c engines/kit/reserve.h engines/kit/rwlock.h \
-	engines/kit/sigbus.c engines/kit/sigbus.h engines/kit/superblock.c engines/kit/superblock.h \
-	engines/kit/sweep.c engines/kit/sweep.h engines/kit/syncer.c engines/kit/syncer.h \
-	engines/kit/tally.h engines/kit/wakeup.c engines/kit/wakeup.h engines/kit/writes.c \
-	engines/kit/writes.h
+	engines/kit/memtable.c engines/kit/memtable.h engines/kit/position.h \
+	engines/kit/read_ahead.c engines/kit/read_ahead.h engines/kit/reads.c engines/kit/reads.h \
+	engines/kit/record.c engines/kit/record.h engines/kit/reserve.c engines/kit/reserve.h \
+	engines/kit/routine.c engines/kit/routine.h engines/kit/rwlock.h engines/kit/sigbus.c \
+	engines/kit/sigbus.h engines/kit/superblock.c engines/kit/superblock.h engines/kit/sweep.c \
+	engines/kit/sweep.h engines/kit/tally.h engines/kit/wakeup.c engines/kit/wakeup.h \
+	engines/kit/writes.c engines/kit/writes.h
 
 # The kit as it is installed: one object, in which only the names of kit.h can be seen.
 noinst_LIBRARIES += engines/libportable.a
@@ -78,14 +78,13 @@ engines_libhybrid_a_SOURCES = \
 	engines/hybrid/read_queue.h engines/hybrid/reader.c engines/hybrid/reader.h \
 	engines/hybrid/reads.c engines/hybrid/reads.h engines/hybrid/recovery.c \
 	engines/hybrid/recovery.h engines/hybrid/replay.c engines/hybrid/replay.h \
-	engines/hybrid/routine.c engines/hybrid/routine.h engines/hybrid/saver.c \
-	engines/hybrid/saver.h engines/hybrid/scan.c engines/hybrid/scan.h engines/hybrid/segments.c \
-	engines/hybrid/segments.h engines/hybrid/space.c engines/hybrid/space.h \
-	engines/hybrid/staging.c engines/hybrid/staging.h engines/hybrid/stats.c \
-	engines/hybrid/stats.h engines/hybrid/table.c engines/hybrid/table.h engines/hybrid/uring.c \
-	engines/hybrid/uring.h engines/hybrid/victim.c engines/hybrid/victim.h \
-	engines/hybrid/write_back.c engines/hybrid/write_back.h engines/hybrid/writes.c \
-	engines/hybrid/writes.h
+	engines/hybrid/saver.c engines/hybrid/saver.h engines/hybrid/scan.c engines/hybrid/scan.h \
+	engines/hybrid/segments.c engines/hybrid/segments.h engines/hybrid/space.c \
+	engines/hybrid/space.h engines/hybrid/staging.c engines/hybrid/staging.h \
+	engines/hybrid/stats.c engines/hybrid/stats.h engines/hybrid/table.c engines/hybrid/table.h \
+	engines/hybrid/uring.c engines/hybrid/uring.h engines/hybrid/victim.c \
+	engines/hybrid/victim.h engines/hybrid/write_back.c engines/hybrid/write_back.h \
+	engines/hybrid/writes.c engines/hybrid/writes.h
 
 engine_PROGRAMS += engines/hybrid.so
 engines_hybrid_so_SOURCES = engines/hybrid/hybrid.c

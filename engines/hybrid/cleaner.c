@@ -110,7 +110,7 @@ static bool reclaim_hot(struct database *database) {
     return true;
 }
 
-static bool pass(void *context) {
+static int64_t pass(void *context) {
     struct cleaner *cleaner = context;
     struct database *database = cleaner->database;
     cleaner->has_dropped = backup_is_in_the_way(cleaner->backup);
@@ -123,7 +123,7 @@ static bool pass(void *context) {
     bool has_freed = free_cleaned(cleaner);
     has_worked |= space_shrink(&database->space);
     space_end_pass(&database->space, has_freed, cleaner->has_dropped || has_swept);
-    return reclaim_hot(database) || has_worked || has_swept || has_freed;
+    return reclaim_hot(database) || has_worked || has_swept || has_freed ? 0 : SECOND / 2;
 }
 
 bool cleaner_start(struct cleaner *cleaner, struct backup *backup, _Atomic bool *keydir_is_due) {
@@ -133,7 +133,7 @@ bool cleaner_start(struct cleaner *cleaner, struct backup *backup, _Atomic bool 
                          .backup = backup,
                          .keydir_is_due = keydir_is_due,
                          .routine = {"cleaner", pass, cleaner, &database->space.cleaning_needed,
-                                     SECOND / 2, .is_background = true}};
+                                     .is_background = true}};
     cleaner->tools.may_spare = UINT32_MAX;
     return scan_init(&cleaner->tools.scan, &database->file, &database->table.segments,
                      &database->counts.events) &&

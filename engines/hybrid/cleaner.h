@@ -6,7 +6,7 @@
 #define HYBRID_CLEANER_H
 
 #include "backup.h"
-#include "routine.h"
+#include "kit/routine.h"
 #include "victim.h"
 
 enum { ROUND_MAX = 16 };

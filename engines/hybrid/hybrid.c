@@ -25,16 +25,15 @@ struct pc_engine {
 };
 
 /* A cache is synced only so that full segments can leave the page cache. */
-static bool sync_step(void *context) {
+static int64_t sync_step(void *context) {
     struct database *database = context;
-    if (database->options.durability == DURABILITY_CACHE) {
+    struct log *log = &database->log;
+    bool is_cache = database->options.durability == DURABILITY_CACHE;
+    if (is_cache)
         write_back_drain(&database->write_back, database_now(database) - WRITE_BACK_SECONDS);
-        if (!log_has_full_segment(&database->log) &&
-            log_unsynced(&database->log) < UNSYNCED_MIN / 2)
-            return false;
-    }
-    log_sync(&database->log, false);
-    return false;
+    if (!is_cache || log_has_full_segment(log) || log_unsynced(log) >= UNSYNCED_MIN / 2)
+        log_sync(log, false);
+    return SECOND / 4;
 }
 
 static pc_status open_database(struct database *database, const pc_config *config) {
@@ -73,8 +72,8 @@ static pc_status start(pc_engine *engine, const pc_config *config) {
     engine->has_recovered = true;
     budget_follow_keydir(&database->budget);
     backup_init(&engine->backup, database);
-    engine->syncer = (struct routine){"syncer", sync_step, database, &database->log.sync_needed,
-                                      .period = SECOND / 4};
+    engine->syncer =
+        (struct routine){"syncer", sync_step, database, .wakeup = &database->log.sync_needed};
     if (!reader_start(&engine->reader, database->host) ||
         !saver_start(&engine->saver, database, replayed) ||
         !cleaner_start(&engine->cleaner, &engine->backup, &engine->saver.is_due) ||

@@ -2,7 +2,7 @@
 #include "reader.h"
 
 #include "kit/files.h"
-#include "routine.h"
+#include "kit/routine.h"
 
 #include <string.h>
 

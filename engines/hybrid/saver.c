@@ -39,29 +39,32 @@ static bool is_worth_saving(const struct saver *saver) {
             tally_get(&database->space.keydir_file_bytes) > 2 * size);
 }
 
-static bool step(void *context) {
+static void save_if_worthwhile(struct saver *saver) {
     enum { SECONDS_AFTER_FAILURE = 10 };
-    struct saver *saver = context;
-    uint64_t appended = tally_get(&saver->database->log.appended);
-    saver->idle_seconds = appended == saver->seen ? saver->idle_seconds + 1 : 0;
-    saver->seen = appended;
-    if (saver->seconds_to_retry > 0 && --saver->seconds_to_retry > 0)
-        return false;
     bool is_due = atomic_exchange(&saver->is_due, false);
     if ((!is_due && !is_worth_saving(saver)) || save(saver) || saver->routine.is_stopping)
-        return false;
+        return;
     events_note(&saver->database->counts.events, "save the keydir of", cause(saver));
     saver->seconds_to_retry = SECONDS_AFTER_FAILURE;
     if (is_due)
         saver->is_due = true;
-    return false;
+}
+
+static int64_t step(void *context) {
+    struct saver *saver = context;
+    uint64_t appended = tally_get(&saver->database->log.appended);
+    saver->idle_seconds = appended == saver->seen ? saver->idle_seconds + 1 : 0;
+    saver->seen = appended;
+    if (saver->seconds_to_retry == 0 || --saver->seconds_to_retry == 0)
+        save_if_worthwhile(saver);
+    return SECOND;
 }
 
 bool saver_start(struct saver *saver, struct database *database, uint64_t replayed) {
-    *saver = (struct saver){
-        .database = database,
-        .routine = {"saver", step, saver, &saver->wakeup, SECOND, .is_background = true},
-        .saved_through = -(int64_t)replayed};
+    *saver =
+        (struct saver){.database = database,
+                       .routine = {"saver", step, saver, &saver->wakeup, .is_background = true},
+                       .saved_through = -(int64_t)replayed};
     wakeup_init(&saver->wakeup);
     return routine_start(&saver->routine);
 }
@@ -69,9 +72,8 @@ bool saver_start(struct saver *saver, struct database *database, uint64_t replay
 /* A short tail is read sooner than a large keydir is written. If two files do not fit, one may. */
 void saver_stop(struct saver *saver) {
     struct database *database = saver->database;
-    if (!saver->routine.is_running)
+    if (!routine_stop(&saver->routine))
         return;
-    routine_stop(&saver->routine);
     saver->routine.is_stopping = false;
     if (!saver->is_due && unsaved_bytes(saver) <= space_keydir_file_size(&database->space) / 64 &&
         tally_get(&database->space.keydir_file_bytes) > 0)

@@ -4,7 +4,7 @@
 #define HYBRID_SAVER_H
 
 #include "database.h"
-#include "routine.h"
+#include "kit/routine.h"
 
 struct saver {
     struct database *database;

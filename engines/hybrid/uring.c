@@ -2,7 +2,7 @@
  * worker to finish a read, and the reads of all clients share their system calls. */
 #include "uring.h"
 
-#include "routine.h"
+#include "kit/routine.h"
 
 #include <errno.h>
 

@@ -3,9 +3,9 @@
 
 #define HOUSEKEEPING_SLICE (2 * MILLISECOND)
 
-/* Tidies and sweeps for up to `duration`. Returns how long to rest: a sweep that finds little gets
+/* Works for up to `duration`. Returns how long to rest: a sweep that finds little gets
  * a tenth of the time. */
-static int64_t keep_house(struct checkpointer *checkpointer, int64_t duration) {
+static int64_t tidy_and_sweep(struct checkpointer *checkpointer, int64_t duration) {
     enum { WORTH_HURRYING = 8 }; /* dead items in a step */
     int64_t started = monotonic_time();
     while (checkpoint_tidy(&checkpointer->checkpoint))
@@ -21,42 +21,49 @@ static int64_t keep_house(struct checkpointer *checkpointer, int64_t duration) {
     }
 }
 
+static bool needs_checkpoint(struct checkpointer *checkpointer, int64_t now) {
+    return journal_needs_checkpoint(&checkpointer->checkpoint.database->journal,
+                                    now - checkpointer->last_ended, checkpointer->interval);
+}
+
 /* The journal makes writes durable, so a checkpoint is in no hurry. Unless the journal fills,
  * checkpoints take a tenth of the time at most, and a page is rewritten that much less often. */
-static void *run(void *context) {
+static int64_t step(void *context) {
     struct checkpointer *checkpointer = context;
-    struct journal *journal = &checkpointer->checkpoint.database->journal;
-    int64_t ended = monotonic_time();
-    int64_t interval = SECOND;
-    while (!checkpointer->is_stopping) {
-        int64_t started = monotonic_time();
-        backup_take_if_wanted(checkpointer->backup, &checkpointer->checkpoint);
-        if (journal_needs_checkpoint(journal, started - ended, interval)) {
-            checkpoint_run(&checkpointer->checkpoint);
-            ended = monotonic_time();
-            interval = (int64_t)smaller(larger(9 * (ended - started), SECOND), 30 * SECOND);
-        }
-        /* Housekeeping gets as long as the checkpoint took, so that it keeps up with any load. */
-        int64_t rest = keep_house(checkpointer, HOUSEKEEPING_SLICE + monotonic_time() - started);
-        if (rest > 0 && !journal_needs_checkpoint(journal, monotonic_time() - ended, interval))
-            wakeup_wait(&journal->checkpoint_needed, rest);
+    int64_t started = monotonic_time();
+    backup_take_if_wanted(checkpointer->backup, &checkpointer->checkpoint);
+    if (needs_checkpoint(checkpointer, started)) {
+        checkpoint_run(&checkpointer->checkpoint);
+        checkpointer->last_ended = monotonic_time();
+        int64_t duration = checkpointer->last_ended - started;
+        checkpointer->interval = (int64_t)smaller(larger(9 * duration, SECOND), 30 * SECOND);
     }
-    return NULL;
+    /* Housekeeping gets as long as the checkpoint took, so that it keeps up with any load. */
+    int64_t rest = tidy_and_sweep(checkpointer, HOUSEKEEPING_SLICE + monotonic_time() - started);
+    return rest > 0 && !needs_checkpoint(checkpointer, monotonic_time()) ? rest : 0;
 }
 
 bool checkpointer_start(struct checkpointer *checkpointer, const struct superblock *superblock,
                         struct sweep *sweep, struct backup *backup) {
-    *checkpointer = (struct checkpointer){.sweep = sweep, .backup = backup};
+    struct wakeup *wakeup = &sweep->database->journal.checkpoint_needed;
+    *checkpointer =
+        (struct checkpointer){.sweep = sweep,
+                              .backup = backup,
+                              .routine = {"checkpointer", step, checkpointer, .wakeup = wakeup},
+                              .interval = SECOND};
     checkpoint_init(&checkpointer->checkpoint, sweep->database, superblock);
-    checkpointer->is_running = pthread_create(&checkpointer->thread, NULL, run, checkpointer) == 0;
-    return checkpointer->is_running;
+    checkpointer->last_ended = monotonic_time();
+    return routine_start(&checkpointer->routine);
 }
 
 bool checkpointer_stop(struct checkpointer *checkpointer) {
-    if (!checkpointer->is_running)
+    if (!routine_stop(&checkpointer->routine))
         return false;
-    checkpointer->is_stopping = true;
-    wakeup_signal(&checkpointer->checkpoint.database->journal.checkpoint_needed);
-    pthread_join(checkpointer->thread, NULL);
-    return checkpoint_run(&checkpointer->checkpoint);
+    if (checkpoint_run(&checkpointer->checkpoint))
+        return true;
+    const struct database *database = checkpointer->checkpoint.database;
+    database->host->log(database->host, PC_LOG_ERROR,
+                        "the last writes stay in the journals beside %s; keep those files with it",
+                        database->events.path);
+    return false;
 }

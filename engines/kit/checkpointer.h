@@ -4,22 +4,24 @@
 #define KIT_CHECKPOINTER_H
 
 #include "backup.h"
+#include "routine.h"
 #include "sweep.h"
 
 struct checkpointer {
     struct checkpoint checkpoint;
     struct sweep *sweep;
     struct backup *backup;
-    pthread_t thread;
-    bool is_running;
-    _Atomic bool is_stopping;
+    struct routine routine;
+    int64_t last_ended; /* when the last checkpoint did */
+    int64_t interval;   /* from then to the next, unless the journal fills */
 };
 
 /* `superblock` is the backend's. */
 bool checkpointer_start(struct checkpointer *checkpointer, const struct superblock *superblock,
                         struct sweep *sweep, struct backup *backup);
 
-/* Ends the thread and takes a last checkpoint. Returns whether the backend has every write. */
+/* Ends the thread and takes a last checkpoint. Returns whether the backend has every write, and
+ * logs where they are if not. */
 bool checkpointer_stop(struct checkpointer *checkpointer);
 
 #endif

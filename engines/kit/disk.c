@@ -7,7 +7,6 @@
 #include "reads.h"
 #include "record.h"
 #include "sigbus.h"
-#include "syncer.h"
 #include "writes.h"
 
 #include <malloc.h>
@@ -22,7 +21,7 @@ struct pc_engine {
     struct sweep sweep;
     struct backup backup;
     struct checkpointer checkpointer;
-    struct syncer syncer;
+    struct routine syncer;
     struct read_ahead read_ahead;
     uint64_t id; /* the database's */
 };
@@ -60,6 +59,13 @@ static pc_status open_database(pc_engine *engine, const pc_config *config,
                         &database->events);
 }
 
+/* With durability=power each write wakes the syncer. That is group commit: one sync settles every
+ * write that came before it began, and those that come while it runs share the next. */
+static int64_t sync_step(void *journal) {
+    journal_sync(journal);
+    return SECOND / 4;
+}
+
 static pc_status start(pc_engine *engine, const pc_config *config) {
     struct database *database = &engine->database;
     struct superblock superblock = {0};
@@ -73,8 +79,10 @@ static pc_status start(pc_engine *engine, const pc_config *config) {
     engine->id = superblock.id;
     sweep_init(&engine->sweep, database, config->evict);
     backup_init(&engine->backup, &engine->options.backup_path);
+    engine->syncer = (struct routine){"syncer", sync_step, &database->journal,
+                                      .wakeup = &database->journal.sync_needed};
     if (!checkpointer_start(&engine->checkpointer, &superblock, &engine->sweep, &engine->backup) ||
-        !syncer_start(&engine->syncer, &database->journal))
+        !routine_start(&engine->syncer))
         return file_refuse(database->host, engine->options.path.text, "cannot start a thread");
     return PC_OK;
 }
@@ -100,13 +108,9 @@ pc_status disk_initialize(const struct backend_type *type, const pc_host *host,
 void disk_destroy(pc_engine *engine) {
     struct database *database = &engine->database;
     read_ahead_stop(&engine->read_ahead);
-    syncer_stop(&engine->syncer);
+    if (routine_stop(&engine->syncer))
+        journal_sync(&database->journal); /* settles the last tickets */
     bool is_clean = checkpointer_stop(&engine->checkpointer);
-    if (engine->checkpointer.is_running && !is_clean)
-        database->host->log(
-            database->host, PC_LOG_ERROR,
-            "the last writes stay in the journals beside %s; keep those files with it",
-            engine->options.path.text);
     journal_close(&database->journal, is_clean);
     if (database->backend)
         database->type->close(database->backend, is_clean);

@@ -15,9 +15,11 @@ static void *run(void *context) {
         run_in_background(routine->name);
     else
         pthread_setname_np(pthread_self(), routine->name);
-    while (!routine->is_stopping)
-        if (!routine->step(routine->context))
-            wakeup_wait(routine->wakeup, routine->period);
+    while (!routine->is_stopping) {
+        int64_t rest = routine->step(routine->context);
+        if (rest > 0)
+            wakeup_wait(routine->wakeup, rest);
+    }
     return NULL;
 }
 
@@ -26,11 +28,12 @@ bool routine_start(struct routine *routine) {
     return routine->is_running;
 }
 
-void routine_stop(struct routine *routine) {
+bool routine_stop(struct routine *routine) {
     if (!routine->is_running)
-        return;
+        return false;
     routine->is_stopping = true;
     wakeup_signal(routine->wakeup);
     pthread_join(routine->thread, NULL);
     routine->is_running = false;
+    return true;
 }
