@@ -34,16 +34,16 @@ engines_libkit_a_SOURCES = \
 	engines/kit/checkpointer.c engines/kit/checkpointer.h engines/kit/coldness.c \
 	engines/kit/coldness.h engines/kit/database.h engines/kit/disk.c engines/kit/disk.h \
 	engines/kit/disk_options.c engines/kit/disk_options.h engines/kit/events.c \
-	engines/kit/events.h engines/kit/files.c engines/kit/files.h engines/kit/hash.h \
-	engines/kit/journal.c engines/kit/journal.h engines/kit/journal_file.c \
-	engines/kit/journal_file.h engines/kit/listing.c engines/kit/listing.h engines/kit/mapping.h \
-	engines/kit/memtable.c engines/kit/memtable.h engines/kit/position.h \
-	engines/kit/read_ahead.c engines/kit/read_ahead.h engines/kit/reads.c engines/kit/reads.h \
-	engines/kit/record.c engines/kit/record.h engines/kit/reserve.c engines/kit/reserve.h \
-	engines/kit/routine.c engines/kit/routine.h engines/kit/rwlock.h engines/kit/sigbus.c \
-	engines/kit/sigbus.h engines/kit/superblock.c engines/kit/superblock.h engines/kit/sweep.c \
-	engines/kit/sweep.h engines/kit/tally.h engines/kit/wakeup.c engines/kit/wakeup.h \
-	engines/kit/writes.c engines/kit/writes.h
+	engines/kit/events.h engines/kit/files.c engines/kit/files.h engines/kit/handoff.c \
+	engines/kit/handoff.h engines/kit/hash.h engines/kit/journal.c engines/kit/journal.h \
+	engines/kit/journal_file.c engines/kit/journal_file.h engines/kit/listing.c \
+	engines/kit/listing.h engines/kit/mapping.h engines/kit/memtable.c engines/kit/memtable.h \
+	engines/kit/position.h engines/kit/read_ahead.c engines/kit/read_ahead.h engines/kit/reads.c \
+	engines/kit/reads.h engines/kit/record.c engines/kit/record.h engines/kit/reserve.c \
+	engines/kit/reserve.h engines/kit/routine.c engines/kit/routine.h engines/kit/rwlock.h \
+	engines/kit/sigbus.c engines/kit/sigbus.h engines/kit/superblock.c engines/kit/superblock.h \
+	engines/kit/sweep.c engines/kit/sweep.h engines/kit/tally.h engines/kit/wakeup.c \
+	engines/kit/wakeup.h engines/kit/writes.c engines/kit/writes.h
 
 # The kit as it is installed: one object, in which only the names of kit.h can be seen.
 noinst_LIBRARIES += engines/libportable.a

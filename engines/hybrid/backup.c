@@ -10,19 +10,12 @@
 #include <unistd.h>
 
 void backup_init(struct backup *backup, struct database *database) {
-    *backup = (struct backup){.database = database,
-                              .lock = PTHREAD_MUTEX_INITIALIZER,
-                              .finished = PTHREAD_COND_INITIALIZER};
+    *backup = (struct backup){.database = database, .handoff = HANDOFF_INITIALIZER};
 }
 
 pc_status backup_request(struct backup *backup) {
     struct database *database = backup->database;
-    pthread_mutex_lock(&backup->lock);
-    bool is_busy = backup->state != BACKUP_NONE;
-    if (!is_busy)
-        backup->state = BACKUP_PREPARING;
-    pthread_mutex_unlock(&backup->lock);
-    if (is_busy)
+    if (!handoff_claim(&backup->handoff))
         return PC_EXISTS;
     database->write_back.pauses++;
     bool is_in_log = write_back_drain(&database->write_back, INT64_MAX);
@@ -31,16 +24,10 @@ pc_status backup_request(struct backup *backup) {
             database->host, PC_LOG_ERROR,
             "cannot write the backup %s: the latest writes cannot be put into the log",
             database->options.backup.text);
-    pthread_mutex_lock(&backup->lock);
-    backup->state = is_in_log ? BACKUP_WANTED : BACKUP_FAILED;
-    wakeup_signal(&database->space.cleaning_needed);
-    while (backup->state == BACKUP_WANTED)
-        pthread_cond_wait(&backup->finished, &backup->lock);
-    pc_status status = backup->state == BACKUP_DONE ? PC_OK : PC_IO_ERROR;
-    backup->state = BACKUP_NONE;
-    pthread_mutex_unlock(&backup->lock);
+    bool is_taken = is_in_log && handoff_run(&backup->handoff, &database->space.cleaning_needed);
     database->write_back.pauses--;
-    return status;
+    handoff_release(&backup->handoff);
+    return is_taken ? PC_OK : PC_IO_ERROR;
 }
 
 /* Whenever the copy is restored, it must have what the database has now. So it takes no flush that
@@ -160,17 +147,11 @@ static void finish(struct backup *backup) {
     if (backup->shares_disk && backup->error)
         backup->database->space.disk_was_full_at = 0;
     backup->is_under_way = false;
-    pthread_mutex_lock(&backup->lock);
-    backup->state = backup->error ? BACKUP_FAILED : BACKUP_DONE;
-    pthread_cond_signal(&backup->finished);
-    pthread_mutex_unlock(&backup->lock);
+    handoff_finish(&backup->handoff, !backup->error);
 }
 
 bool backup_step(struct backup *backup, struct scan *scan) {
-    pthread_mutex_lock(&backup->lock);
-    bool is_wanted = backup->state == BACKUP_WANTED;
-    pthread_mutex_unlock(&backup->lock);
-    if (!is_wanted)
+    if (!handoff_is_wanted(&backup->handoff))
         return false;
     if (!backup->is_under_way)
         begin(backup);

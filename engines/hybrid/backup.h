@@ -4,13 +4,12 @@
 #define HYBRID_BACKUP_H
 
 #include "database.h"
+#include "kit/handoff.h"
 #include "scan.h"
 
 struct backup {
     struct database *database;
-    pthread_mutex_t lock;
-    pthread_cond_t finished;
-    enum { BACKUP_NONE, BACKUP_PREPARING, BACKUP_WANTED, BACKUP_DONE, BACKUP_FAILED } state;
+    struct handoff handoff;
 
     /* The cleaner's. */
     bool is_under_way, shares_disk;

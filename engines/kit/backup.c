@@ -5,23 +5,15 @@
 #include <unistd.h>
 
 void backup_init(struct backup *backup, const struct path *path) {
-    *backup = (struct backup){
-        .path = *path, .lock = PTHREAD_MUTEX_INITIALIZER, .finished = PTHREAD_COND_INITIALIZER};
+    *backup = (struct backup){.path = *path, .handoff = HANDOFF_INITIALIZER};
 }
 
 pc_status backup_request(struct backup *backup, struct wakeup *checkpointer) {
-    pc_status status = PC_EXISTS;
-    pthread_mutex_lock(&backup->lock);
-    if (backup->state == BACKUP_NONE) {
-        backup->state = BACKUP_WANTED;
-        wakeup_signal(checkpointer);
-        while (backup->state == BACKUP_WANTED)
-            pthread_cond_wait(&backup->finished, &backup->lock);
-        status = backup->state == BACKUP_DONE ? PC_OK : PC_IO_ERROR;
-        backup->state = BACKUP_NONE;
-    }
-    pthread_mutex_unlock(&backup->lock);
-    return status;
+    if (!handoff_claim(&backup->handoff))
+        return PC_EXISTS;
+    bool is_taken = handoff_run(&backup->handoff, checkpointer);
+    handoff_release(&backup->handoff);
+    return is_taken ? PC_OK : PC_IO_ERROR;
 }
 
 /* The old backup stays until the new one is whole. It gets an id of its own, or once restored it
@@ -52,19 +44,12 @@ static bool write_backup(const char *path, const struct checkpoint *checkpoint) 
 
 void backup_take_if_wanted(struct backup *backup, struct checkpoint *checkpoint) {
     const pc_host *host = checkpoint->database->host;
-    pthread_mutex_lock(&backup->lock);
-    bool is_wanted = backup->state == BACKUP_WANTED;
-    pthread_mutex_unlock(&backup->lock);
-    if (!is_wanted)
+    if (!handoff_is_wanted(&backup->handoff))
         return;
     bool is_complete = checkpoint_run(checkpoint);
     if (!is_complete)
         host->log(host, PC_LOG_ERROR,
                   "cannot write the backup %s: the latest writes cannot be put into the database",
                   backup->path.text);
-    bool taken = is_complete && write_backup(backup->path.text, checkpoint);
-    pthread_mutex_lock(&backup->lock);
-    backup->state = taken ? BACKUP_DONE : BACKUP_FAILED;
-    pthread_cond_signal(&backup->finished);
-    pthread_mutex_unlock(&backup->lock);
+    handoff_finish(&backup->handoff, is_complete && write_backup(backup->path.text, checkpoint));
 }

@@ -1,15 +1,13 @@
-/* Backups. A client's thread asks and waits; the checkpointer writes, so the backend stands still.
- */
+/* Backups. The checkpointer writes them, so the backend does not change meanwhile. */
 #ifndef KIT_BACKUP_H
 #define KIT_BACKUP_H
 
 #include "checkpoint.h"
+#include "handoff.h"
 
 struct backup {
     struct path path;
-    pthread_mutex_t lock;
-    pthread_cond_t finished;
-    enum { BACKUP_NONE, BACKUP_WANTED, BACKUP_DONE, BACKUP_FAILED } state;
+    struct handoff handoff;
 };
 
 void backup_init(struct backup *backup, const struct path *path);
