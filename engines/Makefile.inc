@@ -73,18 +73,19 @@ engines_libhybrid_a_SOURCES = \
 	engines/hybrid/listing.c engines/hybrid/listing.h engines/hybrid/log.c engines/hybrid/log.h \
 	engines/hybrid/log_file.c engines/hybrid/log_file.h engines/hybrid/log_record.c \
 	engines/hybrid/log_record.h engines/hybrid/log_sync.c engines/hybrid/log_sync.h \
-	engines/hybrid/lookup.c engines/hybrid/lookup.h engines/hybrid/options.c \
-	engines/hybrid/options.h engines/hybrid/read_ahead.c engines/hybrid/read_ahead.h \
-	engines/hybrid/read_queue.h engines/hybrid/reader.c engines/hybrid/reader.h \
-	engines/hybrid/reads.c engines/hybrid/reads.h engines/hybrid/recovery.c \
-	engines/hybrid/recovery.h engines/hybrid/replay.c engines/hybrid/replay.h \
-	engines/hybrid/saver.c engines/hybrid/saver.h engines/hybrid/scan.c engines/hybrid/scan.h \
-	engines/hybrid/segments.c engines/hybrid/segments.h engines/hybrid/space.c \
-	engines/hybrid/space.h engines/hybrid/staging.c engines/hybrid/staging.h \
-	engines/hybrid/stats.c engines/hybrid/stats.h engines/hybrid/table.c engines/hybrid/table.h \
-	engines/hybrid/uring.c engines/hybrid/uring.h engines/hybrid/victim.c \
-	engines/hybrid/victim.h engines/hybrid/write_back.c engines/hybrid/write_back.h \
-	engines/hybrid/writes.c engines/hybrid/writes.h
+	engines/hybrid/lookup.c engines/hybrid/lookup.h engines/hybrid/mount.c \
+	engines/hybrid/mount.h engines/hybrid/options.c engines/hybrid/options.h \
+	engines/hybrid/read_ahead.c engines/hybrid/read_ahead.h engines/hybrid/read_queue.h \
+	engines/hybrid/reader.c engines/hybrid/reader.h engines/hybrid/reads.c \
+	engines/hybrid/reads.h engines/hybrid/recovery.c engines/hybrid/recovery.h \
+	engines/hybrid/replay.c engines/hybrid/replay.h engines/hybrid/saver.c \
+	engines/hybrid/saver.h engines/hybrid/scan.c engines/hybrid/scan.h engines/hybrid/segments.c \
+	engines/hybrid/segments.h engines/hybrid/space.c engines/hybrid/space.h \
+	engines/hybrid/staging.c engines/hybrid/staging.h engines/hybrid/stats.c \
+	engines/hybrid/stats.h engines/hybrid/table.c engines/hybrid/table.h engines/hybrid/uring.c \
+	engines/hybrid/uring.h engines/hybrid/victim.c engines/hybrid/victim.h \
+	engines/hybrid/write_back.c engines/hybrid/write_back.h engines/hybrid/writes.c \
+	engines/hybrid/writes.h
 
 engine_PROGRAMS += engines/hybrid.so
 engines_hybrid_so_SOURCES = engines/hybrid/hybrid.c

@@ -26,7 +26,7 @@ struct cleaning {
     struct cleaning_result result;
     size_t count, drop_count;
     struct candidate batch[BATCH];
-    struct drop drops[DROPS_MAX];
+    struct record_id drops[DROPS_MAX];
 };
 
 /* ---- With the log's lock. The segments cannot change then, so the table's is not needed. ---- */
@@ -46,13 +46,13 @@ static bool log_drops(struct cleaning *cleaning) {
                           log_drop(&cleaning->database->log, cleaning->drops, count));
 }
 
-static bool add_drop(struct cleaning *cleaning, struct drop drop) {
+static bool add_drop(struct cleaning *cleaning, struct record_id drop) {
     cleaning->drops[cleaning->drop_count++] = drop;
     return cleaning->drop_count < DROPS_MAX || log_drops(cleaning);
 }
 
 /* A slot that was used again holds only later positions. A record that names a live one is torn. */
-static bool pass_on(struct cleaning *cleaning, struct drop dead, uint64_t named_at) {
+static bool pass_on(struct cleaning *cleaning, struct record_id dead, uint64_t named_at) {
     struct database *database = cleaning->database;
     const struct segments *segments = &database->table.segments;
     uint64_t sequence = segments_sequence_at(segments, dead.address);
@@ -69,7 +69,7 @@ static bool pass_on_all(struct cleaning *cleaning, const struct candidate *candi
     const struct scanned *scanned = &candidate->scanned;
     const struct log_record *record = &scanned->record;
     if (record->type != RECORD_DROPS || !scanned->is_intact)
-        return pass_on(cleaning, (struct drop){candidate->hash, record->replaces},
+        return pass_on(cleaning, (struct record_id){candidate->hash, record->replaces},
                        scanned->position);
     for (size_t at = 0; at < record->value.size; at += DROP_SIZE)
         if (!pass_on(cleaning, drop_decode(record->value.data + at), scanned->position))
@@ -93,7 +93,7 @@ static bool move(struct cleaning *cleaning, const struct candidate *candidate) {
 }
 
 static bool carry_out(struct cleaning *cleaning, struct candidate *candidate) {
-    struct drop own = {candidate->hash, candidate->scanned.address};
+    struct record_id own = {candidate->hash, candidate->scanned.address};
     if (candidate->fate != LEAVE && !table_get(&cleaning->database->table, own, &candidate->entry))
         candidate->fate = LEAVE;
     if (cleaning->kind != CLEAN_EXPIRED && !pass_on_all(cleaning, candidate))
@@ -147,8 +147,8 @@ static void choose_fate(struct cleaning *cleaning, struct candidate *candidate) 
     bool has_expired = pc_expired(&scanned->record.header, cleaning->now);
     if (!scanned->is_intact || scanned->record.type != RECORD_ITEM ||
         (cleaning->kind == CLEAN_EXPIRED && !has_expired) ||
-        !table_get(&cleaning->database->table, (struct drop){candidate->hash, scanned->address},
-                   &candidate->entry))
+        !table_get(&cleaning->database->table,
+                   (struct record_id){candidate->hash, scanned->address}, &candidate->entry))
         candidate->fate = LEAVE;
     else if (has_expired)
         candidate->fate = EXPIRE;
@@ -210,8 +210,9 @@ static bool finish_batch(struct cleaning *cleaning) {
     pthread_mutex_unlock(&database->log.lock);
     for (struct candidate *each = cleaning->batch; each < stop; each++)
         if (each->fate > MOVE &&
-            (is_done || !table_get(&database->table,
-                                   (struct drop){each->hash, each->scanned.address}, &each->entry)))
+            (is_done ||
+             !table_get(&database->table, (struct record_id){each->hash, each->scanned.address},
+                        &each->entry)))
             note_removal(cleaning, each);
     block_release(block);
     sched_yield();
@@ -288,8 +289,8 @@ static bool drop_leftovers(struct cleaning *cleaning) {
             if (touches_segment(cleaning, &found[i])) {
                 fetch_report(database, FETCH_DAMAGED, found[i].entry.address);
                 cleaning->result.has_met_damage = cleaning->result.has_dropped = true;
-                is_done =
-                    add_drop(cleaning, (struct drop){found[i].entry.hash, found[i].entry.address});
+                is_done = add_drop(cleaning,
+                                   (struct record_id){found[i].entry.hash, found[i].entry.address});
             }
         is_done = is_done && log_drops(cleaning);
         pthread_mutex_unlock(&database->log.lock);

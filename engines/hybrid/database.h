@@ -1,12 +1,15 @@
 /* The parts of the hybrid engine that its calls and its threads share. Each is changed only by the
  * module that its header or the comment beside it names.
  *
- * Lock order: a key's lock, the root's, the sync's, growth, the log's, the table's. */
+ * Lock order: a key's lock, the root's, the sync's, growth, the log's; then any one of the table's,
+ * the waiters' in space.h, the budget's, the staging area's and those of the hot items. */
 #ifndef HYBRID_DATABASE_H
 #define HYBRID_DATABASE_H
 
 #include "staging.h"
 #include "write_back.h"
+
+#include <string.h>
 
 enum { KEY_LOCKS = 256 };
 
@@ -32,7 +35,7 @@ struct database {
 
     /* fetch.c */
     _Atomic bool has_damage;
-    _Alignas(64) _Atomic int32_t coldness; /* so many more keys are worth looking at ahead */
+    _Alignas(64) _Atomic int32_t read_ahead_credit; /* in keys; read_ahead.c spends it */
 };
 
 static inline pthread_mutex_t *key_lock(struct database *database, uint64_t hash) {
@@ -41,6 +44,14 @@ static inline pthread_mutex_t *key_lock(struct database *database, uint64_t hash
 
 static inline pc_time database_now(const struct database *database) {
     return database->host->now(database->host);
+}
+
+/* As log_file_save_root, and it reports a failure. */
+static inline bool database_save_root(struct database *database, const struct root *changed) {
+    if (log_file_save_root(&database->file, changed))
+        return true;
+    events_fail(&database->counts.events, EVENT_WRITE_ERROR, "write to", strerror(errno));
+    return false;
 }
 
 static inline struct bytes key_of(const pc_item *item) {

@@ -6,7 +6,7 @@
 #include <string.h>
 
 /* After a read from the device, so many keys are looked at ahead. */
-enum { COLDNESS_MAX = 4096 };
+enum { CREDIT_MAX = 4096 };
 
 static uint32_t left_in_segment(const struct database *database, const struct location *location) {
     const struct segments *segments = &database->table.segments;
@@ -41,8 +41,8 @@ static struct block *plan_read(struct database *database, const struct location 
     block->start += before;
     block->size = size;
     block->position = location->position;
-    if (!location->is_cached && database->coldness < COLDNESS_MAX / 2)
-        database->coldness = COLDNESS_MAX;
+    if (!location->is_cached && database->read_ahead_credit < CREDIT_MAX / 2)
+        database->read_ahead_credit = CREDIT_MAX;
     return block;
 }
 

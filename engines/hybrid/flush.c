@@ -1,15 +1,6 @@
 /* Flushing. The static functions need the root's lock. */
 #include "flush.h"
 
-#include <string.h>
-
-static bool save_root(struct database *database, const struct root *root) {
-    if (log_file_save_root(&database->file, root))
-        return true;
-    events_fail(&database->counts.events, EVENT_WRITE_ERROR, "write to", strerror(errno));
-    return false;
-}
-
 static bool flush_now(struct database *database) {
     struct log *log = &database->log;
     struct root root = database->file.root;
@@ -17,7 +8,7 @@ static bool flush_now(struct database *database) {
     root.first_sequence = log->header.sequence + 1;
     root.revision = log->revision;
     root.flush_at = 0;
-    bool is_flushed = log_close_segment(log) && save_root(database, &root);
+    bool is_flushed = log_close_segment(log) && database_save_root(database, &root);
     if (is_flushed) {
         tier_flush(database->hot, log->revision);
         table_clear(&database->table);
@@ -35,7 +26,7 @@ static bool flush_now(struct database *database) {
 static bool flush_later(struct database *database, pc_time when) {
     struct root root = database->file.root;
     root.flush_at = when;
-    if (!save_root(database, &root))
+    if (!database_save_root(database, &root))
         return false;
     database->flush_at = when;
     return true;

@@ -35,7 +35,7 @@ struct root {
     uint64_t revision;       /* at least this one has been issued */
     uint64_t keydir_ids[2];  /* the saved keydirs that belong to this log */
     uint64_t slot_count;     /* after a clean stop, and else 0 */
-    uint64_t cache_mount;    /* while it runs with durability=cache, log_file_mount; else 0 */
+    uint64_t cache_mount;    /* while it runs with durability=cache, mount_identity; else 0 */
     struct hasher hasher;
     uint32_t metadata_size; /* plus one, or 0 for none */
     char metadata[PC_METADATA_MAX];

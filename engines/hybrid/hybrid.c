@@ -208,10 +208,8 @@ static pc_status save_metadata(pc_engine *engine, const char *bytes, uint32_t si
     struct root root = database->file.root;
     root.metadata_size = size + 1;
     memcpy(memset(root.metadata, 0, sizeof root.metadata), bytes, size);
-    bool is_saved = log_file_save_root(&database->file, &root);
+    bool is_saved = database_save_root(database, &root);
     database->file.has_lost_items &= !is_saved;
-    if (!is_saved)
-        events_fail(&database->counts.events, EVENT_WRITE_ERROR, "write to", strerror(errno));
     pthread_mutex_unlock(&database->file.root_lock);
     return is_saved ? PC_OK : PC_IO_ERROR;
 }

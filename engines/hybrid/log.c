@@ -252,7 +252,7 @@ uint64_t log_append_write(struct log *log, const struct log_record *record, pc_w
 }
 
 /* A client may be told at once that a dropped item is gone, so that is not deferred. */
-bool log_drop(struct log *log, const struct drop drops[], size_t count) {
+bool log_drop(struct log *log, const struct record_id drops[], size_t count) {
     char list[DROPS_MAX * DROP_SIZE];
     struct entry live[DROPS_MAX];
     size_t live_count = 0;
@@ -264,7 +264,7 @@ bool log_drop(struct log *log, const struct drop drops[], size_t count) {
     if (count > 0 && !append(log, &record, live_count == 0))
         return false;
     for (size_t i = 0; i < live_count; i++)
-        if (table_get(log->table, (struct drop){live[i].hash, live[i].address}, &live[i]))
+        if (table_get(log->table, (struct record_id){live[i].hash, live[i].address}, &live[i]))
             table_replace(log->table, &live[i], NULL);
     log->ticket += live_count > 0 && log->waits_for_sync;
     return true;

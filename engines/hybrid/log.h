@@ -87,7 +87,7 @@ uint64_t log_append(struct log *log, const struct log_record *record);
 /* The same for a client's write, which gets a ticket if its reply must wait. */
 uint64_t log_append_write(struct log *log, const struct log_record *record, pc_write *write);
 /* Logs that these records are dead, at most DROPS_MAX, and removes those that are in the table. */
-bool log_drop(struct log *log, const struct drop drops[], size_t count);
+bool log_drop(struct log *log, const struct record_id drops[], size_t count);
 
 /* Empties the buffer. It reports a failure. */
 bool log_write_out(struct log *log);

@@ -56,10 +56,6 @@ bool log_file_is_readable(const struct log_file *file);
 /* Tells the system whether a part of the file will be read soon, or not at all. */
 void log_file_advise(const struct log_file *file, uint64_t address, uint64_t size, bool is_needed);
 
-/* A number that stays the same for as long as the page cache keeps its promises: until the machine
- * stops, or the file system is mounted anew. It is random if the system does not tell. */
-uint64_t log_file_mount(const struct log_file *file);
-
 /* Never 0. */
 uint64_t random_number(void);
 

@@ -172,11 +172,11 @@ bool log_record_value_is_intact(const struct log_record *record) {
     return log_record_sum_value(record->value) == record->value_checksum;
 }
 
-void drop_encode(char to[DROP_SIZE], struct drop drop) {
+void drop_encode(char to[DROP_SIZE], struct record_id drop) {
     put_number(put_number(to, drop.hash, DROP_SIZE - ADDRESS_SIZE), drop.address, ADDRESS_SIZE);
 }
 
-struct drop drop_decode(const char from[DROP_SIZE]) {
+struct record_id drop_decode(const char from[DROP_SIZE]) {
     uint64_t hash = take_number(&from, DROP_SIZE - ADDRESS_SIZE);
-    return (struct drop){hash, get_number(from, ADDRESS_SIZE)};
+    return (struct record_id){hash, get_number(from, ADDRESS_SIZE)};
 }

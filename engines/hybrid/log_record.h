@@ -19,7 +19,7 @@
 enum record_type {
     RECORD_ITEM = 1,
     RECORD_DELETE = 2,
-    RECORD_DROPS = 3,  /* the value lists records that are dead, each as a `struct drop` */
+    RECORD_DROPS = 3,  /* the value lists records that are dead; see drop_encode */
     RECORD_SYNCED = 4, /* the value has two positions, between which the log was whole and synced */
     RECORD_END = 5     /* of the segment */
 };
@@ -43,7 +43,8 @@ struct log_record {
     pc_header header;        /* of an item */
 };
 
-struct drop {
+/* Names a record, live or dead. A *drop* is one that is logged to say that its record is dead. */
+struct record_id {
     uint64_t hash, address;
 };
 
@@ -76,7 +77,7 @@ bool log_record_decode(struct bytes from, struct log_record *record);
 bool log_record_head_is_intact(const char *start, const struct log_record *record, uint64_t seed);
 bool log_record_value_is_intact(const struct log_record *record);
 
-void drop_encode(char to[DROP_SIZE], struct drop drop);
-struct drop drop_decode(const char from[DROP_SIZE]);
+void drop_encode(char to[DROP_SIZE], struct record_id drop);
+struct record_id drop_decode(const char from[DROP_SIZE]);
 
 #endif

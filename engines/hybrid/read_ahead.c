@@ -95,10 +95,10 @@ bool read_ahead_keys(struct database *database, struct reader *reader, pc_item *
     uint64_t hashes[KEYS_MAX];
     struct location locations[KEYS_MAX];
     size_t found = 0;
-    if (database->coldness <= 0 || (!request->needs_values && writes_are_blind(database)))
+    if (database->read_ahead_credit <= 0 || (!request->needs_values && writes_are_blind(database)))
         return false;
     count = smaller(count, KEYS_MAX);
-    database->coldness -= (int32_t)count;
+    database->read_ahead_credit -= (int32_t)count;
     count = find_cold(database, items, count, hashes);
     if (count > 1)
         table_prefetch(&database->table, hashes, count);

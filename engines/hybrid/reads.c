@@ -31,7 +31,7 @@ static void drop_expired(struct database *database, const struct found *found) {
         return;
     if (table_confirm(&database->table, &found->location, false) &&
         space_admits(&database->space, &demand) &&
-        log_drop(&database->log, &(struct drop){entry->hash, entry->address}, 1))
+        log_drop(&database->log, &(struct record_id){entry->hash, entry->address}, 1))
         events_count_removal(&database->counts.events, true,
                              found->block->record.header.fetched || entry->uses > 0);
     pthread_mutex_unlock(&database->log.lock);

@@ -2,6 +2,7 @@
 #include "recovery.h"
 
 #include "log_sync.h"
+#include "mount.h"
 #include "replay.h"
 
 #include <fcntl.h>
@@ -83,7 +84,7 @@ static struct segment_header newest_header(const struct database *database) {
  * lack its delete. */
 static void void_what_is_stale(struct database *database, struct root *root) {
     const pc_host *host = database->host;
-    bool may_be_stale = root->cache_mount && root->cache_mount != log_file_mount(&database->file);
+    bool may_be_stale = root->cache_mount && root->cache_mount != mount_identity(database->file.fd);
     bool is_flushed = root->flush_at != 0 && root->flush_at <= database_now(database);
     if (may_be_stale)
         host->log(host, PC_LOG_ERROR,
@@ -145,7 +146,8 @@ pc_status recovery_run(struct database *database, uint64_t *replayed) {
     *replayed = result.bytes;
     root.revision = database->log.revision;
     root.slot_count = 0;
-    root.cache_mount = database->options.durability == DURABILITY_CACHE ? log_file_mount(file) : 0;
+    root.cache_mount =
+        database->options.durability == DURABILITY_CACHE ? mount_identity(file->fd) : 0;
     return log_file_save_root(file, &root) ? PC_OK
                                            : file_refuse(database->host, path, strerror(errno));
 }
@@ -155,6 +157,6 @@ void recovery_note_stop(struct database *database) {
     root.revision = database->log.revision;
     root.slot_count = database->table.segments.count;
     root.cache_mount = 0;
-    if (log_sync(&database->log, true) && !log_file_save_root(&database->file, &root))
-        events_fail(&database->counts.events, EVENT_WRITE_ERROR, "write to", strerror(errno));
+    if (log_sync(&database->log, true))
+        database_save_root(database, &root);
 }

@@ -11,7 +11,7 @@ enum { BATCH = 32 };
 /* A broken record, and what it seems to replace. */
 struct suspect {
     uint64_t position, address;
-    struct drop replaces;
+    struct record_id replaces;
 };
 
 struct replay {
@@ -40,7 +40,7 @@ static bool is_news(const struct replay *replay, uint64_t hash, uint64_t positio
     return position >= replay->saved->partitions[partition_of(hash)];
 }
 
-static bool remove_entry(struct replay *replay, struct drop record) {
+static bool remove_entry(struct replay *replay, struct record_id record) {
     struct entry entry;
     if (record.address == 0 || !table_get(&replay->database->table, record, &entry))
         return false;
@@ -48,11 +48,12 @@ static bool remove_entry(struct replay *replay, struct drop record) {
     return true;
 }
 
-static void remove_unlogged(struct replay *replay, struct drop record) {
+static void remove_unlogged(struct replay *replay, struct record_id record) {
     struct replay_result *result = replay->result;
     if (!remove_entry(replay, record))
         return;
-    struct drop *drops = extend(replay, result->unlogged, result->unlogged_count, sizeof *drops);
+    struct record_id *drops =
+        extend(replay, result->unlogged, result->unlogged_count, sizeof *drops);
     if (drops)
         (result->unlogged = drops)[result->unlogged_count++] = record;
 }
@@ -102,7 +103,7 @@ static void remove_older(struct replay *replay, struct bytes key, uint64_t hash,
             candidates[i].position < position ? read_head(replay, &candidates[i]) : NULL;
         if (block && block->record.key.size == key.size &&
             memcmp(block->record.key.data, key.data, key.size) == 0)
-            remove_unlogged(replay, (struct drop){hash, candidates[i].entry.address});
+            remove_unlogged(replay, (struct record_id){hash, candidates[i].entry.address});
         block_release(block);
     }
 }
@@ -143,7 +144,7 @@ static void apply_change(struct replay *replay, const struct scanned *scanned, u
     if (is_item && !has_its_value(replay, scanned, hash))
         return;
     bool replaces =
-        record->replaces && table_get(table, (struct drop){hash, record->replaces}, &former);
+        record->replaces && table_get(table, (struct record_id){hash, record->replaces}, &former);
     if (is_item && !replaces && !table_reserve(table, hash)) {
         replay->status = PC_NO_MEMORY;
         return;
@@ -167,7 +168,7 @@ static void apply(struct replay *replay, const struct scanned *scanned, uint64_t
     if (record->type <= RECORD_DELETE && is_news(replay, hash, scanned->position))
         apply_change(replay, scanned, hash);
     for (size_t at = 0; record->type == RECORD_DROPS && at < record->value.size; at += DROP_SIZE) {
-        struct drop drop = drop_decode(record->value.data + at);
+        struct record_id drop = drop_decode(record->value.data + at);
         if (is_news(replay, drop.hash, scanned->position))
             remove_entry(replay, drop);
     }

@@ -12,7 +12,7 @@ struct replay_result {
     uint64_t bytes;
     uint32_t resume_at; /* the offset at which the newest segment can go on, or 0 */
     /* Records that are dead, though the log no longer says so. The caller frees the array. */
-    struct drop *unlogged;
+    struct record_id *unlogged;
     size_t unlogged_count;
 };
 

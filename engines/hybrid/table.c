@@ -35,7 +35,7 @@ unsigned table_list(struct table *table, uint64_t first, struct location found[]
     return count;
 }
 
-bool table_get(struct table *table, struct drop record, struct entry *found) {
+bool table_get(struct table *table, struct record_id record, struct entry *found) {
     pthread_mutex_lock(&table->lock);
     bool is_live = keydir_get(&table->keydir, record.hash, record.address, found);
     pthread_mutex_unlock(&table->lock);

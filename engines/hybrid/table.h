@@ -47,7 +47,7 @@ unsigned table_find(struct table *table, uint64_t hash, struct location found[CA
 /* As keydir_from. */
 unsigned table_list(struct table *table, uint64_t first, struct location found[], unsigned max);
 /* Whether the record at this address is live, and if so its entry. */
-bool table_get(struct table *table, struct drop record, struct entry *found);
+bool table_get(struct table *table, struct record_id record, struct entry *found);
 /* Whether the record is still live, and still there. With `is_use`, counts a read of it. */
 bool table_confirm(struct table *table, const struct location *location, bool is_use);
 /* Counts a read of a hot copy. */

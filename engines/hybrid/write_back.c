@@ -33,8 +33,8 @@ static bool find_oldest(struct write_back *buffer, struct log_record *record) {
 
 static bool move_oldest(struct write_back *buffer, const struct log_record *record) {
     struct log *log = buffer->log;
-    struct drop place = {hash_of(log->file, record->key),
-                         ADDRESS_LIMIT + buffer->first % buffer->size};
+    struct record_id place = {hash_of(log->file, record->key),
+                              ADDRESS_LIMIT + buffer->first % buffer->size};
     struct entry entry;
     if (table_get(log->table, place, &entry)) {
         struct entry moved = entry;
@@ -79,7 +79,7 @@ bool write_back_read(struct write_back *buffer, const struct entry *entry, char 
     struct entry now;
     pthread_mutex_lock(&buffer->log->lock);
     bool is_there =
-        table_get(buffer->log->table, (struct drop){entry->hash, entry->address}, &now) &&
+        table_get(buffer->log->table, (struct record_id){entry->hash, entry->address}, &now) &&
         now.size == entry->size;
     if (is_there)
         memcpy(to, buffer->ring + (entry->address - ADDRESS_LIMIT), entry->size);

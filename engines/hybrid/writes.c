@@ -79,7 +79,7 @@ static bool suits_write_back(const struct update *update) {
 /* The next four need the log's lock. */
 static bool former_still_holds(struct update *update) {
     struct former *former = &update->former;
-    struct drop record = {update->hash, former->entry.address};
+    struct record_id record = {update->hash, former->entry.address};
     return former->flushes == update->database->flushes &&
            (!former->has_entry || table_get(&update->database->table, record, &former->entry));
 }
