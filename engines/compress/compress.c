@@ -52,17 +52,15 @@ static pc_status expand(pc_engine *engine, pc_item *item, const pc_item *stored,
         return PC_IO_ERROR;
     if (read->flags & PC_NO_VALUE)
         return PC_OK;
-    if (item->value_size < read->room_size) {
-        item->value = read->room;
-        read->room += item->value_size;
-        read->room_size -= item->value_size;
-    } else if (!pc_may_copy(read, item->value_size)) {
-        return PC_UNSUPPORTED;
-    } else if ((pin = malloc(sizeof *pin + item->value_size))) {
+    item->value = pc_take_room(read, item->value_size);
+    if (!item->value) {
+        if (!pc_may_copy(read, item->value_size))
+            return PC_UNSUPPORTED;
+        pin = malloc(sizeof *pin + item->value_size);
+        if (!pin)
+            return PC_NO_MEMORY;
         pin->inner = NULL;
         item->value = pin->value;
-    } else {
-        return PC_NO_MEMORY;
     }
     pc_status status = codec_decode(&engine->codec, stored->value, stored->value_size, item->value,
                                     item->value_size);

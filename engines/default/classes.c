@@ -1,15 +1,13 @@
 /* The slab classes. */
 #include "classes.h"
 
+#include "kit/bytes.h"
+
 #include <ctype.h>
 #include <stdlib.h>
 
 static uint64_t align_up(uint64_t size) {
     return (size + CHUNK_ALIGNMENT - 1) / CHUNK_ALIGNMENT * CHUNK_ALIGNMENT;
-}
-
-static uint64_t at_most(uint64_t size, uint64_t most) {
-    return size < most ? size : most;
 }
 
 static const char *list_sizes(struct classes *classes, const char *text, unsigned *count) {
@@ -21,7 +19,7 @@ static const char *list_sizes(struct classes *classes, const char *text, unsigne
             return "each of sizes (-o slab_sizes) must be at least 24";
         if (size > CLASS_SIZE_MAX && *count > 0)
             return NULL; /* larger items get an exact fit anyway */
-        size = at_most(size, CLASS_SIZE_MAX);
+        size = smaller(size, CLASS_SIZE_MAX);
         if (align_up(size) <= classes->by_id[*count].chunk_size)
             return "sizes (-o slab_sizes) must rise, by at least 4 each";
         classes->by_id[++*count].chunk_size = (uint32_t)align_up(size);
@@ -40,7 +38,7 @@ static const char *grow_sizes(struct classes *classes, const struct class_plan *
         return "min_size (-n) must be at least 1";
     double factor = plan->growth_factor < (double)page ? plan->growth_factor : (double)page;
     uint64_t size =
-        align_up(plan->prefix + CHUNK_HEADER + at_most(plan->min_size, CLASS_SIZE_MAX / 2));
+        align_up(plan->prefix + CHUNK_HEADER + smaller(plan->min_size, CLASS_SIZE_MAX / 2));
     do {
         classes->by_id[++*count].chunk_size = (uint32_t)size;
         uint64_t grown = (uint64_t)((double)size * factor);

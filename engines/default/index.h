@@ -47,7 +47,7 @@ struct index {
     _Alignas(64) version_lock split_lock;
     version_lock overflow_lock;
     uint32_t next_version; /* for the lock of a new bucket */
-    struct overflow_counts {
+    struct {
         _Atomic uint32_t all, free;
     } overflows;
     tally entries;

@@ -28,20 +28,13 @@ static bool hit_changes(const struct lookup *lookup, const struct chunk *chunk) 
            chunk->stamp != policy_stamp(&lookup->engine->policy) || lookup->engine->plain_lru;
 }
 
-static void use_room(pc_read *read, pc_item *item) {
-    item->value = read->room;
-    read->room += item->value_size;
-    read->room_size -= item->value_size;
-}
-
 static pc_status take_value(pc_read *read, struct chunk *chunk, pc_item *item) {
     struct blob *blob;
     if (chunk->bits & CHUNK_HAS_BLOB) {
         blob = chunk_blob_link(chunk).blob;
         atomic_fetch_add_explicit(&blob->references, 1, memory_order_relaxed);
-    } else if (item->value_size < read->room_size) {
-        memcpy(read->room, chunk_value(chunk), item->value_size);
-        use_room(read, item);
+    } else if ((item->value = pc_take_room(read, item->value_size))) {
+        memcpy(item->value, chunk_value(chunk), item->value_size);
         return PC_OK;
     } else {
         blob = blob_copy(chunk_value(chunk), item->value_size);
@@ -124,7 +117,7 @@ static enum read_result get_unlocked(const struct lookup *lookup, pc_item *item,
         return READ_NEEDS_LOCK;
     }
     if (wants_value)
-        use_room(read, item);
+        item->value = pc_take_room(read, item->value_size);
     return READ_HIT;
 }
 

@@ -1,8 +1,6 @@
 /* Finding a key's record. */
 #include "lookup.h"
 
-#include <string.h>
-
 static enum fetch_result try_candidates(struct database *database, struct bytes key, uint64_t hash,
                                         bool needs_value, struct found *found) {
     struct location candidates[CANDIDATES_MAX];
@@ -15,8 +13,7 @@ static enum fetch_result try_candidates(struct database *database, struct bytes 
             *found = (struct found){.is_damaged = true, .location = candidates[i]};
         } else if (result != FETCH_OK) {
             return result;
-        } else if (block->record.key.size == key.size &&
-                   memcmp(block->record.key.data, key.data, key.size) == 0) {
+        } else if (bytes_equal(block->record.key, key)) {
             *found = (struct found){.block = block, .location = candidates[i]};
             break;
         }

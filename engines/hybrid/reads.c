@@ -39,10 +39,8 @@ static void drop_expired(struct database *database, const struct found *found) {
 
 static void take_value(pc_read *read, pc_item *item, struct block *block) {
     struct bytes value = block->record.value;
-    if (value.size < read->room_size) {
-        item->value = memcpy(read->room, value.data, value.size);
-        read->room += value.size;
-        read->room_size -= value.size;
+    if ((item->value = pc_take_room(read, value.size))) {
+        memcpy(item->value, value.data, value.size);
     } else {
         read->copied += block->bytes;
         block->references++;
@@ -74,7 +72,7 @@ static pc_status serve(struct database *database, const struct found *found, pc_
 
 static pc_status get_cold(struct database *database, pc_item *item, pc_read *read, pc_time now) {
     struct found found;
-    if (!pc_may_copy(read, 0))
+    if (!pc_may_copy(read, 0)) /* the size is not known yet; take_value adds it */
         return PC_UNSUPPORTED;
     pc_status status = lookup_key(database, key_of(item), hash_of(&database->file, key_of(item)),
                                   !(read->flags & PC_NO_VALUE), &found);

@@ -4,8 +4,6 @@
 #include "fetch.h"
 #include "scan.h"
 
-#include <string.h>
-
 enum { BATCH = 32 };
 
 /* A broken record, and what it seems to replace. */
@@ -101,8 +99,7 @@ static void remove_older(struct replay *replay, struct bytes key, uint64_t hash,
     for (unsigned i = table_find(&replay->database->table, hash, candidates); i-- > 0;) {
         struct block *block =
             candidates[i].position < position ? read_head(replay, &candidates[i]) : NULL;
-        if (block && block->record.key.size == key.size &&
-            memcmp(block->record.key.data, key.data, key.size) == 0)
+        if (block && bytes_equal(block->record.key, key))
             remove_unlogged(replay, (struct record_id){hash, candidates[i].entry.address});
         block_release(block);
     }

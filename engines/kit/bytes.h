@@ -6,11 +6,16 @@
 
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 struct bytes {
     const char *data;
     size_t size;
 };
+
+static inline bool bytes_equal(struct bytes a, struct bytes b) {
+    return a.size == b.size && memcmp(a.data, b.data, a.size) == 0;
+}
 
 /* XXH3, whose values never change. */
 static inline uint64_t checksum(struct bytes bytes, uint64_t seed) {

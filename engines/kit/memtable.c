@@ -47,8 +47,7 @@ void memtable_destroy(struct memtable *memtable) {
 
 static struct entry **find_link(const struct memtable *memtable, struct bytes key, uint64_t hash) {
     struct entry **link = &memtable->chains[hash & (memtable->chain_count - 1)];
-    while (*link && ((*link)->hash != hash || (*link)->key_size != key.size ||
-                     memcmp(entry_key(*link).data, key.data, key.size) != 0))
+    while (*link && ((*link)->hash != hash || !bytes_equal(entry_key(*link), key)))
         link = &(*link)->next;
     return link;
 }

@@ -31,8 +31,9 @@ bool reads_from_backend(struct database *database, const struct bytes keys[], si
     return is_complete;
 }
 
-bool reads_decode(struct database *database, struct bytes key, struct bytes record,
-                  pc_header *header, struct bytes *value) {
+/* Checks and decodes a record from the backend. A damaged one is counted and reported. */
+static bool decode_whole(struct database *database, struct bytes key, struct bytes record,
+                         pc_header *header, struct bytes *value) {
     if (record.size > RECORD_LARGE)
         mapping_will_need(record);
     if (record.data && record_is_intact(record, key) && record_decode(record, header, value))
@@ -49,7 +50,7 @@ bool reads_decode_header(struct database *database, struct bytes key, struct byt
                          pc_header *header, struct bytes *value) {
     return record.size > RECORD_LARGE && !database->has_damage
                ? record_decode(record, header, value)
-               : reads_decode(database, key, record, header, value);
+               : decode_whole(database, key, record, header, value);
 }
 
 struct lookup {
@@ -65,10 +66,8 @@ struct lookup {
 
 /* `entry` holds the value, if the memtable does. */
 static pc_status take_value(pc_read *read, pc_item *item, struct bytes value, struct entry *entry) {
-    if (value.size < read->room_size) {
-        item->value = memcpy(read->room, value.data, value.size);
-        read->room += value.size;
-        read->room_size -= value.size;
+    if ((item->value = pc_take_room(read, value.size))) {
+        memcpy(item->value, value.data, value.size);
         return PC_OK;
     }
     if (entry) {
@@ -125,7 +124,7 @@ static void found_in_backend(void *context, size_t number, struct bytes key, str
     struct bytes value;
     if (lookup->read->flags & PC_NO_VALUE
             ? reads_decode_header(lookup->database, key, record, &item->header, &value)
-            : reads_decode(lookup->database, key, record, &item->header, &value))
+            : decode_whole(lookup->database, key, record, &item->header, &value))
         item->status = serve(lookup, item, lookup->hashes[lookup->first + number], value, NULL);
     else if (lookup->read->flags & PC_STRICT)
         item->status = PC_IO_ERROR;

@@ -12,12 +12,10 @@ pc_status reads_get(struct database *database, pc_item *const items[], size_t co
 bool reads_from_backend(struct database *database, const struct bytes keys[], size_t count,
                         backend_visit *visit, void *context);
 
-/* Checks and decodes a record from the backend. A damaged one is counted and reported. */
-bool reads_decode(struct database *database, struct bytes key, struct bytes record,
-                  pc_header *header, struct bytes *value);
-/* The same for a caller that will not read the value. A large one is left on the disk, so it is not
- * checked, unless the database is known to have damage. Without that exception, a key could be
- * present for one call and absent for the next, for ever. */
+/* Checks and decodes a record from the backend, for a caller that will not read the value. A
+ * damaged one is counted and reported. A large value is left on the disk, so it is not checked,
+ * unless the database is known to have damage. Without that exception, a key could be present for
+ * one call and absent for the next, for ever. */
 bool reads_decode_header(struct database *database, struct bytes key, struct bytes record,
                          pc_header *header, struct bytes *value);
 

@@ -5,8 +5,6 @@
 #include "kit/record.h"
 #include "kit/sigbus.h"
 
-#include <string.h>
-
 enum {
     PREFETCH_MAX = 64,
     BUCKETS_PER_SCAN = 128,
@@ -25,7 +23,7 @@ struct reading {
 static bool visit_node(void *context, const struct node *node) {
     struct reading *reading = context;
     const struct bytes *key = reading->key;
-    if (key && (key->size != node->key.size || memcmp(key->data, node->key.data, key->size) != 0))
+    if (key && !bytes_equal(*key, node->key))
         return true;
     reading->visit(reading->context, reading->number, key ? *key : node->key, node->record);
     reading->is_found = key != NULL;
@@ -100,8 +98,7 @@ static void will_need_node(const struct layout *layout, uint64_t offset) {
 
 static bool will_need_children(void *context, const struct node *node) {
     const struct guess *guess = context;
-    if (node->key.size == guess->key.size &&
-        memcmp(node->key.data, guess->key.data, node->key.size) == 0)
+    if (bytes_equal(node->key, guess->key))
         return false;
     will_need_node(guess->layout, node->left);
     will_need_node(guess->layout, node->right);

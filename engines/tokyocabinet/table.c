@@ -55,10 +55,6 @@ void table_close(struct table *table) {
 
 /* ---- Finding ---- */
 
-static bool is_same(struct bytes a, struct bytes b) {
-    return a.size == b.size && memcmp(a.data, b.data, a.size) == 0;
-}
-
 struct search {
     const struct layout *layout;
     struct lookup *lookup;
@@ -68,7 +64,7 @@ struct search {
 static bool inspect(void *context, const struct node *node) {
     const struct search *search = context;
     struct lookup *lookup = search->lookup;
-    bool is_wanted = is_same(node->key, lookup->key);
+    bool is_wanted = bytes_equal(node->key, lookup->key);
     if (is_wanted)
         lookup->node = *node;
     lookup->needs_repair |=

@@ -121,6 +121,16 @@ typedef struct pc_read {
     size_t copied, copied_max;
 } pc_read;
 
+/* Takes `size` bytes of the read's room for a value. Returns NULL if there is not enough. */
+static inline char *pc_take_room(pc_read *read, size_t size) {
+    char *room = read->room;
+    if (size >= read->room_size)
+        return NULL;
+    read->room += size;
+    read->room_size -= size;
+    return room;
+}
+
 /* An engine that allocates a copy of a value may ask this first. If not, the item's status is
  * PC_UNSUPPORTED, and the caller asks for that key again when it has sent the others. */
 static inline bool pc_may_copy(pc_read *read, size_t size) {
