@@ -117,9 +117,10 @@ static pc_status flush(pc_engine *engine, pc_time when, pc_write *write) {
     return engine->functions->flush(engine->inner, when, write);
 }
 
-static pc_status stats(pc_engine *engine, const char *group, pc_emit *emit, void *context) {
-    return engine->functions->stats ? engine->functions->stats(engine->inner, group, emit, context)
-                                    : PC_UNSUPPORTED;
+static pc_status stats(pc_engine *engine, const char *section, pc_emit *emit, void *context) {
+    return engine->functions->stats
+               ? engine->functions->stats(engine->inner, section, emit, context)
+               : PC_UNSUPPORTED;
 }
 
 static pc_status initialize(const pc_host *host, const pc_config *config, pc_engine **result) {

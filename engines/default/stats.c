@@ -154,18 +154,18 @@ static void reset(const struct report *report) {
         }
 }
 
-pc_status default_stats(pc_engine *engine, const char *group, pc_emit *emit, void *context) {
+pc_status default_stats(pc_engine *engine, const char *section, pc_emit *emit, void *context) {
     static const struct {
         const char *name;
         void (*run)(const struct report *report);
-    } groups[] = {{"", report_general},
-                  {"slabs", report_slabs},
-                  {"items", report_items},
-                  {"settings", report_settings},
-                  {"reset", reset}};
-    for (size_t i = 0; i < sizeof groups / sizeof *groups; i++)
-        if (strcmp(group, groups[i].name) == 0) {
-            groups[i].run(&(struct report){engine, emit, context});
+    } sections[] = {{"", report_general},
+                    {"slabs", report_slabs},
+                    {"items", report_items},
+                    {"settings", report_settings},
+                    {"reset", reset}};
+    for (size_t i = 0; i < sizeof sections / sizeof *sections; i++)
+        if (strcmp(section, sections[i].name) == 0) {
+            sections[i].run(&(struct report){engine, emit, context});
             return PC_OK;
         }
     return PC_UNSUPPORTED;

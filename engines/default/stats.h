@@ -4,6 +4,6 @@
 
 #include <plugcached/engine.h>
 
-pc_status default_stats(pc_engine *engine, const char *group, pc_emit *emit, void *context);
+pc_status default_stats(pc_engine *engine, const char *section, pc_emit *emit, void *context);
 
 #endif

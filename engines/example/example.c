@@ -181,13 +181,13 @@ static pc_status list(pc_engine *engine, uint64_t *cursor, pc_visit *visit, void
     return unlock(engine, PC_OK);
 }
 
-static pc_status stats(pc_engine *engine, const char *group, pc_emit *emit, void *context) {
+static pc_status stats(pc_engine *engine, const char *section, pc_emit *emit, void *context) {
     lock(engine);
-    if (strcmp(group, "reset") == 0) {
+    if (strcmp(section, "reset") == 0) {
         engine->evictions = engine->reclaimed = 0;
         return unlock(engine, PC_OK);
     }
-    if (*group)
+    if (*section)
         return unlock(engine, PC_UNSUPPORTED);
     emit(context, "curr_items", NULL, engine->items);
     emit(context, "bytes", NULL, engine->bytes);

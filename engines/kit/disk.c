@@ -119,14 +119,14 @@ void disk_destroy(pc_engine *engine) {
     free(engine);
 }
 
-pc_status disk_stats(pc_engine *engine, const char *group, pc_emit *emit, void *context) {
+pc_status disk_stats(pc_engine *engine, const char *section, pc_emit *emit, void *context) {
     struct database *database = &engine->database;
     const struct journal *journal = &database->journal;
-    if (strcmp(group, "reset") == 0) {
+    if (strcmp(section, "reset") == 0) {
         events_reset(&database->events);
         return PC_OK;
     }
-    if (*group)
+    if (*section)
         return PC_UNSUPPORTED;
     emit(context, "bytes", NULL, tally_get(&journal->bytes));
     emit(context, "curr_items", NULL, tally_get(&journal->items));

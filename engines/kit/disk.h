@@ -22,7 +22,7 @@
 pc_status disk_initialize(const struct backend_type *type, const pc_host *host,
                           const pc_config *config, pc_engine **result);
 void disk_destroy(pc_engine *engine);
-pc_status disk_stats(pc_engine *engine, const char *group, pc_emit *emit, void *context);
+pc_status disk_stats(pc_engine *engine, const char *section, pc_emit *emit, void *context);
 bool disk_size_ok(pc_engine *engine, uint32_t key_size, uint32_t value_size);
 void disk_release(pc_engine *engine, pc_item *item);
 pc_status disk_store(pc_engine *engine, pc_item *item, pc_write *write);

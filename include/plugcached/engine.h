@@ -18,12 +18,14 @@
  *              It must stay as it is until the server releases the handle.
  *   Ticket     A number for a write that is not durable yet. The server delays the reply until the
  *              engine settles the ticket, by calling pc_host.settle. So writes can share a sync.
+ *   Wrapper    An engine that keeps its items in another, its inner engine; see PC_OPTION_ENGINE.
  *
  * Rules for every function:
  *
  *   Threads    Between initialize and destroy, any function may be called from any thread at
  *              once. The server takes no lock for the engine. Each call is atomic for its key.
- *   Calls      A call is synchronous and is made once. There is no "try again".
+ *   Calls      A call is synchronous and is made once. There is no "try again", except for a key
+ *              that a get has left out at the caller's wish; see pc_may_copy.
  *   Memory     Arguments belong to the caller, and last only for the call. Copy what you keep.
  *   Failure    A call that does not return PC_OK has changed nothing that a client can see.
  *   Absence    An item that has expired or was flushed is absent, for every function. Its room
@@ -32,7 +34,8 @@
  *              call. The server then does the work with the other functions.
  *   Flags      A call with a flag that the engine does not know returns PC_UNSUPPORTED.
  *   Growth     A structure with a `size` gains fields only at its end, in a new minor version.
- *              Leave the `size` of the server's structures alone.
+ *              Whoever makes one sets its `size`, and nobody else changes that. The caller may be
+ *              a wrapper as old as 1.1, so check `size` before using a field that is newer.
  *
  * SPDX-License-Identifier: BSD-3-Clause */
 #ifndef PLUGCACHED_ENGINE_H
@@ -106,19 +109,20 @@ typedef struct pc_item {
 #define PC_SET_EXPIRY 0x04u /* take the expiry from the item's header */
 #define PC_SET_MARKS 0x08u  /* take the marks from the item's header */
 #define PC_DECREMENT 0x10u  /* subtract */
-#define PC_STRICT 0x20u     /* a damaged item is PC_IO_ERROR, and not a miss */
-#define PC_DEFER 0x40u      /* see the "turn" extension */
+#define PC_STRICT 0x20u     /* since 1.1: a damaged item is PC_IO_ERROR, and not a miss */
+#define PC_DEFER 0x40u      /* since 1.1: the write may stay in a buffer; see "turn" */
 
 typedef struct pc_read {
     uint32_t size;
     uint32_t flags;
     /* The caller's memory. An engine may copy values here instead of pinning them, and then
-     * moves `room` forward and takes as much from `room_size`. There may be no room at all. */
+     * moves `room` forward and takes as much from `room_size`, as pc_take_room does. There may be
+     * no room at all. */
     char *room;
     size_t room_size;
-    /* Since 1.1: bytes that the engine has allocated for copies of values in this call, and how
-     * many the caller has use for, or 0 for any. See pc_may_copy. */
-    size_t copied, copied_max;
+    /* Since 1.1; see pc_may_copy. */
+    size_t copied;     /* arrives as 0; the engine adds what it allocates for copies of values */
+    size_t copied_max; /* how much of that the caller can use at once, or 0 for any amount */
 } pc_read;
 
 /* Takes `size` bytes of the read's room for a value. Returns NULL if there is not enough. */
@@ -131,8 +135,9 @@ static inline char *pc_take_room(pc_read *read, size_t size) {
     return room;
 }
 
-/* An engine that allocates a copy of a value may ask this first. If not, the item's status is
- * PC_UNSUPPORTED, and the caller asks for that key again when it has sent the others. */
+/* Whether the caller can use another allocated copy of a value, whose size this then counts. The
+ * first is always allowed. After a no, set the item's status to PC_UNSUPPORTED: the caller asks for
+ * that key again in a later call. An engine need not ask, and then uses more memory. */
 static inline bool pc_may_copy(pc_read *read, size_t size) {
     if (read->copied_max != 0 && read->copied >= read->copied_max)
         return false;
@@ -215,8 +220,8 @@ struct pc_host {
     void (*evicted)(const pc_host *host, const pc_item *item);
 };
 
-/* An engine may say that it has evicted a live item, for `watch evictions`. The item needs its key,
- * value_size and header. It is cheap, and may be called under any lock. */
+/* Tells the server that a live item has been evicted, for `watch evictions`. The item needs its
+ * key, value_size and header. The call is optional and cheap, and may be made under any lock. */
 static inline void pc_report_eviction(const pc_host *host, const pc_item *item) {
     if (host->evicted)
         host->evicted(host, item);
@@ -225,16 +230,16 @@ static inline void pc_report_eviction(const pc_host *host, const pc_item *item) 
 /* The value of one option, which the server has checked against its type. */
 typedef struct pc_setting {
     const char *text; /* as given, else the option's fallback; may be NULL */
-    uint64_t number;  /* a size in bytes, or the position of a choice; else 0 */
+    uint64_t number;  /* a size with its suffix applied, or a choice's position; else 0 */
 } pc_setting;
 
-/* Since 1.1: the engine that a wrapper keeps its items in; see PC_OPTION_ENGINE. The server has
- * loaded it, and the wrapper initializes it, calls it and destroys it. This structure never grows.
- */
+/* Since 1.1: a wrapper's inner engine. The server has loaded it, and the wrapper initializes it,
+ * calls it and destroys it. This structure never grows. */
 typedef struct pc_inner {
-    const struct pc_functions *functions; /* whole, whatever its version; lasts until destroy */
-    const pc_setting *settings;
-    const struct pc_inner *inner; /* if it is a wrapper too */
+    /* Lasts until destroy returns. A function that the inner engine is too old to have is NULL. */
+    const struct pc_functions *functions;
+    const pc_setting *settings;   /* its own, for pc_inner_config */
+    const struct pc_inner *inner; /* if it is a wrapper too, and else NULL */
 } pc_inner;
 
 typedef struct pc_config {
@@ -248,7 +253,7 @@ typedef struct pc_config {
     const pc_inner *inner;      /* since 1.1: for a wrapper, and else NULL */
 } pc_config;
 
-/* A wrapper's configuration for its inner engine. It may change the limits in this. */
+/* What a wrapper passes to its inner engine's initialize. It may change the limits first. */
 static inline pc_config pc_inner_config(const pc_config *own) {
     pc_config config = *own;
     config.size = sizeof config;
@@ -357,13 +362,14 @@ typedef struct pc_functions {
      * the rest. A cas of 0 becomes the revision. A revision is not 0, is never issued twice for any
      * key, and is greater than any that this key has had; in a persistent engine, also across
      * restarts. A caller cannot choose it, which keeps PC_IF_UNCHANGED right when a client chooses
-     * a cas. Takes no flags. */
+     * a cas. Takes no flags, or PC_DEFER if the engine offers "turn". */
     pc_status (*store)(pc_engine *engine, pc_item *item, pc_write *write);
 
-    /* Looks up `count` keys in order, and sets each item's status: PC_OK, PC_NOT_FOUND or an
-     * error. A hit also gets its value, value_size and header, as they were before this access.
-     * The value is either in the read's room, or pinned by a handle. A pinned value stays as it is
-     * until its release, whatever happens to the key.
+    /* Looks up `count` keys in order, and sets each item's status: PC_OK, PC_NOT_FOUND, an
+     * error, or PC_UNSUPPORTED after pc_may_copy has said no. A hit also gets its value, value_size
+     * and header, as they were before this access. The value is either in the read's room, or
+     * pinned by a handle. A pinned value stays as it is until its release, whatever happens to the
+     * key.
      *
      * An engine may forget an access when it restarts or is short of room; last_use and fetched are
      * then as they were stored. A get may see a write whose ticket is not yet settled.
@@ -372,7 +378,7 @@ typedef struct pc_functions {
     pc_status (*get)(pc_engine *engine, pc_item *const items[], size_t count, pc_read *read);
 
     /* Removes the item's key if the write's condition holds. An absent key is PC_NOT_FOUND under
-     * any condition. An engine that has groups puts the key's in `item`. Takes no flags. */
+     * any condition. An engine that has groups puts the key's in `item`. Takes store's flags. */
     pc_status (*remove)(pc_engine *engine, pc_item *item, pc_write *write);
 
     /* Optional. If the write's condition holds, sets the key's last_use, and its expiry and marks
@@ -413,7 +419,10 @@ static inline pc_functions pc_empty_functions(void) {
 /* The one symbol that an engine exports. Returns a table in static memory. */
 PC_EXPORT const pc_functions *plugcached_engine(void);
 
-/* ---- Extensions ---- */
+/* ---- Extensions ----
+ *
+ * "backpressure", "metadata", "turn" and "read_ahead" came with 1.1. An extension that is offered
+ * has all its functions, unless it says otherwise. */
 
 /* "list", version 1: the keys, for dumps and replication. */
 typedef void pc_visit(void *context, const pc_item *item);
@@ -449,12 +458,12 @@ typedef struct pc_backpressure_functions {
 #define PC_METADATA_MAX 1024
 typedef struct pc_metadata_functions {
     /* Gives the bytes that were last saved, and their number. PC_NOT_FOUND if there are none.
-     * An engine that may have lost some items since, in a crash, gives them and returns PC_INVALID
-     * until the next save. */
+     * If a crash may have cost some items since that save, it gives the bytes all the same, and
+     * returns PC_INVALID until the next save. */
     pc_status (*load)(pc_engine *engine, char bytes[PC_METADATA_MAX], uint32_t *size);
-    /* Replaces them, on a full disk too. A persistent engine returns once they would survive a
-     * power cut, and so would every write that returned before the call. An engine that loses its
-     * items must lose these as well. */
+    /* Replaces them with up to PC_METADATA_MAX bytes, on a full disk too. A persistent engine
+     * returns once they would survive a power cut, and so would every write that returned before
+     * the call. An engine that loses items must lose the bytes too, or say so in `load`. */
     pc_status (*save)(pc_engine *engine, const char *bytes, uint32_t size);
 } pc_metadata_functions;
 
@@ -471,7 +480,7 @@ typedef struct pc_prefetch_functions {
  * The store and remove of an engine that offers this take PC_DEFER. It means that `end` will be
  * called soon, so the engine may keep the write in a buffer and give it a ticket. */
 typedef struct pc_turn_functions {
-    /* Writes what was deferred, by any thread, and settles its tickets or has them settled soon. */
+    /* Writes what any thread has deferred, and settles its tickets or has them settled soon. */
     void (*end)(pc_engine *engine);
 } pc_turn_functions;
 
@@ -480,8 +489,9 @@ typedef void pc_ready(void *context);
 typedef struct pc_read_ahead_functions {
     /* These items' keys are about to be read or written; with PC_NO_VALUE, no value will be read.
      * Returns false if the caller may as well go ahead. Returns true if the engine has started to
-     * read: it then calls ready(context) exactly once, from any thread, even if the reading fails.
-     * Meanwhile the server serves other clients, and it does not call destroy.
+     * read: it then calls ready(context) exactly once, even if the reading fails. That may be on
+     * any thread, and before this call has returned. Meanwhile the server serves other clients, and
+     * it does not call destroy.
      *
      * It is only advice. The ordinary calls follow, or not, and must be right without it.
      * Changes nothing in the items. Never waits for a disk. */
