@@ -1,14 +1,13 @@
 /* The compress engine: it wraps another engine, and compresses the values on their way there. It
- * has no arithmetic, so the server counts by reading and storing, which works for any stored form.
- */
+ * has no arithmetic, so the server counts by reading and storing, which works in any form. */
 #include "extensions.h"
 
 #include <stdlib.h>
 
 enum { OPTION_INNER, OPTION_LEVEL };
 
-/* Our handle: the inner engine's for a value that was stored as it is, or else the expanded value.
- */
+/* What our handle points to. It has the inner engine's handle for a value that was stored as it is,
+ * and otherwise the expanded value. */
 struct pin {
     void *inner;
     char value[];

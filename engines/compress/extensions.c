@@ -12,13 +12,13 @@ struct listed {
 
 struct keys {
     struct listed *first;
-    bool is_short; /* of memory */
+    bool lacks_memory;
 };
 
 static void note_key(void *context, const pc_item *item) {
     struct keys *keys = context;
     struct listed *listed = malloc(sizeof *listed + item->key_size);
-    keys->is_short |= !listed;
+    keys->lacks_memory |= !listed;
     if (!listed)
         return;
     *listed = (struct listed){keys->first, item->key_size};
@@ -55,7 +55,7 @@ static pc_status step(pc_engine *engine, uint64_t *cursor, pc_visit *visit, void
         next = keys.first->next;
         free(keys.first);
     }
-    return keys.is_short ? PC_NO_MEMORY : status;
+    return keys.lacks_memory ? PC_NO_MEMORY : status;
 }
 
 static pc_status take_backup(pc_engine *engine) {

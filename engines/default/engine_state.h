@@ -2,8 +2,8 @@
  * comment beside it names; the rest is fixed at the start.
  *
  * Lock order: an index's split lock, one bucket (or with that lock, several), then any one of a
- * slab, the LRU list, the heap and an index's overflow lock, then the page pool. Nobody evicts
- * while holding a lock. */
+ * slab, the LRU list, the heap, an index's overflow lock and the flush lock, then the page pool.
+ * Nobody evicts while holding a lock. */
 #ifndef DEFAULT_ENGINE_STATE_H
 #define DEFAULT_ENGINE_STATE_H
 

@@ -1,5 +1,4 @@
-/* Memory for large items: segregated fits, with boundary tags. The static functions need the lock.
- */
+/* Memory for large items: segregated fits, with boundary tags. Static functions need the lock. */
 #include "heap.h"
 
 #include "kit/bytes.h"

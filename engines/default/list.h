@@ -1,4 +1,4 @@
-/* The listing of keys. Each function has the contract that engine.h gives it. */
+/* The listing of keys. It has the contract that engine.h gives it. */
 #ifndef DEFAULT_LIST_H
 #define DEFAULT_LIST_H
 

@@ -1,5 +1,5 @@
-/* Warm restarts. The file is often on a tmpfs, so each side gives up memory as the other takes it.
- */
+/* Warm restarts. The file is often on a tmpfs, so saving frees the cache as the file grows, and
+ * loading frees the file as the cache does. */
 #include "memory_file.h"
 
 #include "items.h"

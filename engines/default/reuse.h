@@ -3,7 +3,8 @@
  * A *watch* starts at each use of a sampled key, and ends at the next use, or when another key
  * takes its place. Ages are grouped in bands, two for each doubling. Of the watches that pass
  * through a band, the share that end there with a hit is the band's *hazard*. Evictions play no
- * part, so what is learned does not depend on what the cache has kept. */
+ * part, so what is learned does not depend on what the cache has kept. A *lesson* is one call of
+ * reuse_learn, which turns the counts into hit rates. */
 #ifndef DEFAULT_REUSE_H
 #define DEFAULT_REUSE_H
 

@@ -1,4 +1,4 @@
-/* The statistics. Each function has the contract that engine.h gives it. */
+/* The statistics. It has the contract that engine.h gives it. */
 #ifndef DEFAULT_STATS_H
 #define DEFAULT_STATS_H
 

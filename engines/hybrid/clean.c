@@ -1,5 +1,4 @@
-/* Emptying one segment. Records are taken in batches, so that writers never wait long for the log.
- */
+/* Emptying one segment. Records are taken in batches, so that writers never wait long. */
 #include "clean.h"
 
 #include "fetch.h"
@@ -51,7 +50,8 @@ static bool add_drop(struct cleaning *cleaning, struct record_id drop) {
     return cleaning->drop_count < DROPS_MAX || log_drops(cleaning);
 }
 
-/* A slot that was used again holds only later positions. A record that names a live one is torn. */
+/* Logs again that a record is dead, unless it has left the file or is about to. If its slot now
+ * holds a later position, it has left. If it is live, the record that named it was torn. */
 static bool pass_on(struct cleaning *cleaning, struct record_id dead, uint64_t named_at) {
     struct database *database = cleaning->database;
     const struct segments *segments = &database->table.segments;
@@ -164,8 +164,8 @@ static struct location locate(struct database *database, const struct entry *ent
     return location;
 }
 
-/* Makes sure of the value of a record that is to move. Only the last of a batch can need a block.
- */
+/* Checks the value of a record that is to move, and reads it into *block if it goes on in another
+ * segment. Only the last record of a batch can do that. */
 static bool find_value(struct cleaning *cleaning, struct candidate *candidate,
                        struct block **block) {
     struct database *database = cleaning->database;

@@ -5,7 +5,7 @@
 #include <stdio.h>
 #include <string.h>
 
-/* After a read from the device, so many keys are looked at ahead. */
+/* After a read from the device, so many keys are considered for reading ahead. */
 enum { CREDIT_MAX = 4096 };
 
 static uint32_t left_in_segment(const struct database *database, const struct location *location) {
@@ -13,8 +13,8 @@ static uint32_t left_in_segment(const struct database *database, const struct lo
     return segment_end(segments) - address_offset(segments, location->entry.address);
 }
 
-/* Once there is damage, a head is not taken for the whole, or `add` would meet what `get` misses.
- */
+/* Once there is damage, values are always read and checked. Otherwise `add` could find a key that
+ * `get` misses. */
 static uint32_t size_to_read(const struct database *database, const struct location *location,
                              bool needs_value) {
     if (needs_value || database->has_damage)

@@ -5,9 +5,10 @@
 
 #include "database.h"
 
-/* As in engine.h. It is durable when it returns. */
+/* As `flush` in engine.h. It is durable when it returns. */
 pc_status flush_at(struct database *database, pc_time when);
 
+/* The slow path of flush_catch_up. */
 bool flush_carry_out(struct database *database);
 
 static inline bool flush_is_due(const struct database *database, pc_time now) {

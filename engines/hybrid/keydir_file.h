@@ -1,5 +1,5 @@
 /* The saved keydir, which spares a start the reading of all but the end of the log. It is only a
- * cache: without it, the whole log is read. docs/file-formats.md describes it.
+ * cache: without it, the whole log is read. keydir_file.c has the format.
  *
  * It is saved while the engine serves, so each part notes the position in the log up to which it is
  * true. */

@@ -60,7 +60,8 @@ static inline uint64_t log_unsynced(const struct log *log) {
     return larger(tally_get(&log->appended), synced) - synced;
 }
 
-/* Writers must then wait for a sync, or a power cut would cost more than a moment's writes. */
+/* Whether so much is unsynced that writers must wait for a sync. Otherwise a power cut would cost
+ * more than a moment's writes. */
 static inline bool log_should_hold_writers(const struct log *log) {
     return log_unsynced(log) > tally_get(&log->unsynced_max) && !log->sync_has_failed &&
            !log->write_has_failed;

@@ -20,7 +20,7 @@ struct log_file {
     uint64_t seed;              /* for the segments' headers */
     struct hasher hasher;       /* the root's, which never changes */
 
-    pthread_mutex_t root_lock; /* guards `root`; taken before the log's lock */
+    pthread_mutex_t root_lock; /* guards these; taken before the log's lock */
     bool has_lost_items;       /* since the metadata was saved */
     struct root root;
 };

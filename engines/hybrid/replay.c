@@ -105,8 +105,8 @@ static void remove_older(struct replay *replay, struct bytes key, uint64_t hash,
     }
 }
 
-/* If the segment in which a value goes on was cleaned, the record is dead, and has been made good.
- */
+/* A value that goes on in a segment which was cleaned is no damage: the cleaner has moved or
+ * dropped its record. */
 static bool has_its_value(struct replay *replay, const struct scanned *scanned, uint64_t hash) {
     struct table *table = &replay->database->table;
     enum fetch_result result = FETCH_DAMAGED;

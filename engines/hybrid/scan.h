@@ -34,8 +34,7 @@ bool scan_init(struct scan *scan, const struct log_file *file, const struct segm
                struct events *events);
 void scan_destroy(struct scan *scan);
 
-/* Reads a segment up to the offset `end`. It reports errors, and fails if the disk does not work.
- */
+/* Reads a segment up to the offset `end`. It reports errors. A bad sector is no failure. */
 bool scan_load(struct scan *scan, uint32_t slot, const struct segment_header *header,
                bool is_cached, uint32_t end);
 bool scan_next(struct scan *scan, struct scanned *scanned);

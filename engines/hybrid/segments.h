@@ -20,7 +20,8 @@ enum segment_state {
 
 enum { LIFETIME_BANDS = 10 };
 
-/* What a segment's records have in store for the cleaner. Both parts may be too high. */
+/* What the cleaner needs to know of a segment's records without reading them. Both parts may be
+ * too high. */
 struct segment_summary {
     uint32_t references; /* to dead records in other segments, which may have to be passed on */
     struct {

@@ -22,7 +22,8 @@ struct demand {
     int64_t growth; /* of the live bytes */
     bool adds_key, is_delete;
     enum shortage shortage;
-    uint32_t waits, vain_waits;
+    uint32_t waits;      /* for the cleaner, where it may not evict */
+    uint32_t vain_waits; /* in a row, for a pass that did nothing to help */
     bool is_waiting;
 };
 
@@ -37,7 +38,7 @@ struct space {
     tally file_bytes, keydir_file_bytes;
     _Atomic int64_t disk_was_full_at; /* or 0 */
 
-    pthread_mutex_t lock; /* guards these; nothing is taken under it */
+    pthread_mutex_t lock; /* guards these; may be taken under the log's lock */
     pthread_cond_t pass_ended;
     uint64_t passes, passes_that_freed, passes_that_dropped;
     uint32_t waiters;
@@ -66,6 +67,7 @@ uint64_t space_keydir_file_size(const struct space *space);
 
 /* ---- For the cleaner ---- */
 
+/* The state of the file, as far as the choice of a segment depends on it. */
 struct outlook {
     bool has_waiter;
     bool needs_room;

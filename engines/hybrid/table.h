@@ -1,5 +1,5 @@
 /* The keydir and the segments together, which say what is live. They have one lock, and nobody
- * waits for a disk while holding it. Each function takes it.
+ * waits for a disk while holding it. Each function takes it, unless it says otherwise.
  *
  * Whoever adds, moves or removes an entry, or changes a segment's state, holds the log's lock as
  * well. So for the holder of that, what it has looked up stays true, and the log has the changes in

@@ -17,16 +17,16 @@
 enum { DEPTH = 256 };
 
 struct uring {
-    _Atomic bool needs_bell;
+    _Atomic bool needs_bell; /* the thread may be asleep, and nobody has woken it yet */
     struct read_queue *queue;
     struct io_uring ring;
     pthread_t thread;
     sem_t has_started;
     int error;
-    int bell; /* an eventfd; a read of it is always in the ring */
-    eventfd_t rings;
-    bool is_listening;
-    unsigned started;
+    int bell;             /* the doorbell, an eventfd; a read of it is always in the ring */
+    eventfd_t bell_count; /* where that read goes */
+    bool is_listening;    /* that read has not finished */
+    unsigned started;     /* other reads in the ring */
 };
 
 /* The first flags need Linux 6.1, and a plain read 5.6. */
@@ -66,8 +66,9 @@ static bool start_reads(struct uring *uring) {
     pthread_mutex_unlock(&queue->lock);
     if (!uring->is_listening && !is_stopping) {
         add_read(uring,
-                 &(struct disk_read){
-                     .fd = uring->bell, .to = (char *)&uring->rings, .size = sizeof uring->rings},
+                 &(struct disk_read){.fd = uring->bell,
+                                     .to = (char *)&uring->bell_count,
+                                     .size = sizeof uring->bell_count},
                  NULL);
         uring->is_listening = true;
     }

@@ -6,8 +6,7 @@
 
 struct uring;
 
-/* Returns NULL, with the cause in errno, if the kernel, a container or the build has no io_uring.
- */
+/* Returns NULL, with the cause in errno, if the kernel, a container or the build lacks it. */
 struct uring *uring_start(struct read_queue *queue);
 /* Call after each change to the queue, without its lock. */
 void uring_wake(struct uring *uring);

@@ -1,5 +1,5 @@
-/* The write-back buffer. Records lie in it as in the log. None wraps: zeros fill the end instead.
- */
+/* The write-back buffer. Records lie in it as in the log. None wraps round: zeros fill the end of
+ * the ring instead. */
 #include "write_back.h"
 
 #include <stdlib.h>

@@ -1,6 +1,6 @@
 /* The calls that change an item. Under the key's lock, a write finds the key's present record.
- * Under the log's too, it appends the new one and changes the keydir. Then it changes the hot copy.
- */
+ * Under the log's too, it appends the new one and changes the keydir. Last, it changes the copy
+ * among the hot items. */
 #ifndef HYBRID_WRITES_H
 #define HYBRID_WRITES_H
 

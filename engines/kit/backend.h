@@ -37,9 +37,9 @@ struct batch {
  * not follow its own structure. */
 typedef void backend_visit(void *context, size_t number, struct bytes key, struct bytes record);
 
-/* Any thread may call `read`, `read_ahead`, `scan` and `size` at any time. Only the checkpointer
- * calls the rest. A function that returns a bool fails with the cause in errno; that includes a
- * sector that cannot be read. */
+/* Any thread may call `read`, `read_ahead`, `scan` and `size` at any time. Between `open` and
+ * `close`, only the checkpointer calls the rest. A function that returns a bool fails with the
+ * cause in errno; that includes a sector that cannot be read. */
 struct backend_type {
     const void *context; /* for `open` */
     uint32_t key_max;
@@ -75,8 +75,7 @@ struct backend_type {
     bool (*commit)(struct backend *backend);
     /* Optional. Does a little reorganising, and returns whether there is more to do. */
     bool (*tidy)(struct backend *backend, const struct superblock *superblock, uint64_t budget);
-    /* Optional. Gives back the disk space that reorganising holds; returns whether there was any.
-     */
+    /* Optional. Frees the disk space that reorganising holds, and returns whether there was any. */
     bool (*release_room)(struct backend *backend);
 
     /* Writes a copy of the database, with another superblock, to the empty file `path`, which is

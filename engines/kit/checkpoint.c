@@ -179,7 +179,8 @@ static bool write_superblock(struct pass *pass) {
 
 static enum checkpoint_result run_pass(struct pass *pass, bool may_carry) {
     struct database *database = pass->database;
-    /* So that the backend is never ahead of the journal. If it fails, the backend is the cure. */
+    /* So that the backend is never ahead of the journal. If the sync fails, the checkpoint goes on,
+     * as only it can then make those writes durable. */
     journal_sync(&database->journal);
     for (size_t lock = 0; lock < MEMTABLE_LOCKS; lock++)
         memtable_visit(&database->memtable, lock, collect, pass);

@@ -6,8 +6,7 @@
  *
  * Removals go first, since they make room. If the backend cannot take some changes, because the
  * disk is full or a sector is bad, they stay in the closed generation. When newer writes come,
- * those changes are carried over into the open generation, so that the newer ones get their turn.
- */
+ * those changes are carried over into the open generation, so that it can be closed in turn. */
 #ifndef KIT_CHECKPOINT_H
 #define KIT_CHECKPOINT_H
 

@@ -3,8 +3,8 @@
 
 #define HOUSEKEEPING_SLICE (2 * MILLISECOND)
 
-/* Works for up to `duration`. Returns how long to rest: a sweep that finds little gets
- * a tenth of the time. */
+/* Works for up to `duration`. Returns how long to rest: a sweep that finds little gets a tenth of
+ * the time. */
 static int64_t tidy_and_sweep(struct checkpointer *checkpointer, int64_t duration) {
     enum { WORTH_HURRYING = 8 }; /* dead items in a step */
     int64_t started = monotonic_time();

@@ -1,8 +1,9 @@
-/* Whether the backend's reads have been waiting for the disk lately.
+/* Whether the backend's reads have been waiting for the disk lately. Only then is it worth reading
+ * ahead, so a database that fits in memory never pays for that.
  *
  * Asking the system whether a page is in memory costs as much as reading it from there. So reads
- * are timed instead. One that waited costs about as much as handing 32 keys to other threads, and
- * so earns that many the hand-over. While the database fits in memory, nothing is handed over. */
+ * are timed instead. One that waits for the disk costs about as much as reading 32 keys ahead, and
+ * so adds 32 to a credit. Each key that is read without waiting takes one from it. */
 #ifndef KIT_COLDNESS_H
 #define KIT_COLDNESS_H
 
@@ -12,9 +13,9 @@
 #include <stddef.h>
 
 struct coldness {
-    _Atomic int credit;         /* in keys; updates may be lost */
-    _Atomic uint32_t surprises; /* reads that waited and were no read-ahead */
-    tally disk_reads;           /* of the process, when it was last asked */
+    _Atomic int credit;      /* in keys; updates may be lost */
+    _Atomic uint32_t stalls; /* reads that waited for the disk, other than the read-ahead's own */
+    tally disk_reads;        /* of the process, when it was last asked */
 };
 
 static inline bool coldness_is_cold(const struct coldness *coldness) {

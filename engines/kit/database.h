@@ -1,6 +1,7 @@
 /* The parts that hold a disk engine's items. Each has its own functions and its own locks.
  *
- * Lock order: the eviction lock, a key's lock, then the journal's or the backend's. */
+ * Lock order: the eviction lock, a key's lock, then the journal's or the backend's. The journal's
+ * sync lock is taken with none of these held. */
 #ifndef KIT_DATABASE_H
 #define KIT_DATABASE_H
 

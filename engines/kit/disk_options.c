@@ -1,4 +1,4 @@
-/* The options that all disk engines share. */
+/* The options that the engines of disk.h share. */
 #include "disk_options.h"
 
 #include "bytes.h"

@@ -1,10 +1,10 @@
-/* The options that all disk engines share. */
+/* The options that the engines of disk.h share. */
 #ifndef KIT_DISK_OPTIONS_H
 #define KIT_DISK_OPTIONS_H
 
 #include "files.h"
 
-/* The options that every disk engine lists first. */
+/* Each lists them before its own. */
 enum { DISK_PATH, DISK_DURABILITY, DISK_MAX_SIZE, DISK_BACKUP, DISK_OPTION_COUNT };
 // clang-format off
 #define DISK_OPTIONS(default_path) \

@@ -12,7 +12,7 @@
 #include <sys/vfs.h>
 #include <unistd.h>
 
-enum { PRIVATE = 0600 };
+enum { PRIVATE = 0600, MAGIC_MAX = 32 };
 
 struct path path_with(const char *path, const char *suffix) {
     struct path result;
@@ -200,7 +200,7 @@ bool file_set_aside(const pc_host *host, const char *path) {
 }
 
 static bool is_foreign(const char *path, const char *magic) {
-    char start[SUFFIX_MAX];
+    char start[MAGIC_MAX];
     struct stat status;
     if (stat(path, &status) != 0 || !S_ISREG(status.st_mode))
         return false;

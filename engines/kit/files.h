@@ -67,8 +67,8 @@ bool file_replace(int fd, const char *from, const char *to);
 bool file_set_aside(const pc_host *host, const char *path);
 
 /* For a file that memcached's flags name. Returns its path, unless the file has something that does
- * not start with `magic`. That is left alone, with a warning, and another name is used from then
- * on. */
+ * not start with `magic`, which has up to 32 bytes. Such a file is left alone, with a warning, and
+ * another name is used from then on. */
 struct path file_avoid_foreign(const pc_host *host, const char *path, const char *magic);
 
 /* Logs "cannot open PATH: WHY", and returns PC_INVALID. */

@@ -6,8 +6,8 @@
  * while a checkpoint moves the closed one into the backend, and then empties its file.
  *
  * The journal also sets the writers' pace. A generation has a limit, which bounds both memory and
- * the time to recover, and which shrinks as the disk fills. A store needs its room in the reserve.
- */
+ * the time to recover, and which shrinks as the disk fills. A store is accepted only if the reserve
+ * has room for it. */
 #ifndef KIT_JOURNAL_H
 #define KIT_JOURNAL_H
 
@@ -71,8 +71,9 @@ void journal_close(struct journal *journal, bool remove);
 /* What decides whether an item is alive, as of one instant. */
 struct moment {
     pc_time now;
-    uint64_t flushed; /* FLUSH_IS_DUE until a write carries out a flush whose time has come */
+    uint64_t flushed; /* the last flushed revision; see below */
 };
+/* `flushed` has this value from the time of a flush until a write carries that out. */
 #define FLUSH_IS_DUE (UINT64_MAX - 1)
 
 static inline struct moment journal_moment(const struct journal *journal) {

@@ -202,7 +202,7 @@ static const char *recover(struct journal_file *file, const struct replay *repla
     off_t size = file_size(file->fd);
     if (size <= 0)
         return size < 0 ? strerror(errno) : NULL;
-    /* A superblock that is torn or unreadable says nothing. The frames speak for themselves. */
+    /* A torn or unreadable superblock is ignored: each frame's checksum shows whose it is. */
     if (file_read(file->fd, bytes, sizeof bytes, 0) && superblock_is_intact(header)) {
         if (superblock_decode(header, &found) != SUPERBLOCK_OK)
             return "it is in a newer format than this version knows";

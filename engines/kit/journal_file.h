@@ -69,8 +69,7 @@ void journal_file_leave_hole(struct journal_file *file);
 /* Forgets the frames of a file that has been truncated. */
 void journal_file_reset(struct journal_file *file);
 
-/* After a failed sync the last page may never reach the disk, so later frames start on a new one.
- */
+/* After a failed sync the last page may never reach the disk, so the next frame skips it. */
 void journal_file_leave_page(struct journal_file *file);
 
 #endif

@@ -4,8 +4,7 @@
 
 #include "database.h"
 
-/* After PC_IO_ERROR the cursor is past what could not be read, so the caller may choose to go on.
- */
+/* After PC_IO_ERROR the cursor is past what could not be read, so the caller may go on. */
 pc_status listing_step(struct database *database, uint64_t *cursor, pc_visit *visit, void *context);
 /* The same, but it visits the items that have expired or were flushed too. */
 pc_status listing_step_with_dead(struct database *database, uint64_t *cursor, pc_visit *visit,

@@ -27,9 +27,10 @@ static _Atomic uint32_t *recent_slot(struct read_ahead *read_ahead, uint64_t has
     return &read_ahead->recent[hash % RECENT_SLOTS];
 }
 
-/* The system drops pages without telling. So after a surprise, no earlier mark counts. */
+/* The system drops pages without telling. So once a client's read has had to wait for the disk, no
+ * earlier mark counts. */
 static uint32_t recent_mark(const struct read_ahead *read_ahead, uint64_t hash, bool has_value) {
-    return (uint32_t)(hash >> 32) + read_ahead->database->coldness.surprises * 2 + has_value;
+    return (uint32_t)(hash >> 32) + read_ahead->database->coldness.stalls * 2 + has_value;
 }
 
 static bool is_in_memory(struct read_ahead *read_ahead, struct bytes key, bool needs_value) {

@@ -1,6 +1,5 @@
 /* Reading ahead: threads that look keys up in the backend only so that their pages are in memory
- * when the server asks. It works for any backend, and the threads start when they are first needed.
- */
+ * when the server asks. It works for any backend. The threads start when they are first needed. */
 #ifndef KIT_READ_AHEAD_H
 #define KIT_READ_AHEAD_H
 

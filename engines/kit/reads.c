@@ -27,7 +27,7 @@ bool reads_from_backend(struct database *database, const struct bytes keys[], si
     int64_t started = monotonic_time();
     bool is_complete = database->type->read(database->backend, keys, count, visit_timed, &read);
     if (coldness_note(&database->coldness, count, read.bytes, monotonic_time() - started))
-        database->coldness.surprises++;
+        database->coldness.stalls++;
     return is_complete;
 }
 

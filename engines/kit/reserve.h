@@ -1,7 +1,6 @@
 /* The reserve: disk space that the engine holds in FILE.reserve, and spends when the disk is full.
  *
- *   | floor | working space | one copy of the pending stores | twice what is left of the allowance
- * |
+ *   | floor | working space | the pending stores | twice what is left of the allowance |
  *
  * - The floor is only for flushes and metadata. Room that is spent goes back to the file system,
  * where another program may take it first, so the floor is spent a block at a time.

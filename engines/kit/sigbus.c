@@ -1,5 +1,5 @@
-/* Using a mapped file without dying of it. A signal's handler belongs to the whole process, so this
- * file has the kit's only global state. */
+/* Using a mapped file without dying of it. A signal's handler belongs to the whole process, so its
+ * state is global. */
 #include "sigbus.h"
 
 #include <errno.h>

@@ -107,8 +107,7 @@ void layout_encode_node(const struct layout *layout, char *to, uint64_t size,
 
 void layout_encode_free(const struct layout *layout, char to[FREE_HEADER], uint64_t offset,
                         uint64_t size);
-/* The size of the free block at `offset`. It is 0 for one that the library wrote, without a check.
- */
+/* The size of the free block at `offset`, or 0 if it has no check, as the library's do not. */
 uint64_t layout_free_size(const struct layout *layout, uint64_t offset);
 
 #endif

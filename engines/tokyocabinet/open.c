@@ -1,6 +1,5 @@
 /* Opening, closing and copying the database file. Starting writes to it only to roll back, so a
- * full disk does not keep the server from starting. A new file gets its name only when it is whole.
- */
+ * full disk does not keep the server from starting. A new file is named only once it is whole. */
 #include "open.h"
 
 #include "import.h"
