@@ -6,21 +6,15 @@
 
 enum { REPLY_MAX = 256 << 20 };
 
-bool statistics_fetch(struct peer *peer, const char *group, struct statistics *statistics) {
-    buffer_append_text(&peer->link.output, *group ? "stats " : "stats");
-    return statistics_ask(peer, group, statistics);
-}
-
-bool statistics_ask(struct peer *peer, const char *command, struct statistics *statistics) {
-    struct buffer *lines = &statistics->lines;
+/* A refusal is one line, so the link is still in step after it. */
+static bool read_reply(struct peer *peer, bool may_refuse, struct buffer *lines) {
     struct span line;
     lines->size = 0;
-    buffer_printf(&peer->link.output, "%s\r\n", command);
     while (link_read_line(&peer->link, &line)) {
         if (span_is(line, "END"))
             return true;
         if (!span_starts_with(line, "STAT "))
-            return peer_refused(peer, line);
+            return may_refuse || peer_refused(peer, line);
         /* Escaped here, so that whoever prints a part need not. */
         escape_text(lines, span_after(line, strlen("STAT ")));
         buffer_append_text(lines, "\n");
@@ -28,6 +22,22 @@ bool statistics_ask(struct peer *peer, const char *command, struct statistics *s
             return link_fail(&peer->link, "its statistics do not fit in memory");
     }
     return false;
+}
+
+bool statistics_fetch(struct peer *peer, const char *group, struct statistics *statistics) {
+    buffer_printf(&peer->link.output, "stats%s%s\r\n", *group ? " " : "", group);
+    return read_reply(peer, false, &statistics->lines);
+}
+
+bool statistics_fetch_if_offered(struct peer *peer, const char *group,
+                                 struct statistics *statistics) {
+    buffer_printf(&peer->link.output, "stats %s\r\n", group);
+    return read_reply(peer, true, &statistics->lines);
+}
+
+bool statistics_ask(struct peer *peer, const char *command, struct statistics *statistics) {
+    buffer_printf(&peer->link.output, "%s\r\n", command);
+    return read_reply(peer, false, &statistics->lines);
 }
 
 void statistics_free(struct statistics *statistics) {

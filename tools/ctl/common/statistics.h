@@ -11,7 +11,10 @@ struct statistics {
 
 /* Replaces the contents with the group's, or with the general statistics for "". */
 bool statistics_fetch(struct peer *peer, const char *group, struct statistics *statistics);
-/* The same for any command that is answered in that form. */
+/* A group that the server lacks or forbids is empty, and no failure. */
+bool statistics_fetch_if_offered(struct peer *peer, const char *group,
+                                 struct statistics *statistics);
+/* As statistics_fetch, for any command that is answered in that form. */
 bool statistics_ask(struct peer *peer, const char *command, struct statistics *statistics);
 void statistics_free(struct statistics *statistics);
 

@@ -37,14 +37,6 @@ static void take_figures(struct gauge *gauge, const struct statistics *statistic
     gauge->nanoseconds = now;
 }
 
-/* memcached has none, and -X forbids them. A refusal is one line, so the link is still in step. */
-static void take_hot_keys(struct gauge *gauge) {
-    static const char refusal[] = "it answered";
-    if (!statistics_fetch(&gauge->peer, "hotkeys", &gauge->hot_keys) &&
-        strncmp(gauge->peer.link.error, refusal, strlen(refusal)) == 0)
-        *gauge->peer.link.error = '\0';
-}
-
 bool gauge_sample(struct gauge *gauge, const struct link_options *access, bool with_hot_keys) {
     struct statistics statistics = {0};
     if (!gauge->is_up)
@@ -52,8 +44,9 @@ bool gauge_sample(struct gauge *gauge, const struct link_options *access, bool w
     if (statistics_fetch(&gauge->peer, "", &statistics))
         take_figures(gauge, &statistics);
     statistics_free(&statistics);
+    /* memcached has none, and -X forbids them. */
     if (with_hot_keys && !peer_failed(&gauge->peer))
-        take_hot_keys(gauge);
+        statistics_fetch_if_offered(&gauge->peer, "hotkeys", &gauge->hot_keys);
     gauge->is_up = true;
     if (peer_failed(&gauge->peer))
         gauge_close(gauge);
