@@ -25,13 +25,13 @@ tools_plugcachectl_SOURCES = \
 	tools/ctl/pool/scheme_library.c tools/ctl/pool/scheme_library.h \
 	tools/ctl/pool/scheme_twemproxy.c tools/ctl/pool/scheme_twemproxy.h tools/ctl/pool/stats.c \
 	tools/ctl/pool/stats.h tools/ctl/transfer/copy.c tools/ctl/transfer/copy.h \
-	tools/ctl/transfer/dump.c tools/ctl/transfer/dump.h tools/ctl/transfer/dump_format.c \
-	tools/ctl/transfer/dump_format.h tools/ctl/transfer/fingerprint.c \
-	tools/ctl/transfer/fingerprint.h tools/ctl/transfer/receipts.c tools/ctl/transfer/receipts.h \
-	tools/ctl/transfer/restore.c tools/ctl/transfer/restore.h tools/ctl/transfer/sink.c \
-	tools/ctl/transfer/sink.h tools/ctl/transfer/source.c tools/ctl/transfer/source.h \
-	tools/ctl/transfer/spool.c tools/ctl/transfer/spool.h tools/ctl/transfer/tally.c \
-	tools/ctl/transfer/tally.h
+	tools/ctl/transfer/deletion.c tools/ctl/transfer/deletion.h tools/ctl/transfer/dump.c \
+	tools/ctl/transfer/dump.h tools/ctl/transfer/dump_format.c tools/ctl/transfer/dump_format.h \
+	tools/ctl/transfer/receipts.c tools/ctl/transfer/receipts.h tools/ctl/transfer/restore.c \
+	tools/ctl/transfer/restore.h tools/ctl/transfer/sink.c tools/ctl/transfer/sink.h \
+	tools/ctl/transfer/snapshot.c tools/ctl/transfer/snapshot.h tools/ctl/transfer/source.c \
+	tools/ctl/transfer/source.h tools/ctl/transfer/spool.c tools/ctl/transfer/spool.h \
+	tools/ctl/transfer/tally.c tools/ctl/transfer/tally.h
 tools_plugcachectl_LDADD = lib/libcommon.a $(OPENSSL_LIBS) $(LIBMEMCACHED_LIBS) $(LIBEDIT_LIBS)
 
 if HAVE_FAILOVER

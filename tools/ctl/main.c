@@ -140,8 +140,7 @@ static void describe(const struct command *command) {
     if (strncmp(command->name, "pool", 4) == 0 || strstr(command->operands, "POOL"))
         puts("\nA pool is HOST:PORT[:WEIGHT],... or @FILE with a server on each line.");
     if (command->run == run_watch)
-        puts("\nEvents: fetchers, mutations, evictions, deletions and connevents; by default all\n"
-             "but the last.");
+        watch_describe_events();
     if (command->options & TAKES(SCHEME))
         schemes_describe();
 }

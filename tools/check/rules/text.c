@@ -1,4 +1,4 @@
-/* Rules for a server's text and meta commands. wire.h explains the scripts. */
+/* Rules for a server's text and meta commands. run_script in wire.c explains the scripts. */
 #include "check/rule.h"
 
 // clang-format off

@@ -1,4 +1,4 @@
-/* The commands that send one word. */
+/* The commands that act on a server as a whole. */
 #include "admin.h"
 
 #include "base/clock.h"

@@ -8,6 +8,12 @@
 
 enum { ITEM_KEY_MAX = UINT16_MAX, ITEM_VALUE_MAX = 1 << 30 };
 
+/* What memcached counts beside an item's key, value and flags, in a listing and against -I. */
+static inline uint64_t item_overhead(bool has_cas) {
+    enum { HEADER = 51, CAS = 8 };
+    return HEADER + (has_cas ? CAS : 0);
+}
+
 struct item {
     struct span key, value;
     uint32_t flags;

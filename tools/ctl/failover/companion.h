@@ -32,8 +32,7 @@ bool companion_say(struct companion *companion, const char *format, ...) PC_PRIN
 
 /* Writes this member's record, if it differs. `report` may be NULL. */
 bool companion_publish(struct companion *companion, const struct report *report);
-/* The server takes no more writes, from clients or from a primary. Its status is read afterwards.
- */
+/* Stops the server's writes, from clients or from a primary, and then reads its status. */
 bool companion_halt(struct companion *companion);
 
 /* Ends the lease in etcd, once the server's own has surely ended. */

@@ -5,39 +5,13 @@
 #include "base/log.h"
 #include "ctl/common/handshake.h"
 #include "ctl/common/key.h"
-#include "ctl/common/listing.h"
-#include "ctl/transfer/spool.h"
-
-static bool keep_key(void *context, const struct listed *item) {
-    return spool_add(context, item->key);
-}
-
-static bool delete_batch(struct peer *peer, struct span batch) {
-    size_t sent = 0;
-    struct span line;
-    for (; batch.size > 0; sent++) {
-        struct span key = batch_next(&batch);
-        if (!key_fits(peer, key))
-            return link_fail(&peer->link, "it has a key that no text command can carry");
-        key_begin_meta(peer, "md", key, NULL);
-        buffer_append_text(&peer->link.output, "\r\n");
-    }
-    for (; sent > 0 && link_read_line(&peer->link, &line); sent--)
-        if (!span_starts_with(line, "HD") && !span_starts_with(line, "NF"))
-            return peer_refused(peer, line);
-    return sent == 0;
-}
+#include "ctl/transfer/deletion.h"
 
 static bool list_and_delete(struct peer *peer, struct span prefix) {
-    struct spool spool = {0};
-    struct span batch = {0};
-    bool going = peer_require_meta(peer) && list_keys(peer, prefix, keep_key, &spool);
-    while (going && (going = spool_read_batch(&spool, &batch)) && batch.size > 0)
-        going = delete_batch(peer, batch);
-    spool_free(&spool);
-    if (going && peer->has_queues)
+    bool done = peer_require_meta(peer) && delete_listed(peer, prefix, span_of(""));
+    if (done && peer->has_queues)
         complain("%s: this prefix reaches no queue; delete any by its name", peer->where);
-    return going;
+    return done;
 }
 
 static bool purge(struct peer *peer, struct span prefix) {

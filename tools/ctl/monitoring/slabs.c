@@ -3,14 +3,12 @@
 
 #include "base/log.h"
 #include "ctl/common/decimal.h"
+#include "ctl/common/item.h"
 #include "ctl/common/listing.h"
 #include "ctl/common/statistics.h"
 #include "sizes.h"
 
 #include <inttypes.h>
-
-/* What a listing counts beside an item's key, value and flags. */
-enum { MEMCACHED_HEADER = 51, MEMCACHED_CAS = 8 };
 
 static uint64_t field(const struct statistics *statistics, const char *prefix, unsigned id,
                       const char *name) {
@@ -69,7 +67,7 @@ struct suggestion {
 static bool suggest_sizes(struct peer *peer, const struct statistics *settings,
                           struct suggestion *suggestion) {
     bool has_cas = !span_is(statistics_text(settings, "cas_enabled"), "no");
-    struct survey survey = {.listed_header = MEMCACHED_HEADER + (has_cas ? MEMCACHED_CAS : 0)};
+    struct survey survey = {.listed_header = item_overhead(has_cas)};
     struct size_choice *choice = &suggestion->choice;
     if (!list_keys(peer, span_of(""), count_item, &survey))
         return false;

@@ -5,12 +5,16 @@
 #include "base/log.h"
 #include "ctl/common/key.h"
 
+#define EVENTS_IN_WORDS "fetchers, mutations, evictions, deletions or connevents"
+
+void watch_describe_events(void) {
+    puts("\nAn event is " EVENTS_IN_WORDS ";\nby default all but the last are shown.");
+}
+
 static bool is_event(const char *name) {
     return span_find_choice(span_of(name), "fetchers|mutations|evictions|deletions|connevents",
                             &(uint64_t){0}) ||
-           complain("an event is fetchers, mutations, evictions, deletions or connevents, not "
-                    "\"%s\"",
-                    name);
+           complain("an event is " EVENTS_IN_WORDS ", not \"%s\"", name);
 }
 
 /* Older releases of memcached have no deletions. */

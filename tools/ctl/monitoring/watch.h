@@ -6,4 +6,7 @@
 
 int run_watch(const struct invocation *call);
 
+/* For --help. */
+void watch_describe_events(void);
+
 #endif

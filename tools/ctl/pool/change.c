@@ -88,7 +88,7 @@ static size_t recognise(struct node nodes[], size_t count, struct node *node, co
         if (peer_is_same(&nodes[i].sink.peer, &node->sink.peer))
             return i;
     for (size_t i = 0; i < count; i++) {
-        if (!fingerprint_agree_on_process(&nodes[i].sink.opened, &node->sink.opened))
+        if (!snapshots_agree_on_process(&nodes[i].sink.opened, &node->sink.opened))
             continue;
         has_twin = true;
         if (!nodes[i].is_marked)

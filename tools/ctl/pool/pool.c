@@ -3,6 +3,7 @@
 
 #include "base/encoding.h"
 #include "base/log.h"
+#include "base/number.h"
 #include "ctl/common/decimal.h"
 
 #include <ctype.h>
@@ -12,14 +13,6 @@
 #include <unistd.h>
 
 enum { USUAL_PORT = 11211, FILE_MAX = 1 << 20, MEMBERS_MAX = 4096, WEIGHT_MAX = 10000 };
-
-static struct span trim(struct span text) {
-    while (text.size > 0 && isspace((unsigned char)*text.bytes))
-        text = span_after(text, 1);
-    while (text.size > 0 && isspace((unsigned char)text.bytes[text.size - 1]))
-        text.size--;
-    return text;
-}
 
 /* Like span_cut, for any of several separators. */
 static struct span cut_at_any(struct span *rest, const char *separators) {
@@ -66,7 +59,7 @@ static const char *parse_place(struct span text, struct member *member) {
 
 static const char *parse_member(struct span text, struct member *member) {
     struct span place = cut_at_any(&text, " \t");
-    struct span name = trim(text);
+    struct span name = trim_space(text);
     bool weighted = count_colons(place) == (span_starts_with(place, "/") ? 1 : 2);
     *member = (struct member){.weight = 1};
     if (weighted) {
@@ -106,7 +99,7 @@ static bool parse_list(struct span text, const char *source, struct buffer *memb
     while (text.size > 0) {
         struct span line = cut_at_any(&text, "\r\n");
         for (struct span entries = span_cut(&line, '#'); entries.size > 0;) {
-            struct span entry = trim(span_cut(&entries, ','));
+            struct span entry = trim_space(span_cut(&entries, ','));
             const char *fault = entry.size > 0 ? add_member(members, entry) : NULL;
             if (fault)
                 return complain("cannot use \"%.*s\" in %s: %s", (int)entry.size, entry.bytes,

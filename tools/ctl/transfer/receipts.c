@@ -3,8 +3,8 @@
 
 #include "base/log.h"
 #include "base/number.h"
-#include "ctl/common/key.h"
 #include "ctl/common/listing.h"
+#include "deletion.h"
 #include "source.h"
 
 #include <inttypes.h>
@@ -41,7 +41,7 @@ void receipts_make_prefix(char prefix[RECEIPT_PREFIX_SIZE], struct span pool,
              hash(namespace, 0));
 }
 
-static bool write_one(struct peer *peer, const char *prefix, const struct fingerprint *before,
+static bool write_one(struct peer *peer, const char *prefix, const struct snapshot *before,
                       struct span fingerprints) {
     const uint64_t head[] = {before->pid, before->started, before->evictions, before->total_items};
     struct buffer *output = &peer->link.output;
@@ -54,7 +54,7 @@ static bool write_one(struct peer *peer, const char *prefix, const struct finger
     return peer_ask(peer, "", &reply) && span_starts_with(reply, "HD");
 }
 
-bool receipts_write(struct peer *peer, const char *prefix, const struct fingerprint *before,
+bool receipts_write(struct peer *peer, const char *prefix, const struct snapshot *before,
                     struct span fingerprints) {
     size_t room = peer->item_max >= UINT64_C(2) * USUAL_ROOM ? USUAL_ROOM : SMALLEST_ROOM;
     bool written = true;
@@ -77,11 +77,11 @@ static bool take_receipt(void *context, const struct item *item) {
     const char *head = item->value.bytes;
     if (item->value.size < HEAD_SIZE || item->value.size % FINGERPRINT_SIZE != 0)
         return true;
-    struct fingerprint then = {.pid = get_big_endian(head, 8),
-                               .started = get_big_endian(head + 8, 8),
-                               .evictions = get_big_endian(head + 16, 8),
-                               .total_items = get_big_endian(head + 24, 8)};
-    if (fingerprint_show_no_eviction(reading->peer, &then, &reading->receipts->fingerprint))
+    struct snapshot then = {.pid = get_big_endian(head, 8),
+                            .started = get_big_endian(head + 8, 8),
+                            .evictions = get_big_endian(head + 16, 8),
+                            .total_items = get_big_endian(head + 24, 8)};
+    if (snapshots_show_no_eviction(reading->peer, &then, &reading->receipts->snapshot))
         buffer_append_span(&reading->receipts->fingerprints, span_after(item->value, HEAD_SIZE));
     return !reading->receipts->fingerprints.failed || complain("out of memory");
 }
@@ -92,7 +92,7 @@ static int compare(const void *left, const void *right) {
 
 bool receipts_read(struct peer *peer, struct receipts *receipts) {
     struct buffer *all = &receipts->fingerprints;
-    bool read = fingerprint_fetch(peer, &receipts->fingerprint) &&
+    bool read = snapshot_fetch(peer, &receipts->snapshot) &&
                 source_fetch_all(peer, PREFIX, &(struct tally){.verb = "read", .is_quiet = true},
                                  take_receipt, &(struct reading){peer, receipts});
     if (all->size > 0)
@@ -101,10 +101,10 @@ bool receipts_read(struct peer *peer, struct receipts *receipts) {
 }
 
 void receipts_confirm(struct peer *peer, struct receipts *receipts) {
-    struct fingerprint now;
+    struct snapshot now;
     if (receipts->fingerprints.size > 0 &&
-        !(fingerprint_fetch(peer, &now) &&
-          fingerprint_show_no_eviction(peer, &receipts->fingerprint, &now)))
+        !(snapshot_fetch(peer, &now) &&
+          snapshots_show_no_eviction(peer, &receipts->snapshot, &now)))
         receipts->fingerprints.size = 0;
 }
 
@@ -119,46 +119,11 @@ void receipts_free(struct receipts *receipts) {
     buffer_free(&receipts->fingerprints);
 }
 
-struct choice {
-    struct span prefix;
-    bool matching; /* choose the keys that have the prefix, or else those that lack it */
-    struct spool keys;
-};
-
-static bool choose(void *context, const struct listed *item) {
-    struct choice *choice = context;
-    return key_has_prefix(item->key, choice->prefix) != choice->matching ||
-           spool_add(&choice->keys, item->key);
-}
-
-static bool delete_batch(struct peer *peer, struct span batch) {
-    size_t count = 0;
-    for (; batch.size > 0; count++) {
-        key_begin_meta(peer, "md", batch_next(&batch), NULL);
-        buffer_append_text(&peer->link.output, "\r\n");
-    }
-    for (struct span reply; count > 0; count--)
-        if (!link_read_line(&peer->link, &reply) ||
-            !(span_starts_with(reply, "HD") || span_starts_with(reply, "NF") ||
-              peer_refused(peer, reply)))
-            return false;
-    return true;
-}
-
-static bool delete_chosen(struct peer *peer, struct choice choice) {
-    struct span batch = {0};
-    bool going = list_keys(peer, span_of(PREFIX), choose, &choice);
-    do
-        going = going && spool_read_batch(&choice.keys, &batch) && delete_batch(peer, batch);
-    while (going && batch.size > 0);
-    spool_free(&choice.keys);
-    return going;
-}
-
 bool receipts_delete(struct peer *peer, const char *prefix) {
-    return delete_chosen(peer, (struct choice){.prefix = span_of(prefix), .matching = true});
+    return delete_listed(peer, span_of(prefix), span_of(""));
 }
 
 bool receipts_delete_others(struct peer *peer, const char *prefix) {
-    return delete_chosen(peer, (struct choice){.prefix = {prefix, strlen(PREFIX) + HASH_DIGITS}});
+    return delete_listed(peer, span_of(PREFIX),
+                         (struct span){prefix, strlen(PREFIX) + HASH_DIGITS});
 }

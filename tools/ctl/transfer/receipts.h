@@ -8,7 +8,7 @@
  *
  * A receipt is written after its items and lies among them, so what takes them all away takes it
  * too: a flush, a restart without a disk, an older backup. Evictions show in the server's
- * fingerprint. What is left to explain a missing item is that a client has deleted it, or that it
+ * snapshot. What is left to explain a missing item is that a client has deleted it, or that it
  * has expired.
  *
  * Losing a receipt is harmless: pool clean then leaves the old copy. */
@@ -16,7 +16,7 @@
 #define CTL_TRANSFER_RECEIPTS_H
 
 #include "ctl/common/item.h"
-#include "fingerprint.h"
+#include "snapshot.h"
 
 enum { FINGERPRINT_SIZE = 8, RECEIPT_PREFIX_SIZE = 80 };
 
@@ -28,13 +28,13 @@ void receipts_make_prefix(char prefix[RECEIPT_PREFIX_SIZE], struct span pool,
                           struct span namespace);
 
 /* `before` is from before the first of the items was stored. False if some were not kept. */
-bool receipts_write(struct peer *peer, const char *prefix, const struct fingerprint *before,
+bool receipts_write(struct peer *peer, const char *prefix, const struct snapshot *before,
                     struct span fingerprints);
 
 /* What one server vouches for. Zeroed, it is nothing. */
 struct receipts {
-    struct buffer fingerprints;     /* in order */
-    struct fingerprint fingerprint; /* when they were read */
+    struct buffer fingerprints; /* in order */
+    struct snapshot snapshot;   /* when they were read */
 };
 
 bool receipts_read(struct peer *peer, struct receipts *receipts);

@@ -13,7 +13,7 @@ enum { OUTPUT_MAX = 256 << 10, CONFIRMED_MAX = 6000 };
 
 bool sink_open(struct sink *sink, const char *where, const struct link_options *options) {
     return peer_open(&sink->peer, where, options) && peer_require_meta(&sink->peer) &&
-           fingerprint_fetch(&sink->peer, &sink->opened);
+           snapshot_fetch(&sink->peer, &sink->opened);
 }
 
 bool sink_close(struct sink *sink) {
@@ -108,12 +108,9 @@ static bool can_send(struct sink *sink, struct span key) {
     return false;
 }
 
-/* As memcached measures an item against -I. */
 static bool fits(const struct peer *peer, const struct item *item) {
-    enum { OVERHEAD = 51 };
-    return OVERHEAD + item->key.size + item->value.size + (item->flags ? sizeof item->flags : 0) +
-               (peer->has_cas ? sizeof item->cas : 0) <=
-           peer->item_max;
+    size_t size = item->key.size + item->value.size + (item->flags ? sizeof item->flags : 0);
+    return item_overhead(peer->has_cas) + size <= peer->item_max;
 }
 
 static bool has_key(struct sink *sink, struct span key) {
@@ -180,8 +177,8 @@ bool sink_delete(struct sink *sink, struct span key) {
 }
 
 bool sink_had_room(struct sink *sink) {
-    struct fingerprint now;
-    if (!fingerprint_fetch(&sink->peer, &now))
+    struct snapshot now;
+    if (!snapshot_fetch(&sink->peer, &now))
         return false;
     if (now.evictions <= sink->opened.evictions || sink->tally->is_dry_run)
         return true;

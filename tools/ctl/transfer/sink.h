@@ -12,7 +12,7 @@ struct sink {
     struct tally *tally; /* in its dry run, nothing is changed */
     bool keep_existing;
     const char *receipt_prefix; /* NULL, or leave receipts for the items that are stored or kept */
-    struct fingerprint opened;  /* the server's at the start */
+    struct snapshot opened;     /* the server's at the start */
 
     struct buffer waiting;                   /* a batch of the keys whose replies are due */
     uint64_t fingerprints[SINK_WAITING_MAX]; /* of their items */
