@@ -76,3 +76,11 @@ def test_the_tool_deletes_by_prefix_after_a_dry_run(request, kind):
     ctl("delete", server.where, "--prefix", "a ")
     ctl("delete", server.where, "--prefix", "noreply")
     assert client.values(ALL) == OTHERS and not fetch(client, b"a b")
+
+
+@pytest.mark.parametrize("prefix", ["a", "a "])
+def test_f_stops_the_tool_whatever_the_prefix_but_not_on_memcached(serve, memcached, prefix):
+    for server, status in [(serve("-F"), 1), (memcached("-F"), 0)]:
+        put(server.connect(), b"a b", b"z")
+        ctl("delete", server.where, "--prefix", prefix, status=status)
+        assert bool(fetch(server.connect(), b"a b")) == bool(status)

@@ -5,6 +5,7 @@
 #include "base/log.h"
 #include "ctl/common/handshake.h"
 #include "ctl/common/key.h"
+#include "ctl/common/statistics.h"
 #include "ctl/transfer/deletion.h"
 
 static bool list_and_delete(struct peer *peer, struct span prefix) {
@@ -14,10 +15,22 @@ static bool list_and_delete(struct peer *peer, struct span prefix) {
     return done;
 }
 
+/* -F must hold whatever the prefix looks like. To a server without flush_prefix it means less. */
+static bool allows_flush_prefix(struct peer *peer) {
+    struct statistics settings = {0};
+    struct span reply;
+    bool has_flag = statistics_fetch(peer, "settings", &settings) &&
+                    span_is(statistics_text(&settings, "flush_enabled"), "no");
+    statistics_free(&settings);
+    if (has_flag && peer_ask(peer, "flush_prefix", &reply) && !span_is(reply, "ERROR"))
+        link_fail(&peer->link, "it runs with -F, which forbids deleting by prefix");
+    return !peer_failed(peer);
+}
+
 static bool purge(struct peer *peer, struct span prefix) {
     struct span reply;
     if (!key_is_word(prefix) || span_is(prefix, "noreply"))
-        return list_and_delete(peer, prefix);
+        return allows_flush_prefix(peer) && list_and_delete(peer, prefix);
     buffer_printf(&peer->link.output, "flush_prefix %.*s", (int)prefix.size, prefix.bytes);
     if (!peer_ask(peer, "", &reply))
         return false;
