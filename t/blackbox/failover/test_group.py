@@ -1,4 +1,5 @@
 """plugcachectl failover, switchover and members, with a real etcd on loopback."""
+import base64
 import contextlib
 import json
 import os
@@ -304,3 +305,19 @@ def test_the_demonstration_fails_over_behind_haproxy(tmp_path):
     folder = re.search(r"process ids are in (\S+)\.", cluster.log())[1]
     assert not os.path.exists(folder) and subprocess.run(
         [need("plugcachectl"), "stats", f"127.0.0.1:{port + 1}"], capture_output=True).returncode
+
+
+def test_servers_that_join_a_full_group_at_once_displace_no_member(form):
+    group = form()
+    primary = group.await_primary()
+    url = group.etcd_options[1].split(",")[-1]
+    latecomers = [f"/absent/{number:02}" for number in range(16)]  # these sort first
+    for run, address in enumerate(latecomers, 1):
+        record = {"server": {"address": address, "run": run}, "role": "replica", "link": "down",
+                  "leads": 0}
+        pair = {"key": f"/plugcached/{NAME}/members/{address}", "value": json.dumps(record)}
+        body = {name: base64.b64encode(text.encode()).decode() for name, text in pair.items()}
+        urllib.request.urlopen(f"{url}/v3/kv/put", json.dumps(body).encode()).close()
+    founders = [server.where for server in group.servers]
+    assert set(group.members()) == set((founders + latecomers)[:16])
+    assert group.ctl("switchover").returncode == 0 and group.await_primary(other_than=primary)

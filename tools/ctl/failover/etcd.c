@@ -206,6 +206,7 @@ bool etcd_read(struct etcd *etcd, const char *prefix,
             continue;
         struct etcd_entry entry = {span_after(key, strlen(prefix)),
                                    json_loadb(value.bytes, value.size, 0, NULL),
+                                   number_in(pair, "create_revision"),
                                    number_in(pair, "mod_revision"), number_in(pair, "lease")};
         visit(context, &entry);
         json_decref(entry.value);

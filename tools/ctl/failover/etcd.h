@@ -35,6 +35,7 @@ bool etcd_revoke(struct etcd *etcd, uint64_t lease);
 struct etcd_entry {
     struct span key;   /* without the prefix */
     json_t *value;     /* NULL if it is not JSON */
+    uint64_t created;  /* the revision that made the key */
     uint64_t revision; /* of its last change */
     uint64_t lease;
 };

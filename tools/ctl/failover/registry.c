@@ -8,6 +8,7 @@
 
 struct reading {
     struct group *group;
+    uint64_t joined[MEMBERS_MAX]; /* the revision at which each member did */
     bool is_unreadable;
 };
 
@@ -30,13 +31,33 @@ void registry_close(struct registry *registry) {
     etcd_close(&registry->etcd);
 }
 
-static void take_member(struct group *group, const struct etcd_entry *entry) {
-    struct member *member = &group->members[group->member_count];
-    if (group->member_count < MEMBERS_MAX && records_decode_member(entry->value, member)) {
-        member->lease = entry->lease;
-        member->revision = entry->revision;
-        group->member_count++;
+static void drop_member(struct reading *reading, size_t place) {
+    struct group *group = reading->group;
+    for (group->member_count--; place < group->member_count; place++) {
+        group->members[place] = group->members[place + 1];
+        reading->joined[place] = reading->joined[place + 1];
     }
+}
+
+/* Servers that join at once may all see a free place. Those that came last are then left out, so
+ * that none can displace a member, which might be the primary. */
+static void take_member(struct reading *reading, const struct etcd_entry *entry) {
+    struct group *group = reading->group;
+    struct member member;
+    if (!records_decode_member(entry->value, &member))
+        return;
+    member.lease = entry->lease;
+    member.revision = entry->revision;
+    if (group->member_count == MEMBERS_MAX) {
+        size_t newest = 0;
+        for (size_t i = 1; i < MEMBERS_MAX; i++)
+            newest = reading->joined[i] > reading->joined[newest] ? i : newest;
+        if (entry->created > reading->joined[newest])
+            return;
+        drop_member(reading, newest);
+    }
+    reading->joined[group->member_count] = entry->created;
+    group->members[group->member_count++] = member;
 }
 
 static void take_entry(void *context, const struct etcd_entry *entry) {
@@ -54,7 +75,7 @@ static void take_entry(void *context, const struct etcd_entry *entry) {
         group->switchover.lease = entry->lease;
         group->switchover.revision = entry->revision;
     } else if (span_starts_with(entry->key, MEMBERS)) {
-        take_member(group, entry);
+        take_member(reading, entry);
     }
 }
 
