@@ -295,3 +295,8 @@ def test_a_pool_can_shrink_and_change_its_scheme_within_a_namespace(servers):
             "perl-fast", "--points", 150, "--namespace", "app:")
     assert perl_fast(members(servers[:3]), namespace="app:", hash_namespace=0)("get", KEYS) == 1000
     assert ctl("keys", servers[3].where).stdout == "foreign\n"
+
+
+def test_reading_receipts_says_nothing_of_queues(serve):
+    handover = Handover(serve(), serve("--queues", "q:", "-M"))
+    assert "queues" not in handover("clean", status=1).stderr

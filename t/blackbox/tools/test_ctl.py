@@ -290,6 +290,8 @@ def test_completion_offers_commands_options_and_schemes():
     assert complete("p") == ["ping", "prompt", "promote", "pool"]
     assert complete("pool", "re") == ["rebalance"]
     assert complete("keys", "--p") == ["--prefix"]
+    assert complete("stats", "--group", "q") == ["queues"]
+    assert complete("members", "--group", "q") == []
     assert complete("pool", "plan", "--scheme", "ket") == ["ketama", "ketama-weighted"]
 
 

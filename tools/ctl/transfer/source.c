@@ -126,7 +126,7 @@ bool source_fetch_all(struct peer *peer, const char *prefix, struct tally *tally
     struct buffer start = {0};
     struct spool keys = {0};
     bool is_partial = false;
-    if (peer->has_queues)
+    if (peer->has_queues && !tally->is_quiet)
         complain("note: the queues of %s are left out; only a backup or a replica has them",
                  peer->where);
     bool listed = key_parse(&start, prefix) &&

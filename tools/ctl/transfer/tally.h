@@ -9,7 +9,7 @@
 struct tally {
     const char *verb; /* what has happened to those that are done: "copied" */
     bool is_dry_run;  /* they are only counted as if it had */
-    bool is_quiet;    /* show no progress */
+    bool is_quiet;    /* for the tool's own items: show no progress and no notes */
     uint64_t total;   /* items known of so far, or 0 */
     uint64_t done;
     uint64_t kept; /* the target had the key already */
