@@ -22,7 +22,7 @@ struct item {
 };
 
 /* The exptime that makes a server keep an item for `seconds`. Beyond 30 days the protocol takes
- * only a Unix time, in 31 bits. */
+ * only a Unix time, of which memcached reads 31 bits. */
 static inline int64_t exptime_for(int64_t seconds, int64_t now) {
     if (seconds <= 30 * 24 * 60 * 60)
         return seconds;
