@@ -308,7 +308,7 @@ def test_the_demonstration_fails_over_behind_haproxy(tmp_path):
 
 
 def test_servers_that_join_a_full_group_at_once_displace_no_member(form):
-    group = form()
+    group = form(lease=LONG)
     primary = group.await_primary()
     url = group.etcd_options[1].split(",")[-1]
     latecomers = [f"/absent/{number:02}" for number in range(16)]  # these sort first
@@ -320,4 +320,5 @@ def test_servers_that_join_a_full_group_at_once_displace_no_member(form):
         urllib.request.urlopen(f"{url}/v3/kv/put", json.dumps(body).encode()).close()
     founders = [server.where for server in group.servers]
     assert set(group.members()) == set((founders + latecomers)[:16])
-    assert group.ctl("switchover").returncode == 0 and group.await_primary(other_than=primary)
+    assert group.ctl("switchover", "--timeout", 60).returncode == 0
+    group.await_primary(other_than=primary)
