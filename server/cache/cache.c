@@ -64,14 +64,16 @@ static bool add_timestamps(struct cache *cache) {
     return cache->timestamped != NULL;
 }
 
-/* A disk engine that has no bound evicts nothing, so it loses nothing by being told not to. */
+bool cache_may_evict(const struct cache *cache) {
+    return cache->settings->evict &&
+           (!(cache->plugin->capabilities & PC_PERSISTENT) || plugin_max_size(cache->plugin) > 0);
+}
+
 static bool suits_queues(const struct cache *cache) {
-    bool is_bounded =
-        !(cache->plugin->capabilities & PC_PERSISTENT) || plugin_max_size(cache->plugin) > 0;
     if (!cache->list)
         return complain("engine %s cannot list its keys, which --queues needs",
                         cache->plugin->info->name);
-    return !is_bounded || !cache->settings->evict ||
+    return !cache_may_evict(cache) ||
            complain("--queues: this engine would evict messages when it is full; add -M, or use a "
                     "disk engine without max_size");
 }

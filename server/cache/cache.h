@@ -84,6 +84,9 @@ void cache_close(struct cache *cache);
 bool caller_init(struct caller *caller, struct cache *cache);
 void caller_destroy(struct caller *caller);
 
+/* A disk engine that has no bound evicts nothing, even without -M. */
+bool cache_may_evict(const struct cache *cache);
+
 /* Lets the engine keep the caller's writes in a buffer until cache_end_turn. */
 void caller_defer_writes(struct caller *caller);
 void cache_end_turn(struct caller *caller);

@@ -127,8 +127,9 @@ bool changes_next(struct span *entries, struct change *change) {
     size_t tail = *entries->bytes == CHANGE_TIMESTAMPED ? TIME_BYTES : 0;
     if (body.size == 0 || entries->size < HEAD_BYTES + body.size + tail)
         return false;
-    *change = (struct change){*entries->bytes == CHANGE_HEADER ? CHANGE_HEADER : CHANGE_ITEM, body,
-                              .timestamp = get_big_endian(span_end(body), tail)};
+    enum change_kind kind = (unsigned char)*entries->bytes;
+    *change = (struct change){kind == CHANGE_HEADER || kind == CHANGE_PREFIX ? kind : CHANGE_ITEM,
+                              body, .timestamp = get_big_endian(span_end(body), tail)};
     if (*entries->bytes == CHANGE_FLUSH && body.size == TIME_BYTES)
         *change = (struct change){CHANGE_FLUSH, span_of(""),
                                   .flush_time = (pc_time)get_big_endian(body.bytes, TIME_BYTES)};

@@ -16,6 +16,7 @@ enum change_kind {
     CHANGE_HEADER, /* the value stayed as it was */
     CHANGE_FLUSH,
     CHANGE_TIMESTAMPED, /* in the log for a peer */
+    CHANGE_PREFIX,      /* the key is that of a flush_prefix, on an engine that evicts */
 };
 
 struct change {
@@ -24,6 +25,10 @@ struct change {
     pc_time flush_time; /* for which a flush was scheduled, or 0 when it takes effect */
     uint64_t timestamp;
 };
+
+static inline bool change_is_of_key(const struct change *change) {
+    return change->kind != CHANGE_FLUSH && change->kind != CHANGE_PREFIX;
+}
 
 enum { CHANGE_ENTRY_MAX = UINT16_MAX + 16 };
 

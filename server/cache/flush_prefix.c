@@ -76,7 +76,8 @@ enum outcome cache_flush_prefix(struct caller *caller, struct span prefix, uint6
         return outcome;
     if (*cursor != 0)
         return OUTCOME_UNFINISHED;
-    /* A key that was not found may have been removed by a write that no replica has yet. */
-    note_absent(caller, prefix);
+    /* A key that was not found may have been removed by a write that no replica has yet, so there
+     * is always an entry to wait for. It may also have been evicted here alone. */
+    log_change(caller, cache_may_evict(caller->cache) ? CHANGE_PREFIX : CHANGE_ITEM, prefix);
     return *is_partial ? OUTCOME_IO_ERROR : OUTCOME_DONE;
 }

@@ -200,8 +200,10 @@ void queues_append(struct caller *caller, const struct operation *op, struct res
     if (is_observed(caller, op->key, WATCH_MUTATIONS, &sighting))
         observe_store(caller, sighting, op, &result->item, result->outcome);
     if (result->outcome != OUTCOME_DONE) {
-        count_one(caller->counters, result->outcome == OUTCOME_TOO_LARGE ? COUNT_STORE_TOO_LARGE
-                                                                         : COUNT_STORE_NO_MEMORY);
+        if (result->outcome != OUTCOME_IO_ERROR)
+            count_one(caller->counters, result->outcome == OUTCOME_TOO_LARGE
+                                            ? COUNT_STORE_TOO_LARGE
+                                            : COUNT_STORE_NO_MEMORY);
         return;
     }
     count_in_group(caller->counters, COUNT_CMD_SET, result->item.header.group);

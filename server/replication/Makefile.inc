@@ -6,6 +6,7 @@ server_libserver_a_SOURCES += \
 	server/replication/greeting.h server/replication/guard.c server/replication/guard.h \
 	server/replication/history.c server/replication/history.h server/replication/manage.c \
 	server/replication/manage.h server/replication/peer.c server/replication/peer.h \
+	server/replication/prefix_check.c server/replication/prefix_check.h \
 	server/replication/primary.c server/replication/primary.h server/replication/quorum.c \
 	server/replication/quorum.h server/replication/refusals.c server/replication/refusals.h \
 	server/replication/replication.c server/replication/replication.h server/replication/role.c \

@@ -19,6 +19,7 @@ bool applier_init(struct applier *applier, struct role *role) {
 
 void applier_destroy(struct applier *applier) {
     caller_destroy(&applier->caller);
+    prefix_check_destroy(&applier->prefix_check);
     refusals_clear(&applier->refusals);
 }
 
@@ -96,6 +97,14 @@ static void apply_header(struct applier *applier, const struct message *message,
     cache_release(applier->caller.cache, &own);
 }
 
+/* It goes into our own log too, for replicas that follow us after a promotion. */
+static void note_prefix(struct applier *applier, struct span prefix) {
+    struct changes *changes = applier->caller.cache->changes;
+    prefix_check_add(&applier->prefix_check, prefix);
+    if (changes)
+        changes_note(changes, CHANGE_PREFIX, prefix);
+}
+
 static bool apply_one(struct applier *applier, const struct message *message, pc_time asked_at,
                       struct buffer *wanted) {
     if (cache_is_note(message->key))
@@ -112,6 +121,9 @@ static bool apply_one(struct applier *applier, const struct message *message, pc
         return cache_evict(&applier->caller, message->key) == OUTCOME_DONE;
     case MESSAGE_FLUSH:
         return flush(applier, message->time, asked_at);
+    case MESSAGE_PREFIX:
+        note_prefix(applier, message->key);
+        return true;
     default:
         return true;
     }

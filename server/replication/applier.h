@@ -2,6 +2,7 @@
 #ifndef REPLICATION_APPLIER_H
 #define REPLICATION_APPLIER_H
 
+#include "prefix_check.h"
 #include "refusals.h"
 #include "role.h"
 #include "stream.h"
@@ -9,7 +10,7 @@
 /* Which keys must be fetched again, because of a flush. */
 enum recheck { RECHECK_NONE, RECHECK_THEIR_KEYS, RECHECK_ALL_KEYS };
 
-/* Only applier.c changes it, on the replica's thread. */
+/* Only applier.c changes it, on the replica's thread; but the follower runs the prefix check. */
 struct applier {
     struct role *role;
     struct caller caller;
@@ -19,6 +20,7 @@ struct applier {
     uint64_t items_unwritten;       /* that our engine failed to store */
     _Atomic uint64_t items_refused; /* that did not fit */
     struct refusals refusals;
+    struct prefix_check prefix_check;
 };
 
 /* False if memory ran out. Destroy it either way. */

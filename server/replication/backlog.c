@@ -30,7 +30,7 @@ static void mark_superseded(struct backlog *backlog, struct slot slots[], size_t
          number++, start = (uint32_t)(backlog->entries.size - rest.size)) {
         uint64_t hash = XXH3_64bits_withSeed(change.key.bytes, change.key.size, seed);
         uint32_t tag = (uint32_t)(hash >> 32);
-        for (size_t probe = 0; change.kind != CHANGE_FLUSH && probe < PROBES_MAX; probe++) {
+        for (size_t probe = 0; change_is_of_key(&change) && probe < PROBES_MAX; probe++) {
             struct slot *slot = &slots[(hash + probe) & mask];
             if (slot->number != 0 && (slot->tag != tag || !is_for_key(backlog, slot, change.key)))
                 continue;

@@ -107,18 +107,26 @@ static void put_flush(struct feed *feed, pc_time when) {
                                                    .time = feed_seconds_until(feed, when)});
 }
 
-/* Takes a flush, or some keys up to the next one. False at the end of the backlog. */
+/* A replica that would not understand it is made to check all its keys. */
+static void put_prefix(struct feed *feed, struct span prefix) {
+    message_put(feed->reply, &(struct message){.kind = MESSAGE_PREFIX, .key = prefix});
+    feed->is_gone |= !feed->takes_headers;
+}
+
+/* Takes a flush of either kind, or some keys up to the next. False at the end of the backlog. */
 static bool put_next_changes(struct feed *feed, struct backlog *backlog) {
     struct change changes[GROUP_MAX];
     struct backlog ahead = *backlog;
     size_t count = 0;
     while (count < GROUP_MAX && backlog_next(&ahead, &changes[count]) &&
-           changes[count].kind != CHANGE_FLUSH)
+           change_is_of_key(&changes[count]))
         count++;
     bool has_more = true;
     for (size_t done = count > 0 ? put_states(feed, changes, count) : 1; done > 0; done--)
         has_more = backlog_next(backlog, changes);
-    if (count == 0 && has_more)
+    if (count == 0 && has_more && changes->kind == CHANGE_PREFIX)
+        put_prefix(feed, changes->key);
+    else if (count == 0 && has_more)
         put_flush(feed, changes->flush_time);
     return has_more;
 }
@@ -134,7 +142,7 @@ const char *feed_changes(struct feed *feed) {
     batch->flags |= backlog.rest.size == 0 ? BATCH_WHOLE : 0;
     backlog_close(&backlog);
     feed->failed |= status == BACKLOG_NO_MEMORY;
-    return status == BACKLOG_GONE ? "GONE" : NULL;
+    return status == BACKLOG_GONE || feed->is_gone ? "GONE" : NULL;
 }
 
 static bool decode_keys(struct span keys, char *room, struct change changes[], size_t *count) {

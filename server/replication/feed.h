@@ -12,7 +12,8 @@ struct feed {
     bool is_for_peer, takes_headers;
     struct buffer *reply; /* has the messages, from `start` on */
     size_t start;
-    bool failed; /* memory ran out */
+    bool failed;  /* memory ran out */
+    bool is_gone; /* the replica cannot go on from its position */
     size_t bytes_digested;
     uint64_t unreadable;     /* keys, or stretches of them, that were left out */
     struct batch_line batch; /* but for its size */

@@ -63,6 +63,10 @@ static void request_changes(struct follower *follower) {
 }
 
 /* A flush that is yet to come may run here alone, and only this run would notice that. */
+static bool could_resume(const struct applier *applier) {
+    return !applier_expects_flush(applier) && !prefix_check_is_due(&applier->prefix_check);
+}
+
 static void note_position(struct follower *follower, const struct batch_line *batch) {
     struct timeline *timeline = &role_of(follower)->timeline;
     follower->position = batch->next;
@@ -71,7 +75,7 @@ static void note_position(struct follower *follower, const struct batch_line *ba
     follower->upstream->lag_bytes = batch->end - batch->next;
     timeline_mark(timeline, batch->end);
     if (lacks_nothing(follower) && (batch->flags & BATCH_WHOLE || batch->next == batch->end))
-        timeline_advance(timeline, batch->next, !applier_expects_flush(&follower->applier));
+        timeline_advance(timeline, batch->next, could_resume(&follower->applier));
 }
 
 static bool read_log(struct follower *follower) {
@@ -99,7 +103,7 @@ static bool list_logged_keys(struct follower *follower, uint64_t *cursor, struct
     enum backlog_status status =
         backlog_read(&backlog, role_of(follower)->cache->changes, position, role_of(follower)->run);
     for (struct change change; status == BACKLOG_READ && backlog_next(&backlog, &change);)
-        if (change.kind != CHANGE_FLUSH)
+        if (change_is_of_key(&change))
             message_put(keys, &(struct message){.kind = MESSAGE_KEY, .key = change.key});
     position += backlog_taken(&backlog);
     *cursor = position < follower->rewind_end ? position - follower->rewind_start : 0;
@@ -223,6 +227,33 @@ static void retry_refused(struct follower *follower) {
     buffer_free(&keys);
 }
 
+/* Takes one step of the pass. */
+static bool check_prefixes(struct follower *follower) {
+    struct prefix_check *check = &follower->applier.prefix_check;
+    struct buffer listed = {0};
+    struct buffer chosen = {0};
+    uint64_t cursor = check->cursor;
+    bool going = upstream_list_own(follower->upstream, &cursor, &listed);
+    prefix_check_choose(check, buffer_span(&listed), &chosen);
+    going = going && fetch(follower, &chosen);
+    if (going)
+        prefix_check_advance(check, cursor);
+    buffer_free(&listed);
+    buffer_free(&chosen);
+    return going;
+}
+
+/* The log gets its turn in between, so the link stays up. */
+static bool check_prefixes_for_a_while(struct follower *follower) {
+    enum { MILLISECONDS = 5 };
+    int64_t end = monotonic_milliseconds() + MILLISECONDS;
+    bool going = true;
+    while (going && prefix_check_is_due(&follower->applier.prefix_check) &&
+           monotonic_milliseconds() < end)
+        going = check_prefixes(follower);
+    return going;
+}
+
 static void tail(struct follower *follower) {
     enum { CLOCK_MARGIN = 3 };
     const struct applier *applier = &follower->applier;
@@ -243,7 +274,9 @@ static void tail(struct follower *follower) {
     if (applier->primary_is_unnamed && applier->flush_at &&
         applier->flush_at + CLOCK_MARGIN <= cache_now(cache))
         go_back(follower, PHASE_GREETING);
-    if (read_log(follower) && follower->phase == PHASE_TAILING && !follower->is_awaited)
+    if (read_log(follower) && check_prefixes_for_a_while(follower) &&
+        follower->phase == PHASE_TAILING && !follower->is_awaited &&
+        !prefix_check_is_due(&applier->prefix_check))
         upstream_pause(follower->upstream, follower->position != before);
 }
 

@@ -5,7 +5,7 @@
  *   PRUNING    asks about each key that it has itself                copying  COPYING
  *   COPYING    asks about each key that the primary has              copying  REWINDING
  *   REWINDING  asks about the keys that it last got from the old one copying  TAILING
- *   TAILING    reads the log                                         up       TAILING
+ *   TAILING    reads the log, and runs the prefix check              up       TAILING
  *
  * A replica that can go on from where it was skips to REWINDING, which has work only after a
  * promotion of another server; see timeline.h.

@@ -39,7 +39,8 @@ bool message_take(struct span *bytes, struct message *message) {
                                 .key = {header + MESSAGE_HEADER, key_size},
                                 .value = {header + MESSAGE_HEADER + key_size, value_size}};
     bool has_key = message->kind == MESSAGE_ITEM || message->kind == MESSAGE_ABSENT ||
-                   message->kind == MESSAGE_KEY || message->kind == MESSAGE_NEW_HEADER;
+                   message->kind == MESSAGE_KEY || message->kind == MESSAGE_NEW_HEADER ||
+                   message->kind == MESSAGE_PREFIX;
     bool is_known = has_key || message->kind == MESSAGE_FLUSH || message->kind == MESSAGE_SUMMARY ||
                     message->kind == MESSAGE_RESUME || message->kind == MESSAGE_CLOCK;
     if (!is_known || has_key != (key_size > 0) || message->time > UINT32_MAX)

@@ -8,8 +8,8 @@
  *   replicate 1 changes EPOCH POSITION [headers [RUN [CONFIRMED]]]
  *
  * The last asks for the keys that the log names from there on. `headers` says that
- * MESSAGE_NEW_HEADER is understood, RUN names the replica, and it has durably stored every write up
- * to the position CONFIRMED.
+ * MESSAGE_NEW_HEADER and MESSAGE_PREFIX are understood, RUN names the replica, and it has durably
+ * stored every write up to the position CONFIRMED.
  *
  * The answer is a line, `BATCH EPOCH END NEXT SIZE`, and then SIZE bytes of messages. EPOCH names
  * this term of the primary, END is the end of its log, and NEXT is the cursor or position to ask
@@ -39,6 +39,7 @@ enum message_kind {
     MESSAGE_ABSENT = 'A',     /* the key has no item; for a peer, `cas` says since when */
     MESSAGE_KEY = 'K',        /* the key has one, which must be fetched */
     MESSAGE_FLUSH = 'F',      /* in `time` seconds, or at once if that is 0 */
+    MESSAGE_PREFIX = 'P',     /* flush_prefix has run; the key is the prefix */
     MESSAGE_SUMMARY = 'S',    /* for hello: `time` of a flush yet to come, and these `flags` */
     MESSAGE_RESUME = 'R',     /* after that: read on from `cas`; the value is the fork's position */
     MESSAGE_CLOCK = 'C',      /* `cas` is the time, and the value is that of the latest flush */

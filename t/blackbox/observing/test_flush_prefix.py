@@ -1,11 +1,14 @@
 """flush_prefix, and plugcachectl delete --prefix."""
+import itertools
 import threading
 
 import pytest
 
+import stream_1
 from credentials import PASSWORD, users
 from ctl_helpers import ctl, fetch, put
 from harness import wait_for
+from replicas import paused
 
 DOOMED = {f"a:{n}": b"x" for n in range(4000)} | {"a:": b"x"}
 OTHERS = {f"{start}{n}": b"y" for n in range(500) for start in ["a", "b:a:"]} | {"a": b"y"}
@@ -28,6 +31,36 @@ def test_it_finds_every_key_while_the_table_grows(server, client):
     writer.join()
     assert client.values(ALL) == OTHERS
     assert len(client.values(f"c{n}" for n in range(30000))) == 30000
+
+
+@pytest.mark.parametrize("further", [0, 500])
+def test_a_replica_also_drops_the_keys_that_its_primary_had_evicted(serve, engine, further):
+    primary = serve("--allow-replicas", "-m", 4, "-O", "eviction=lru")
+    replica = serve("--replica-of", primary.where, "-m", 256, engine=engine)
+    client, reader = primary.connect(), replica.connect()
+    client.fill(DOOMED.items())
+    wait_for(lambda: reader.values(DOOMED) == DOOMED)
+    for batch in itertools.count():
+        client.fill((f"filler:{batch}:{number}", "x") for number in range(5000))
+        if client.stats()["evictions"] > len(DOOMED):
+            break
+    client.fill(OTHERS.items())
+    assert not client.values(DOOMED) and reader.values(DOOMED) == DOOMED
+    wait_for(lambda: reader.values(ALL) == ALL and reader.stats()["replication_link"] == "up")
+    copies = reader.stats()["replication_full_copies"]
+    with paused(replica):
+        for prefix in [*(f"none{number}:" for number in range(further)), "a:"]:
+            assert client.ask(f"flush_prefix {prefix}") == "OK"
+        client.set("a:new", "z")
+    wait_for(lambda: reader.values([*ALL, "a:new"]) == OTHERS | {"a:new": b"z"})
+    assert reader.stats()["replication_full_copies"] == copies
+
+
+def test_a_replica_of_the_first_release_is_sent_to_check_all_its_keys(serve):
+    client = serve("--allow-replicas").connect()
+    hello = stream_1.parse(stream_1.exchange(client, "replicate 1 hello"))
+    assert client.ask("flush_prefix a:") == "OK"
+    assert client.ask(f"replicate 1 changes {hello.epoch} {hello.end}") == "GONE"
 
 
 def test_it_survives_a_kill_and_reaches_a_replica(serve, disk_engine):
