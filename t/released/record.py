@@ -23,14 +23,17 @@ from typing import Any
 HERE = pathlib.Path(__file__).resolve().parent
 if len(sys.argv) != 2:
     sys.exit(__doc__)
-os.environ["PLUGCACHED_PREFIX"] = os.environ["PLUGCACHED_BUILD"] = os.path.abspath(sys.argv[1])
+SCRATCH = tempfile.TemporaryDirectory()
+os.environ.update(PLUGCACHED_PREFIX=os.path.abspath(sys.argv[1]), PLUGCACHED_BUILD=SCRATCH.name)
 sys.dont_write_bytecode = True
 sys.path.insert(0, str(HERE.parent / "blackbox/support"))
 
 import faults  # noqa: E402
 import stream_1  # noqa: E402
 import survey  # noqa: E402
-from harness import JOURNAL_ENGINES, PREFIX, SERVER, Client, Server, run, wait_for  # noqa: E402
+from harness import (DISK_ENGINES, PREFIX, SERVER, Client, Server, free_port, run,  # noqa: E402
+                     wait_for)
+from stored_files import copy_files  # noqa: E402
 
 EARLY = [
     "set flushed 0 0 1\r\nx", "flush_all", "set plain 0 0 5\r\nvalue", "set empty 0 0 0\r\n",
@@ -46,6 +49,20 @@ PHASES = [
     ["set doomed 0 0 1\r\nx", "flush_all", "set after 1 0 5\r\nflush"],
     ["flush_all 300000", "set last 0 0 1\r\nx"]]
 FAR = 4000000000  # a Unix time
+
+# What else a server stores: its flags, further commands, and questions that show the items.
+GETS = ["gets plain empty flags chosen counter large deleted flushed replaced late", "mg stale"]
+STORES = {
+    "memory-file": ("-e plugcached.memory", [], GETS),
+    "ext-path": ("-o ext_path=plugcached.ext:64m", [], GETS),
+    "compress": ("-E compress -O inner=lmdb", ["set marked 0 0 5\r\n\xf7pczz"],
+                 [*GETS, "get marked"]),
+    "peer": ("-E lmdb --peer {nobody}", [], GETS),
+    "queues": ("-E hybrid --queues q:",
+               [*(f"set q:{name} {number} 0 1\r\n{number}" for name in "ab" for number in range(3)),
+                "get q:a", "get q:b/open"],
+               [*["get q:a"] * 3, *["get q:b"] * 4]),
+}
 
 
 class Servers(contextlib.ExitStack):
@@ -64,7 +81,8 @@ def write_json(file: pathlib.Path, content: object) -> None:
 def perform(server: Server, commands: list[str]) -> None:
     client = server.connect()
     for command in commands:
-        assert "ERROR" not in client.ask(command), command
+        assert "ERROR" not in client.ask(command.encode("latin-1")), command
+        client.lines("mn", "MN")
 
 
 def items_of(server: Server) -> dict[str, dict[str, object]]:
@@ -82,23 +100,16 @@ def fill_early(server: Server) -> None:
     perform(server, ["set held 0 0 1\r\nx", f"delete held {2**31 - 1}"])
 
 
-def copy_database(source: pathlib.Path, target: pathlib.Path) -> None:
-    target.mkdir(parents=True, exist_ok=True)
-    for file in source.glob("plugcached.*"):
-        if not file.name.endswith("-lock"):
-            shutil.copyfile(file, target / file.name)
-
-
 def open_copy(serve: Servers, engine: str, source: pathlib.Path, without: str = "none") -> Server:
     server = serve("-v", "--allow-replicas", engine=engine, started=False)
-    copy_database(source, server.folder)
+    copy_files(source, server.folder)
     for file in server.folder.glob(without):
         file.unlink()
     return server.start()
 
 
 def save_database(server: Server, target: pathlib.Path, items: object) -> None:
-    copy_database(server.folder, target)
+    copy_files(server.folder, target, pack=True)
     write_json(target / "items.json", items)
 
 
@@ -114,8 +125,9 @@ def record_databases(serve: Servers, folder: pathlib.Path, engine: str) -> None:
     perform(server, LATE)
     items = items_of(server)
     server.kill()
-    assert "late" not in items_of(open_copy(serve, engine, server.folder, "*.journal?")), (
-        "a checkpoint came before the kill; run this again")
+    if engine != "hybrid":
+        assert "late" not in items_of(open_copy(serve, engine, server.folder, "*.journal?")), (
+            "a checkpoint came before the kill; run this again")
     save_database(server, folder / f"{engine}-killed", items)
 
     server.start()
@@ -140,13 +152,26 @@ def record_unfinished_checkpoint(serve: Servers, folder: pathlib.Path) -> None:
         except (AssertionError, OSError):
             continue
         before = (server.folder / "plugcached.tch").read_bytes()
-        server.process.wait(60)
+        server.process.wait(120)
         reopened = open_copy(serve, "tokyocabinet", server.folder)
         after = (server.folder / "plugcached.tch").read_bytes()
         if "rolled back" in reopened.log() and after[:len(before)] != before:
             save_database(server, folder / "tokyocabinet-undo", items)
             return
     sys.exit("no kill left an unfinished undo log")
+
+
+def record_store(serve: Servers, folder: pathlib.Path, flags: str, commands: list[str],
+                 questions: list[str]) -> None:
+    server = serve(*flags.format(nobody=f"127.0.0.1:{free_port()}").split())
+    perform(server, [each for each in EARLY if "--peer" not in flags or " E" not in each])
+    perform(server, LATE + commands)
+    server.stop()
+    copy_files(server.folder, folder, pack=True)
+    client = server.start().connect()
+    answers = [(question, client.lines(question + "\r\nmn", "MN")) for question in questions]
+    assert answers[0][1][0].startswith("VALUE")
+    write_json(folder / "store.json", {"flags": flags, "answers": answers})
 
 
 def record_dump(serve: Servers, folder: pathlib.Path) -> None:
@@ -190,7 +215,8 @@ def record_stream(serve: Servers, file: pathlib.Path) -> None:
             replica = replica or serve("--replica-of", where)
             client = primary.connect()
             hello = stream_1.parse(stream_1.exchange(client, "replicate 1 hello"))
-            wait_for(lambda: f"replicate 1 changes {hello.epoch} {hello.end}" in answers
+            last = f"replicate 1 changes {hello.epoch} {hello.end} "
+            wait_for(lambda: any(request.startswith(last) for request in list(answers))
                      and replica.stats()["replication_link"] == "up")
             with lock:
                 asked = dict(answers)
@@ -204,12 +230,20 @@ def record_stream(serve: Servers, file: pathlib.Path) -> None:
     write_json(file, {"phases": phases, "refusals": refusals})
 
 
-def record_engine(folder: pathlib.Path) -> None:
+def record_engines(folder: pathlib.Path, build: pathlib.Path) -> None:
+    """The example, the one that kit.h makes of SQLite, and one that wraps another."""
     shutil.copytree(PREFIX / "include", folder / "include")
-    shutil.copyfile(PREFIX / "share/doc/plugcached/example/example.c", folder / "engine.c")
+    examples = PREFIX / "share/doc/plugcached/example"
     target = run("cc", "-dumpmachine", check=True).stdout.strip()
-    run("cc", "-shared", "-fPIC", "-O2", "-s", "-Iinclude", "engine.c", "-o", f"engine-{target}.so",
-        cwd=folder, check=True)
+    for name, source, libraries in [("engine", "example.c", []),
+                                    ("kit", "sqlite.c", ["-lplugcached-kit", "-lsqlite3"])]:
+        shutil.copyfile(examples / source, folder / f"{name}.c")
+        run("cc", "-shared", "-fPIC", "-O2", "-s", "-Iinclude", f"{name}.c", f"-L{PREFIX}/lib",
+            *libraries, "-o", f"{name}-{target}.so", cwd=folder, check=True)
+    run("strip", PREFIX / "lib/plugcached/compress.so", "-o", folder / f"wrapper-{target}.so",
+        check=True)
+    (build / "engines").mkdir()
+    shutil.copyfile(folder / f"kit-{target}.so", build / "engines/sqlite.so")
 
 
 def record_surveys(folder: pathlib.Path) -> None:
@@ -227,14 +261,16 @@ def main() -> None:
     release = HERE / run(SERVER, "-V", check=True).stdout.split()[1]
     if release.exists():
         sys.exit(f"{release} exists, and a release's samples never change")
-    with tempfile.TemporaryDirectory() as scratch, Servers() as serve:
+    with SCRATCH as scratch, Servers() as serve:
         folder = pathlib.Path(scratch) / "samples"
-        record_engine(folder)
+        record_engines(folder, pathlib.Path(scratch))
         record_surveys(folder)
         record_dump(serve, folder / "dump")
         record_stream(serve, folder / "stream.json")
-        for engine in JOURNAL_ENGINES:
+        for engine in [*DISK_ENGINES, "sqlite"]:
             record_databases(serve, folder / "databases", engine)
+        for name, store in STORES.items():
+            record_store(serve, folder / "stores" / name, *store)
         record_unfinished_checkpoint(serve, folder / "databases")
         shutil.copytree(folder, release)
 

@@ -2,7 +2,6 @@
 import base64
 import contextlib
 import json
-import shutil
 import socketserver
 import threading
 import time
@@ -12,7 +11,8 @@ import pytest
 import stream_1
 import survey
 from ctl_helpers import ctl
-from harness import SOURCE, need, run, wait_for
+from harness import PREFIX, SOURCE, free_port, need, run, wait_for
+from stored_files import copy_files
 
 RELEASED = SOURCE / "t/released"
 HELD, STALE = 1, 2
@@ -52,15 +52,20 @@ def without_cas(items):
     return {key: {**item, "cas": None} for key, item in items.items()}
 
 
-@samples("release", "*/engine.c")
+def compiled_then(folder, name):
+    return folder / f"{name}-{run(need('cc'), '-dumpmachine').stdout.strip()}.so"
+
+
+@samples("source", "*/*.c")
 @pytest.mark.parametrize("compiled", ["then", "now"])
-def test_an_engine_built_against_the_released_header_serves(serve, tmp_path, release, compiled):
+def test_an_engine_built_against_the_released_header_serves(serve, tmp_path, source, compiled):
     """Where no compiled sample fits, the one that is compiled now stands for it."""
-    folder, target = release.parent, run(need("cc"), "-dumpmachine").stdout.strip()
-    engine = folder / f"engine-{target}.so"
+    folder, engine = source.parent, compiled_then(source.parent, source.stem)
     if compiled == "now" or not engine.exists():
         engine = tmp_path / "engine.so"
-        done = run("cc", "-shared", "-fPIC", "-H", f"-I{folder}/include", release, "-o", engine)
+        kit = [f"-L{PREFIX}/lib", "-lplugcached-kit", "-lsqlite3"] * (source.stem == "kit")
+        done = run("cc", "-shared", "-fPIC", "-H", f"-I{folder}/include", source, *kit,
+                   "-o", engine)
         assert done.returncode == 0 and f"{folder}/include/plugcached/engine.h" in done.stderr
     primary = serve("-E", engine, "--allow-replicas")
     replica = serve("-E", engine, "--replica-of", primary.where)
@@ -76,9 +81,29 @@ def test_an_engine_built_against_the_released_header_serves(serve, tmp_path, rel
 
 def serve_copy(serve, folder, engine, *flags):
     server = serve(*flags, engine=engine, started=False)
-    for file in folder.glob("plugcached.*"):
-        shutil.copyfile(file, server.folder / file.name)
+    copy_files(folder, server.folder)
     return server.start()
+
+
+@samples("sample", "*/wrapper-*.so")
+def test_a_released_wrapper_serves_with_todays_engines(serve, sample):
+    if sample != compiled_then(sample.parent, "wrapper"):
+        pytest.skip("it was compiled for another kind of machine")
+    server = serve("-E", sample, "-O", "inner=hybrid")
+    client = server.connect()
+    assert client.set("a", "x" * 5000) == "STORED" and client.ask("backup") == "OK"
+    assert client.stats()["bytes"] < 1000
+    server.kill()
+    assert server.start().connect().get("a") == b"x" * 5000
+
+
+@samples("folder", "*/stores/*")
+def test_whatever_else_a_release_stored_gives_the_same_answers(serve, folder):
+    store = json.loads((folder / "store.json").read_text())
+    flags = store["flags"].format(nobody=f"127.0.0.1:{free_port()}").split()
+    client = serve_copy(serve, folder, None, *flags).connect()
+    for question, answer in store["answers"]:
+        assert client.lines(question + "\r\nmn", "MN") == answer, question
 
 
 @samples("folder", "*/databases/*-[!r]*")
@@ -125,10 +150,11 @@ def test_a_released_dump_restores(serve, folder):
     assert time.time() + int(server.connect().ask("mg far t").removeprefix("HD t")) > 2**31 - 60
 
 
-@samples("file", "*/*.txt")
-def test_all_that_a_release_offered_is_still_offered(serve, file):
-    offered = set(getattr(survey, file.stem)(serve))
-    missing = [line for line in file.read_text().splitlines() if line not in offered]
+@pytest.mark.parametrize("name", sorted({file.stem for file in RELEASED.glob("*/*.txt")}))
+def test_all_that_a_release_offered_is_still_offered(serve, name):
+    offered = set(getattr(survey, name)(serve))
+    missing = [f"{file.parent.name}: {line}" for file in RELEASED.glob(f"*/{name}.txt")
+               for line in file.read_text().splitlines() if line not in offered]
     assert not missing, "\n".join(missing)
 
 
@@ -152,9 +178,14 @@ class RecordedPrimary(socketserver.ThreadingTCPServer):
     def enter(self, phase):
         exchanges = {**phase["asked"], **phase["fresh"]}
         self.answers = self.answers | {
-            "fetch" if " fetch " in request else " ".join(request.split()[2:]): raw(answer)
-            for request, answer in exchanges.items() if " fetch " not in request
-            or request in phase["fresh"]}
+            self.essence(*request.split()[2:]): raw(answer) for request, answer in exchanges.items()
+            if " fetch " not in request or request in phase["fresh"]}
+
+    @staticmethod
+    def essence(verb, *arguments):
+        """A primary may ignore any words after those that it needs."""
+        needed = {"hello": 0, "fetch": 0, "list": 1, "changes": 2}.get(verb)
+        return None if needed is None else " ".join([verb, *arguments[:needed]])
 
     def answer(self, words):
         answers = self.answers
@@ -169,12 +200,9 @@ class RecordedPrimary(socketserver.ThreadingTCPServer):
             keys = [base64.b64decode(key) for key in arguments[0].split(",")]
             return known._replace(next=len(keys), messages=[
                 items.get(key, stream_1.Message(b"A", key)) for key in keys]).encode()
-        # The release ignores any words after those that it needs.
-        needed = {"hello": 0, "list": 1, "changes": 2}.get(verb)
-        if needed is None:
+        if not (essence := self.essence(verb, *arguments)):
             return self.refusals["replicate 1 nonsense"]
-        return answers.get(" ".join([verb, *arguments[:needed]]),
-                           self.refusals["replicate 1 changes 1 0"])
+        return answers.get(essence, self.refusals["replicate 1 changes 1 0"])
 
 
 @samples("file", "*/stream.json")
@@ -222,7 +250,7 @@ def test_a_primary_feeds_a_released_replica(serve, file, engine):
             assert now.epoch == reader.epoch
             if " hello" in request:
                 new, old = now.messages[0], then.messages[0]
-                assert (new.kind, new.flags & SUMMARY_BITS) == (old.kind, old.flags)
+                assert (new.kind, new.flags & (SUMMARY_BITS | old.flags)) == (old.kind, old.flags)
                 assert abs(new.time - old.time) < 100
                 continue
             assert now.next == then.next

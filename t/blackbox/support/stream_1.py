@@ -33,20 +33,26 @@ class Batch(NamedTuple):
         return b"BATCH %d %d %d %d\r\n%s" % (self.epoch, self.end, self.next, len(body), body)
 
 
-def parse(answer: bytes) -> Batch:
-    """Accepts only what the released replica accepts."""
-    line, _, body = answer.partition(b"\r\n")
-    word, epoch, end, following, size = line.split()[:5]
-    assert word == b"BATCH" and int(size) == len(body), line
+def split(body: bytes) -> list[Message]:
     messages = []
     while body:
         kind, marks, key_size, value_size, flags, time, cas = HEADER.unpack_from(body)
         rest = body[HEADER.size:]
         key, value = rest[:key_size], rest[key_size:][:value_size]
         body = rest[key_size + value_size:]
-        assert (len(key), len(value)) == (key_size, value_size) and time < 2**32
-        assert kind in (b"IAK" if key else b"FS")
+        assert (len(key), len(value)) == (key_size, value_size)
         messages.append(Message(kind, key, marks, flags, time, cas, value))
+    return messages
+
+
+def parse(answer: bytes) -> Batch:
+    """Accepts only what the first release's replica accepts."""
+    line, _, body = answer.partition(b"\r\n")
+    word, epoch, end, following, size = line.split()[:5]
+    assert word == b"BATCH" and int(size) == len(body), line
+    messages = split(body)
+    assert all(each.kind in (b"IAK" if each.key else b"FS") and each.time < 2**32
+               for each in messages)
     return Batch(int(epoch), int(end), int(following), messages)
 
 

@@ -6,12 +6,9 @@ build. So a survey may grow, but a line that it gave once must keep its wording.
 import http.client
 import json
 import re
-from collections.abc import Callable, Iterator
 
-from harness import ENGINES, SERVER, Server, free_port, need, run, wait_for
-
-Serve = Callable[..., Server]
-Lines = Iterator[str]
+from harness import ENGINES, SERVER, free_port, need, run, wait_for
+from survey_protocols import Lines, Serve, commands, feeds, group
 
 # A flag in both spellings, and the line of `stats settings` that shows what it did.
 SETTINGS = [
@@ -39,6 +36,9 @@ SETTINGS = [
     ("-o track_sizes", "--extended=track_sizes", "track_sizes"),
     ("-o read_buf_mem_limit=8", "--extended=read_buf_mem_limit=8", "read_buf_mem_limit"),
     ("-o replication_log=2", "--extended=replication_log=2", "replication_log"),
+    ("-o replica_timeout=9", "--extended=replica_timeout=9", "replica_timeout"),
+    ("-o tombstone_ttl=90", "--extended=tombstone_ttl=90", "tombstone_ttl"),
+    ("-o queue_max=90", "--extended=queue_max=90", "queue_max"),
 ]
 OTHER_FLAGS = """
     -p1 --port=1 -U1 --udp-port=1 -l127.0.0.1 --listen=notls:127.0.0.1:1 -ssocket
@@ -46,7 +46,9 @@ OTHER_FLAGS = """
     --enable-ssl --http=127.0.0.1:1 --http-host=cache --allow-replicas --replica-of=127.0.0.1:1
     --replica-auth=users --replica-tls -d --daemon -Ppid --pidfile=pid -uroot --user=root -r
     --enable-coredumps -k --lock-memory -h --help -V --version -i --license -L --enable-largepages
-    -W --disable-watch -N1 --napi-ids=1""".split()
+    -W --disable-watch -N1 --napi-ids=1 --unix-group=root -efile --memory-file=file --queues=q:
+    --min-replicas=1 --managed --peer=127.0.0.1:1 --listen=mtls:127.0.0.1:1
+    --listen=btls:127.0.0.1:1 -m512MB -m512Mi -m1.5g""".split()
 OTHER_EXTENDED = """
     maxconns_fast slab_sizes=96-200-400 ssl_chain_cert=cert ssl_key=key ssl_keyformat=2
     ssl_ca_cert=cert ssl_verify_mode=2 ssl_ciphers=HIGH ssl_min_version=3 ssl_session_cache modern
@@ -59,12 +61,15 @@ OTHER_EXTENDED = """
     resp_obj_mem_limit=1 no_drop_privileges ssl_wbuf_size=16 ssl_kernel_tls ext_page_size=64
     ext_wbuf_size=4 ext_threads=1 ext_io_depth=1 ext_item_size=512 ext_item_age=60 ext_low_ttl=60
     ext_drop_unread ext_recache_rate=2000 ext_compact_under=1 ext_drop_under=1 ext_max_frag=0.8
-    ext_max_sleep=1000""".split()
+    ext_max_sleep=1000 ext_path=file:1g sock_cookie_id=1""".split()
 ENGINE_OPTIONS = [
     ("default", "sizes=64:128:512"),
     ("default", "growth_factor=1.5,min_size=40,eviction=adaptive"),
     ("tokyocabinet", "path=file,durability=power,max_size=8m,backup=copy"),
     ("lmdb", "path=file,durability=crash,max_size=8m,backup=copy,map_size=64m"),
+    ("default", "memory_file=file"),
+    ("hybrid", "path=folder,durability=cache,max_size=8m,backup=copy"),
+    ("compress", "inner=lmdb,level=3,durability=power"),
 ]
 SCHEMES = ["crc32", "perl", "perl-fast --points 150", "libmemcached", "ketama", "ketama-weighted",
            "twemproxy"]
@@ -84,7 +89,7 @@ def flags(serve: Serve) -> Lines:
         shown = serve("-O", options, engine=engine).stats("settings")
         for name in re.findall(r"(\w+)=", options):
             yield f"-E {engine} -O {name} sets engine_{name} {shown.get('engine_' + name)}"
-    for engine in ENGINES:
+    for engine in [*ENGINES, "compress"]:
         for name in re.findall(r"^  (\w+)=", run(SERVER, "-E", engine, "-h").stdout, re.M):
             yield f"-E {engine} -h lists {name}"
 
@@ -99,6 +104,8 @@ class Site:
             wait_for(lambda: self.server.stats()["replication_link"] == "up")
         else:
             self.server.connect().set("key", "value", flags=7, exptime=900)
+        if "--queues" in words:
+            self.server.connect().set("queue", "message")
 
     def ask(self, method: str, path: str, body: str | None = None,
             headers: dict[str, str] | None = None) -> tuple[int, dict[str, str], str]:
@@ -114,24 +121,30 @@ def sites(serve: Serve) -> dict[str, Site]:
     found = {engine: Site(serve, "-o", "track_sizes", engine=engine) for engine in ENGINES}
     found["primary"] = Site(serve, "--allow-replicas")
     found["replica"] = Site(serve, "--replica-of", found["primary"].server.where)
+    found["compress"] = Site(serve, engine="compress")
+    found["managed"] = Site(serve, "--managed", "--min-replicas", "1")
+    found["peer"] = Site(serve, "--peer", f"127.0.0.1:{free_port()}")
+    found["queues"] = Site(serve, "-M", "--queues", "queue")
     return found
 
 
 def stats(serve: Serve) -> Lines:
     for kind, site in sites(serve).items():
-        for group in ["", "settings", "slabs", "items", "conns", "sizes"]:
-            for name, value in site.server.stats(group).items():
+        for section in ["", "settings", "slabs", "items", "conns", "sizes", "hotkeys", "curve",
+                        *["queues"] * (kind == "queues")]:
+            site.server.connect().get("key")  # a key is hot for a few seconds only
+            for name, value in site.server.stats(section).items():
                 name = re.sub(r"\b\d+\b", "N", name)
-                yield f"{kind} {group or 'general'} {name}"
-                if isinstance(value, int) and group != "settings":
-                    yield f"{kind} {group or 'general'} {name} is a number"
+                yield f"{kind} {section or 'general'} {name}"
+                if isinstance(value, int) and section != "settings":
+                    yield f"{kind} {section or 'general'} {name} is a number"
 
 
 def metrics(serve: Serve) -> Lines:
     for kind, site in sites(serve).items():
         for line in site.ask("GET", "/metrics")[2].splitlines():
             if not line.startswith("#"):
-                yield kind + " " + re.sub(r'(slab|version)="[^"]*"', r"\1", line.split()[0])
+                yield kind + " " + re.sub(r'(slab|version|le)="[^"]*"', r"\1", line.split()[0])
 
 
 def routes(serve: Serve) -> Lines:
@@ -156,8 +169,9 @@ def routes(serve: Serve) -> Lines:
                         for name in ["Content-Type", "X-Flags"] if name in given)
         if status == 200 and path.startswith(("/keys", "/healthz")):
             yield f"{request} has the body {body!r}"
-    for group, members in json.loads(site.ask("GET", "/stats.json")[2]).items():
-        yield from (f"/stats.json has {group} " + re.sub(r"\d+:", "N:", name) for name in members)
+    for section, members in json.loads(site.ask("GET", "/stats.json")[2]).items():
+        yield from (f"/stats.json has {section} " + re.sub(r"\d+:", "N:", name)
+                    for name in members)
 
 
 def transcript(command: str, places: dict[str, str]) -> Lines:
@@ -177,7 +191,7 @@ def transcript(command: str, places: dict[str, str]) -> Lines:
     elif command.startswith("stats"):
         yield from (f"{command}: {line.split()}" for line in output.splitlines()
                     if line.startswith("curr_items"))
-    elif command.startswith(("keys", "get", "pool where")):
+    elif command.startswith(("keys", "get", "incr", "decr", "pool where")):
         yield f"{command}: {sorted(output.split()) if command[0] == 'k' else output!r}"
     elif command.startswith(("dump", "restore", "copy", "pool rebalance", "pool clean")):
         yield f"{command}: {done.stderr.splitlines()[-1]}"
@@ -196,7 +210,11 @@ def scripts(serve: Serve) -> Lines:
             "copy ONE TWO --prefix k", "delete TWO key", "delete TWO key", "backup TWO",
             "backup ONE", "pool plan ONE TWO --scheme crc32 --live", "pool stats ONE",
             "pool rebalance ONE TWO --scheme crc32", "pool clean ONE TWO --scheme crc32",
-            "keys TWO", "nonsense",
+            "keys TWO", "nonsense", "ping ONE", "usage ONE", "set ONE count 5", "incr ONE count",
+            "decr ONE count 2", "incr ONE absent", "info ONE count", "info ONE absent",
+            "touch ONE count --ttl 1h", "touch ONE absent --ttl 1h", "resync ONE", "promote ONE",
+            "delete ONE --prefix c --dry-run", "delete ONE --prefix c", "get ONE count",
+            "flush ONE",
             *(f"pool where a:1,b:2,c:3 {keys} --scheme {scheme}" for scheme in SCHEMES)]:
         yield from transcript(command, places)
     usage = run(need("plugcachectl"), "--help").stdout
@@ -216,4 +234,4 @@ def scripts(serve: Serve) -> Lines:
     yield "plugcached -V: " + re.sub(r"[\d.]+", "N", run(SERVER, "-V").stdout.strip())
 
 
-SURVEYS = [flags, stats, metrics, routes, scripts]
+SURVEYS = [flags, stats, metrics, routes, scripts, commands, feeds, group]
