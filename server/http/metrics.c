@@ -27,6 +27,8 @@ static const struct row {
 } rows[] = {
 #define COMMAND(metric, command, status, group, statistic, help) \
     { metric, "command=\"" command "\",status=\"" status "\"", group, statistic, help }
+#define EXTSTORE(metric, statistic, help) \
+    { "extstore_" metric, "", GENERAL, "extstore_" statistic, help }
     COMMAND("commands_total", "get", "hit", GENERAL, "get_hits", "Requests by command and status."),
     COMMAND("commands_total", "get", "miss", GENERAL, "get_misses", NULL),
     COMMAND("commands_total", "delete", "hit", GENERAL, "delete_hits", NULL),
@@ -70,6 +72,23 @@ static const struct row {
     {"lru_crawler_reclaimed_total", "", GENERAL, "crawler_reclaimed", "Dead items freed unasked."},
     {"lru_crawler_items_checked_total", "", GENERAL, "crawler_items_checked",
      "Items checked for that."},
+    EXTSTORE("compact_rescued_total", "compact_rescues", "Items that the cleaner moved."),
+    EXTSTORE("pages_allocated_total", "page_allocs", "Segments started."),
+    EXTSTORE("pages_evicted_total", "page_evictions", "Segments freed by evicting."),
+    EXTSTORE("pages_reclaimed_total", "page_reclaims", "Segments freed otherwise."),
+    EXTSTORE("pages_free", "pages_free", "Free segments."),
+    EXTSTORE("pages_used", "pages_used", "Segments in use."),
+    EXTSTORE("objects_evicted_total", "objects_evicted", "Items evicted."),
+    EXTSTORE("objects_read_total", "objects_read", "Records read."),
+    EXTSTORE("objects_written_total", "objects_written", "Records written."),
+    EXTSTORE("objects_used", "objects_used", "Items stored now."),
+    EXTSTORE("bytes_evicted_total", "bytes_evicted", "Bytes of the records evicted."),
+    EXTSTORE("bytes_read_total", "bytes_read", "Bytes of the records read."),
+    EXTSTORE("bytes_written_total", "bytes_written", "Bytes of the records written."),
+    EXTSTORE("bytes_used", "bytes_used", "Bytes of the live records."),
+    EXTSTORE("bytes_fragmented", "bytes_fragmented", "Bytes of segments that hold nothing live."),
+    EXTSTORE("bytes_limit", "limit_maxbytes", "The bound on the files."),
+    EXTSTORE("io_queue_depth", "io_queue", "Reads that wait for the disk."),
     COMMAND("slab_commands_total", "get", "hit", SLABS, "get_hits", "Requests by slab class."),
     COMMAND("slab_commands_total", "delete", "hit", SLABS, "delete_hits", NULL),
     COMMAND("slab_commands_total", "incr", "hit", SLABS, "incr_hits", NULL),
@@ -167,6 +186,7 @@ static void describe(struct buffer *to, const char *prefix, const char *metric, 
 /* The exporter's types, which its users' rules expect, even where the figure can go down. */
 static const char *type_of(const char *metric) {
     static const char other_counters[] =
+        "extstore_bytes_used|"
         "uptime_seconds|slab_items_evicted_time_seconds|slab_mem_requested_bytes";
     return strcmp(strrchr(metric, '_'), "_total") == 0 ||
                    span_find_choice(span_of(metric), other_counters, &(uint64_t){0})

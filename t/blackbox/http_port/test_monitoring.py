@@ -7,7 +7,7 @@ from web_client import Web
 
 # memcached_exporter's counters whose names do not end in _total; from its metrics.md.
 ODD_COUNTERS = {"memcached_uptime_seconds", "memcached_slab_items_evicted_time_seconds",
-                "memcached_slab_mem_requested_bytes"}
+                "memcached_slab_mem_requested_bytes", "memcached_extstore_bytes_used"}
 
 
 def assert_promtool_accepts(text):
@@ -50,6 +50,8 @@ def test_promtool_reads_the_metrics_under_the_exporters_names(serve, engine):
     timed = int(text.split("\nplugcached_request_duration_seconds_count ")[1].split()[0])
     assert timed == 3 and 'plugcached_command_duration_seconds_count{command="set"} 2' in text
     assert ("plugcached_file_bytes" in text) == (engine in DISK_ENGINES)
+    assert ("\nmemcached_extstore_objects_written_total 1\n" in text) == (engine == "hybrid")
+    assert "plugcached_extstore_" not in text
 
 
 def test_a_replica_shows_its_link_and_refuses_writes(serve):
