@@ -8,7 +8,8 @@
 enum {
     PREFETCH_MAX = 64,
     BUCKETS_PER_SCAN = 128,
-    BUCKET_BITS = 40, /* of a cursor; above them is the numbering that it counts in */
+    VISITS_PER_SCAN = 128, /* the buckets are crowded until the table has been rebuilt */
+    BUCKET_BITS = 40,      /* of a cursor; above them is the numbering that it counts in */
 };
 
 struct reading {
@@ -16,7 +17,7 @@ struct reading {
     backend_visit *visit;
     void *context;
     const struct bytes *key; /* NULL for all */
-    size_t number;
+    size_t number, visits;
     bool is_found;
 };
 
@@ -26,6 +27,7 @@ static bool visit_node(void *context, const struct node *node) {
     if (key && !bytes_equal(*key, node->key))
         return true;
     reading->visit(reading->context, reading->number, key ? *key : node->key, node->record);
+    reading->visits++;
     reading->is_found = key != NULL;
     return !reading->is_found;
 }
@@ -131,7 +133,8 @@ bool reader_scan(struct cabinet *cabinet, uint64_t *cursor, backend_visit *visit
     struct reading reading = {.layout = layout, .visit = visit, .context = context};
     uint64_t start = cabinet->numbering % (1 << 20) << BUCKET_BITS;
     uint64_t number = *cursor - start < layout->bucket_count ? *cursor - start : 0;
-    for (int i = 0; is_complete && i < BUCKETS_PER_SCAN && number < layout->bucket_count; i++)
+    uint64_t end = smaller(number + BUCKETS_PER_SCAN, layout->bucket_count);
+    while (is_complete && number < end && reading.visits < VISITS_PER_SCAN)
         is_complete = read_bucket(&reading, layout_bucket(number++));
     *cursor = number < layout->bucket_count ? start + number : 0;
     rwlock_release(&cabinet->readers);
