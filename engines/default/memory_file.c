@@ -120,14 +120,28 @@ static bool take_item(const char **at, const char *end, pc_item *item) {
     return true;
 }
 
+/* With -M nothing may go, and the same items never pack in quite the same way: another hash leaves
+ * other pages partly empty, and makes another index. */
+static void allow_for_packing(pc_engine *engine, uint64_t limit) {
+    uint64_t allowed = limit + limit / 32;
+    for (unsigned i = 0; i < engine->shard_count; i++)
+        for (unsigned id = 1; id <= engine->classes.blob_class; id++)
+            allowed += tally_get(&engine->shards[i].slabs.by_class[id].free_chunks) *
+                       engine->classes.by_id[id].chunk_size;
+    tally_set(&engine->pages.limit, smaller(allowed, engine->pages.memory.size));
+}
+
 static void load_items(pc_engine *engine, struct memory_file *file) {
     const pc_host *host = engine->host;
+    uint64_t limit = tally_get(&engine->pages.limit);
     uint64_t end = smaller(file->contents.end, (uint64_t)file_size(file->fd));
     uint64_t loaded = 0;
     uint64_t refused = 0;
     for (file->offset = HEADER_SIZE; file->offset < end && read_block(file, end);
          file->offset += file->size) {
         pc_item item = {.size = sizeof item};
+        if (!engine->evict)
+            allow_for_packing(engine, limit);
         for (const char *at = file->block + BLOCK_HEAD;
              take_item(&at, file->block + file->size, &item);)
             if (!pc_expired(&item.header, host->now(host)))
@@ -135,6 +149,7 @@ static void load_items(pc_engine *engine, struct memory_file *file) {
         (void)fallocate(file->fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, (off_t)file->offset,
                         (off_t)file->size);
     }
+    tally_set(&engine->pages.limit, limit);
     if (file->offset != file->contents.end)
         host->log(host, PC_LOG_ERROR, "warning: %s is damaged from byte %" PRIu64 " on",
                   file->path.text, file->offset);
@@ -165,12 +180,7 @@ static bool load(pc_engine *engine, struct memory_file *file) {
         return false;
     if (!is_new && !fault) {
         items_skip_revisions(engine, file->contents.revision);
-        /* With -M nothing may go, and the same items never pack in quite the same way. */
-        uint64_t limit = tally_get(&engine->pages.limit);
-        if (!engine->evict)
-            tally_set(&engine->pages.limit, smaller(limit + limit / 32, engine->pages.memory.size));
         load_items(engine, file);
-        tally_set(&engine->pages.limit, limit);
         if (file->contents.flush_at)
             items_flush(engine, file->contents.flush_at);
     }

@@ -111,9 +111,10 @@ def test_a_warm_primary_and_a_warm_replica_go_on_together(serve):
     await_same(primary, replica.start())
 
 
-def test_with_m_a_full_cache_comes_back_whole(serve):
+@pytest.mark.parametrize("largest, count", [(1000, 140000), (4000, 80000)])
+def test_with_m_a_full_cache_comes_back_whole(serve, largest, count):
     server, rng = serve("-e", "memory", "-M"), random.Random(1)
-    server.connect().fill((number, bytes(rng.randrange(1000))) for number in range(140000))
+    server.connect().fill((number, bytes(rng.randrange(largest))) for number in range(count))
     before = server.stats()
     assert before["store_no_memory"] > 0
     assert server.restart().stats()["curr_items"] == before["curr_items"]
