@@ -21,7 +21,8 @@ struct queue_entry {
     uint64_t generation;   /* a hold of an earlier one is void */
     uint64_t holds;        /* that are not ended */
     uint64_t expired;
-    size_t pages; /* as the index has counted them */
+    size_t pages; /* these two as the index has counted them */
+    bool is_unused;
     size_t name_size;
     char name[];
 };
@@ -35,7 +36,8 @@ struct chain {
 struct queue_index {
     struct flushes *flushes;
     uint64_t depth_max, seed;
-    _Atomic uint64_t queue_count, page_count;
+    _Atomic uint64_t queue_count, unused_count, page_count;
+    _Atomic uint64_t flushes_swept;
     _Atomic pc_time trimmed_at;
     struct chain chains[CHAINS];
 };
@@ -64,8 +66,12 @@ static void choose(struct visit *visit, struct queue_entry *queue) {
     }
 }
 
-static void count_pages(struct queue_index *index, struct queue_entry *queue) {
+static void recount(struct queue_index *index, struct queue_entry *queue) {
     size_t pages = number_set_pages(&queue->numbers);
+    bool is_unused = queue->numbers.count == 0 && queue->holds == 0;
+    if (is_unused != queue->is_unused)
+        index->unused_count += (uint64_t)is_unused - queue->is_unused;
+    queue->is_unused = is_unused;
     if (pages != queue->pages)
         index->page_count += pages - queue->pages;
     queue->pages = pages;
@@ -89,7 +95,7 @@ static struct visit enter(struct queue_index *index, struct span name) {
 
 static void leave(const struct visit *visit) {
     if (visit->queue)
-        count_pages(visit->index, visit->queue);
+        recount(visit->index, visit->queue);
     pthread_mutex_unlock(&visit->chain->lock);
 }
 
@@ -120,8 +126,9 @@ static void remove_if_unused(struct visit *visit) {
         link = &(*link)->next;
     *link = queue->next;
     number_set_clear(&queue->numbers);
-    count_pages(visit->index, queue);
+    recount(visit->index, queue);
     visit->index->queue_count--;
+    visit->index->unused_count--;
     visit->queue = NULL;
     free(queue);
 }
@@ -133,7 +140,7 @@ static void visit_all(struct queue_index *index, void (*work)(struct visit *visi
         for (struct queue_entry *next, *queue = visit.chain->first; queue; queue = next) {
             next = queue->next;
             choose(&visit, queue);
-            count_pages(index, queue);
+            recount(index, queue);
             work(&visit, context);
         }
         leave(&visit);
@@ -154,7 +161,10 @@ static struct visit enter_with_room(struct queue_index *index, struct span name)
     if (visit.queue || index->queue_count < QUEUES_MAX)
         return visit;
     leave(&visit);
-    visit_all(index, sweep, NULL);
+    if (index->unused_count > 0 || index->flushes_swept != visit.flushes) {
+        visit_all(index, sweep, NULL);
+        index->flushes_swept = visit.flushes;
+    }
     return enter(index, name);
 }
 

@@ -196,6 +196,8 @@ def test_empty_queues_make_room_for_new_ones(client):
     assert client.fill((f"q:{number}", "x") for number in range(10000)) == {"STORED"}
     assert client.set("q:more", "x") == "SERVER_ERROR too many queues"
     assert client.get("q:7") == b"x" and client.set("q:more", "x") == "STORED"
+    assert client.set("q:last", "x") == "SERVER_ERROR too many queues"
+    assert client.ask("flush_all") == "OK" and client.set("q:last", "x") == "STORED"
 
 
 def test_a_name_stays_text_in_the_statistics(serve, client):
