@@ -115,7 +115,7 @@ static void on_quorum_tick(evutil_socket_t fd, short events, void *context) {
 
 static bool start_quorum_ticks(struct server *server) {
     enum { MICROSECONDS = 1000000 };
-    int64_t interval = (int64_t)server->settings->replica_timeout * MICROSECONDS / QUORUM_TICKS;
+    int64_t interval = (int64_t)server->settings->replication_timeout * MICROSECONDS / QUORUM_TICKS;
     if (!server->settings->allow_replicas)
         return true;
     server->quorum_event = event_new(server->base, -1, EV_PERSIST, on_quorum_tick, server);

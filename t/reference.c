@@ -19,9 +19,9 @@ static const char introduction[] =
 static void print_options(const struct option_row *rows, const char *before_name) {
     for (const struct option_row *row = rows; row_exists(row); row++)
         if (row->statistic && row->letter)
-            printf("| `%s` | `-%c`: %s |\n", row->statistic, row->letter, row->help);
+            printf("| `%s` | What `-%c` has set. |\n", row->statistic, row->letter);
         else if (row->statistic)
-            printf("| `%s` | `%s%s`: %s |\n", row->statistic, before_name, row->name, row->help);
+            printf("| `%s` | What `%s%s` has set. |\n", row->statistic, before_name, row->name);
 }
 
 int main(void) {

@@ -19,7 +19,7 @@ groups:
         annotations: {summary: "{{ $labels.instance }} has no room for some writes."}
 
       - alert: PlugcachedTooFewReplicas
-        expr: plugcached_replication_replicas < plugcached_replication_replicas_needed
+        expr: plugcached_replication_replicas < plugcached_replication_min_replicas
         for: 1m
         labels: {severity: critical}
         annotations: {summary: "{{ $labels.instance }} has too few replicas to take writes."}

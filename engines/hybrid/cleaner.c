@@ -92,7 +92,7 @@ static bool free_cleaned(struct cleaner *cleaner) {
             events_fail(&database->counts.events, EVENT_WRITE_ERROR, "write to", strerror(errno));
             return false;
         }
-        counts_add(&database->counts, COUNT_DEVICE_BYTES, 2 * (uint64_t)PAGE_SIZE_MIN);
+        counts_add(&database->counts, COUNT_DISK_BYTES, 2 * (uint64_t)PAGE_SIZE_MIN);
     }
     if (!log_sync(&database->log, true))
         return false;

@@ -6,8 +6,8 @@
 #include "kit/events.h"
 
 enum count {
-    COUNT_STORED_BYTES, /* of keys and values, from clients */
-    COUNT_DEVICE_BYTES,
+    COUNT_BYTES_STORED, /* of keys and values, from clients */
+    COUNT_DISK_BYTES,
     COUNT_ITEMS_WRITTEN,
     COUNT_BYTES_WRITTEN,
     COUNT_ITEMS_READ,

@@ -67,7 +67,7 @@ static bool write_section(struct transfer *transfer, uint64_t position, size_t s
     if (!space_claim_for_keydirs(&database->space, transfer->size + end) ||
         !file_write(transfer->fd, transfer->section, end - transfer->offset, transfer->offset))
         return false;
-    counts_add(&database->counts, COUNT_DEVICE_BYTES, end - transfer->offset);
+    counts_add(&database->counts, COUNT_DISK_BYTES, end - transfer->offset);
     transfer->offset = end;
     if (end - transfer->started < WRITE_BEHIND)
         return true;

@@ -90,7 +90,7 @@ bool log_write_out(struct log *log) {
     log->padded = (uint32_t)larger(log->padded, stop);
     log->unwritten = log_position(log);
     events_count(&log->counts->events, EVENT_JOURNAL_WRITE);
-    counts_add(log->counts, COUNT_DEVICE_BYTES, size);
+    counts_add(log->counts, COUNT_DISK_BYTES, size);
     tally_add(&log->appended, size);
     if (log_unsynced(log) > tally_get(&log->unsynced_max) / 2)
         wakeup_signal(&log->sync_needed);
@@ -127,7 +127,7 @@ static bool write_headers(struct log *log, uint32_t slot, const struct segment_h
     char pages[2 * PAGE_SIZE_MIN - SEGMENT_HEADER_SIZE] = {0};
     char *middle = pages + PAGE_SIZE_MIN - SEGMENT_HEADER_SIZE;
     segment_header_encode(middle, header, log->file->seed + slot);
-    counts_add(log->counts, COUNT_DEVICE_BYTES, PAGE_SIZE_MIN);
+    counts_add(log->counts, COUNT_DISK_BYTES, PAGE_SIZE_MIN);
     return write_at(log, slot, segment_size(segments_of(log)) - PAGE_SIZE_MIN,
                     (struct bytes){pages, PAGE_SIZE_MIN}) &&
            write_at(log, slot, 0, (struct bytes){middle, PAGE_SIZE_MIN});

@@ -101,7 +101,7 @@ static bool sync_file(struct log *log, bool is_forced) {
     }
     if (is_synced && has_news) {
         events_count(&log->counts->events, EVENT_SYNC);
-        counts_add(log->counts, COUNT_DEVICE_BYTES, PAGE_SIZE_MIN); /* the last page, once more */
+        counts_add(log->counts, COUNT_DISK_BYTES, PAGE_SIZE_MIN); /* the last page, once more */
     }
     if (is_synced && (has_news || log->has_unnoted_sync))
         note_sync(log, is_forced);

@@ -5,8 +5,8 @@
 #include <string.h>
 
 static const char *const count_names[COUNT_KINDS] = {
-    [COUNT_STORED_BYTES] = "stored_bytes",
-    [COUNT_DEVICE_BYTES] = "device_bytes_written",
+    [COUNT_BYTES_STORED] = "bytes_stored",
+    [COUNT_DISK_BYTES] = "disk_bytes_written",
     [COUNT_ITEMS_WRITTEN] = "extstore_objects_written",
     [COUNT_BYTES_WRITTEN] = "extstore_bytes_written",
     [COUNT_ITEMS_READ] = "extstore_objects_read",
@@ -24,8 +24,8 @@ static const char *const count_names[COUNT_KINDS] = {
 
 static void report_counts(const struct counts *counts, pc_emit *emit, void *context) {
     char ratio[32];
-    uint64_t stored = tally_get(&counts->by_kind[COUNT_STORED_BYTES]);
-    uint64_t device = tally_get(&counts->by_kind[COUNT_DEVICE_BYTES]);
+    uint64_t stored = tally_get(&counts->by_kind[COUNT_BYTES_STORED]);
+    uint64_t device = tally_get(&counts->by_kind[COUNT_DISK_BYTES]);
     events_report(&counts->events, emit, context);
     for (unsigned kind = 0; kind < COUNT_KINDS; kind++)
         emit(context, count_names[kind], NULL, tally_get(&counts->by_kind[kind]));
@@ -51,9 +51,9 @@ static void report_sizes(struct database *database, pc_emit *emit, void *context
     emit(context, "curr_items", NULL, items);
     emit(context, "file_bytes", NULL,
          tally_get(&database->space.file_bytes) + tally_get(&database->space.keydir_file_bytes));
-    emit(context, "hot_items", NULL, hot.items);
-    emit(context, "hot_bytes", NULL, hot.bytes);
-    emit(context, "keydir_bytes", NULL, table_memory(&database->table));
+    emit(context, "memory_items", NULL, hot.items);
+    emit(context, "memory_bytes", NULL, hot.bytes);
+    emit(context, "index_bytes", NULL, table_memory(&database->table));
     emit(context, "limit_items", NULL, tally_get(&database->budget.key_limit));
     emit(context, "extstore_objects_used", NULL, items);
     emit(context, "extstore_bytes_used", NULL, bytes);

@@ -212,7 +212,7 @@ pc_status writes_store(struct database *database, pc_item *item, pc_write *write
     space_end_demand(&database->space, &update.demand);
     if (status == PC_OK) {
         item->header = update.record.header;
-        counts_add(&database->counts, COUNT_STORED_BYTES, (uint64_t)item->key_size + value.size);
+        counts_add(&database->counts, COUNT_BYTES_STORED, (uint64_t)item->key_size + value.size);
     }
     return status;
 }

@@ -80,7 +80,7 @@ static bool suits_queues(const struct cache *cache) {
 
 static bool add_queues(struct cache *cache) {
     return !cache->settings->queue_prefix ||
-           (cache->queues = queue_index_create(&cache->flushes, cache->settings->queue_max));
+           (cache->queues = queue_index_create(&cache->flushes, cache->settings->queue_depth_max));
 }
 
 static bool add_observers(struct cache *cache) {

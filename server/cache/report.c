@@ -80,7 +80,7 @@ static void report_items(struct cache *cache, pc_emit *emit, void *context) {
 static void report_curve(struct cache *cache, pc_emit *emit, void *context) {
     bool is_in_memory = !(cache->plugin->capabilities & PC_PERSISTENT);
     cache_update_curve(cache);
-    emit(context, "hits_are", is_in_memory ? "all" : "from_memory", 0);
+    emit(context, "hit_kind", is_in_memory ? "all" : "from_memory", 0);
     curve_report(&cache->curve, is_in_memory, emit, context);
 }
 

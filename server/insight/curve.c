@@ -196,7 +196,7 @@ void curve_report(struct curve *curve, bool is_anchored, pc_emit *emit, void *co
     pthread_mutex_unlock(&state->lock);
     emit(context, "status", is_enough ? "ready" : "too_few_samples", 0);
     emit(context, "sampled_gets", NULL, (uint64_t)counts.sampled_gets);
-    emit(context, "one_key_in", NULL, one_in);
+    emit(context, "keys_per_sample", NULL, one_in);
     for (size_t cache = 0; is_enough && cache < MINIATURES; cache++) {
         char name[32];
         char value[32];

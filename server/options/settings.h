@@ -51,7 +51,7 @@ struct settings {
     bool cas_enabled, flush_enabled, dump_enabled, watch_enabled, shutdown_enabled, track_sizes;
     const char *prefix_delimiter;
     const char *queue_prefix;
-    uint64_t queue_max;
+    uint64_t queue_depth_max;
 
     /* Access. */
     const char *auth_file;
@@ -63,7 +63,7 @@ struct settings {
     const char *replica_of, *peer, *replica_auth_file;
     bool replica_tls, allow_replicas, managed;
     uint64_t replication_log_size;
-    uint64_t min_replicas, replica_timeout; /* in seconds */
+    uint64_t min_replicas, replication_timeout; /* in seconds */
     uint64_t tombstone_ttl;
 
     /* The process. */

@@ -101,7 +101,7 @@ void quorum_note_lacking(struct quorum *quorum) {
 
 static void forget_the_silent(struct quorum *quorum) {
     int64_t since =
-        monotonic_milliseconds() - (int64_t)quorum->cache->settings->replica_timeout * 1000;
+        monotonic_milliseconds() - (int64_t)quorum->cache->settings->replication_timeout * 1000;
     quorum->cache->gate.lets_deletes_in =
         quorum->lacking_heard_at != 0 && quorum->lacking_heard_at >= since;
     for (size_t i = quorum->count; i-- > 0;)
@@ -152,7 +152,7 @@ void quorum_report(struct quorum *quorum, pc_emit *emit, void *context) {
     uint64_t timeouts = quorum->timeouts;
     pthread_mutex_unlock(&quorum->lock);
     emit(context, "replication_replicas", NULL, count);
-    emit(context, "replication_replicas_needed", NULL, quorum->cache->settings->min_replicas);
+    emit(context, "replication_min_replicas", NULL, quorum->cache->settings->min_replicas);
     emit(context, "replication_timeouts", NULL, timeouts);
 }
 

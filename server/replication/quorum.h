@@ -5,7 +5,7 @@
 
 #include "cache/cache.h"
 
-enum { QUORUM_TICKS = 32 }; /* in each -o replica_timeout */
+enum { QUORUM_TICKS = 32 }; /* in each -o replication_timeout */
 
 struct confirmation {
     uint64_t replica; /* the name of its run */

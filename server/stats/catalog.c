@@ -137,12 +137,12 @@ static const struct statistic disk_engines_rows[] = {
 };
 
 static const struct statistic hybrid_engine_rows[] = {
-    OTHER("hot_items", "Items that have a copy in memory."),
-    OTHER("hot_bytes", "Memory for those copies."),
-    OTHER("keydir_bytes", "Memory for the index of all items."),
+    OTHER("memory_items", "Items that have a copy in memory."),
+    OTHER("memory_bytes", "Memory for those copies."),
+    OTHER("index_bytes", "Memory for the index of all items."),
     OTHER("limit_items", "The most items that the index may have at this -m."),
-    OTHER("stored_bytes", "Bytes of the keys and values that were stored."),
-    OTHER("device_bytes_written",
+    OTHER("bytes_stored", "Bytes of the keys and values that were stored."),
+    OTHER("disk_bytes_written",
           "Bytes that were written to the device for them, cleaning included."),
     OTHER("write_amplification", "The second of those divided by the first."),
     OTHER("read_method", "io_uring, or threads where that is not allowed."),
@@ -190,10 +190,10 @@ static const struct statistic hot_keys_rows[] = {
 };
 
 static const struct statistic curve_rows[] = {
-    OTHER("hits_are", "all; or on a disk engine, from_memory: those that need not read the disk."),
+    OTHER("hit_kind", "all; or on a disk engine, from_memory: those that need not read the disk."),
     OTHER("status", "ready, or too_few_samples. Only the first has the figures for each SIZE."),
     OTHER("sampled_gets", "The gets that the figures rest on."),
-    OTHER("one_key_in", "How few of the keys are sampled."),
+    OTHER("keys_per_sample", "One key in so many is sampled."),
     OTHER("SIZE:bytes", "The memory that is meant by quarter, half, same, twice or four_times."),
     OTHER("SIZE:hit_percent", "The hit ratio to expect with it."),
     {0},
@@ -228,7 +228,7 @@ static const struct statistic replication_rows[] = {
           "Keys and stretches of keys that the primary could not read, and left out."),
     OTHER("replication_idle_seconds", "Seconds since a replica last asked the primary."),
     OTHER("replication_replicas", "Replicas that lack nothing, and confirm the primary's writes."),
-    OTHER("replication_replicas_needed", "How many a write waits for, as --min-replicas sets."),
+    OTHER("replication_min_replicas", "How many a write waits for, as --min-replicas sets."),
     OTHER("replication_timeouts", "Times that writes failed after waiting for replicas in vain."),
     {0},
 };

@@ -22,8 +22,8 @@ SIZES = {"10 million of 1 kB": (10 * MILLION, 1000, 480), "50 million of 100 B":
 def overwrite(server: Server, keys: int, value: int, bytes_wanted: int) -> float:
     """Returns the device's bytes for each byte of keys and values."""
     shape = Shape(keys=keys, value=value, connections=16, depth=32, percent_sets=100)
-    written, stored = device_bytes(server), int(server.stats()["stored_bytes"])
-    while (more := int(server.stats()["stored_bytes"]) - stored) < bytes_wanted:
+    written, stored = device_bytes(server), int(server.stats()["bytes_stored"])
+    while (more := int(server.stats()["bytes_stored"]) - stored) < bytes_wanted:
         drive(server, shape)
     return (device_bytes(server) - written) / more
 
@@ -70,7 +70,7 @@ def size(options: argparse.Namespace) -> Iterator[Row]:
             assert int(server.stats()["curr_items"]) == keys
             yield {"items": label, "GB of files": f"{int(stats['file_bytes']) / 1e9:.1f}",
                    "-m": str(mb), "peak MiB": f"{peak:.0f}",
-                   "index bytes for each item": f"{int(stats['keydir_bytes']) / keys:.1f}",
+                   "index bytes for each item": f"{int(stats['index_bytes']) / keys:.1f}",
                    "seconds to start after a stop": spread(stopped, ".1f"),
                    "after a kill": spread(killed, ".1f")}
 

@@ -35,7 +35,7 @@ class Trial:
         self.tls = trusting(pem)
         flags = ["--managed", "--min-replicas", 1, "--queues", "queue:", "-t", 2, "-m", 16, "-Y",
                  users(folder), "-Z", "-o", f"ssl_chain_cert={pem},ssl_ca_cert={pem}",
-                 "-o", "replication_log=1,replica_timeout=2"]
+                 "-o", "replication_log=1,replication_timeout=2"]
         etcd, url = lone_etcd(folder)
         stack.callback(etcd.start().kill)
         for number, engine in enumerate(engines):

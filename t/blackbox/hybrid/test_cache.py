@@ -52,7 +52,7 @@ def test_it_writes_less_to_the_device(serve):
     for level in "crash", "cache":
         client = serve("-O", f"durability={level}", engine="hybrid").connect()
         client.fill(list(numbered(1000, 500).items()) * 40)
-        written[level] = client.stats()["device_bytes_written"]
+        written[level] = client.stats()["disk_bytes_written"]
     assert written["crash"] > 20000000 > 10 * written["cache"]
 
 

@@ -80,7 +80,7 @@ def test_overwrites_at_half_of_max_size_are_written_less_than_twice(serve):
     client.ask("stats reset")
     client.fill(rng.choices(items, k=64000))
     stats = client.stats()
-    assert stats["stored_bytes"] > 64000000 and stats["extstore_compact_rescues"] > 0
+    assert stats["bytes_stored"] > 64000000 and stats["extstore_compact_rescues"] > 0
     assert stats["evictions"] == 0 and 1 < float(stats["write_amplification"]) < 2
 
 

@@ -126,7 +126,7 @@ def test_http_headers_have_16_kibibytes_and_room_for_an_encoded_key(serve):
 
 
 def test_sixteen_replicas_confirm_writes_and_a_further_one_only_follows(serve):
-    primary = serve("--min-replicas", 16, "-o", f"replica_timeout={PATIENCE}")
+    primary = serve("--min-replicas", 16, "-o", f"replication_timeout={PATIENCE}")
     replicas = [serve("--replica-of", primary.where, "-t", 1) for _ in range(17)]
     for replica in replicas:
         await_link(replica)

@@ -68,7 +68,7 @@ def test_promtool_sees_each_alert_fire_for_its_cause_alone(tmp_path):
         "DiskErrors": {"plugcached_disk_read_errors{}": rising},
         "RefusesWrites": {"memcached_item_no_memory_total{}": rising},
         "TooFewReplicas": {"plugcached_replication_replicas{}": 0,
-                           "plugcached_replication_replicas_needed{}": 1},
+                           "plugcached_replication_min_replicas{}": 1},
         "NotFollowing": {'plugcached_replication_link{state="held"}': 1},
         "ReplicaLags": {"plugcached_replication_lag_seconds{}": 60},
         "DiskNearlyFull": {"plugcached_disk_free_bytes{}": 9, "plugcached_file_bytes{}": 100},

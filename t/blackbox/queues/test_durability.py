@@ -59,7 +59,7 @@ def test_a_failing_disk_costs_no_message(serve, faults, disk_engine):
 
 def test_a_promoted_replica_goes_on_where_its_primary_was(serve, engine):
     flags = [*QUEUES, "-M"]
-    primary = serve(*flags, "--min-replicas", 1, "-o", "replica_timeout=600", engine=engine)
+    primary = serve(*flags, "--min-replicas", 1, "-o", "replication_timeout=600", engine=engine)
     replica = serve(*flags, "--replica-of", primary.where, engine=engine)
     client = primary.connect()
     client.fill([("q:flushed", "x")])

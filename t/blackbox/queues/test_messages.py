@@ -182,7 +182,7 @@ def test_a_read_only_user_and_a_replica_may_only_look(serve, tmp_path):
 
 
 def test_a_full_queue_refuses_and_so_does_a_full_server(serve):
-    client = serve(*QUEUES, "-m", 4, "-o", "queue_max=3").connect()
+    client = serve(*QUEUES, "-m", 4, "-o", "queue_depth_max=3").connect()
     assert client.set("q:a", "gone", exptime=-1) == "STORED"
     assert [client.set("q:a", n) for n in range(4)] == ["STORED"] * 3 + [
         "SERVER_ERROR the queue is full"]

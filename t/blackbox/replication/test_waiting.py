@@ -12,7 +12,7 @@ from web_client import Web
 
 TOO_FEW = "SERVER_ERROR too few replicas: nothing was written"
 UNCONFIRMED = "SERVER_ERROR write not confirmed: it may be lost in a failover"
-PATIENT = ["-o", "replica_timeout=600"]
+PATIENT = ["-o", "replication_timeout=600"]
 ITEMS = numbered(500, 200)
 
 
@@ -67,7 +67,7 @@ def test_replies_wait_for_enough_replicas_while_pipelines_and_reads_go_on(serve)
 
 
 def test_without_enough_replicas_writes_fail_and_reads_go_on(serve):
-    web = Web(serve, "--min-replicas", 1, "-o", "replica_timeout=1")
+    web = Web(serve, "--min-replicas", 1, "-o", "replication_timeout=1")
     primary = web.server
     replica = serve("--replica-of", primary.where)
     client = primary.connect()
@@ -84,7 +84,7 @@ def test_without_enough_replicas_writes_fail_and_reads_go_on(serve):
 
 
 def test_a_write_that_no_replica_confirms_is_an_error(serve):
-    primary = serve("--min-replicas", 1, "-o", "replica_timeout=1")
+    primary = serve("--min-replicas", 1, "-o", "replication_timeout=1")
     client, pretender = primary.connect(), primary.connect()
 
     def confirm_nothing():
@@ -133,7 +133,7 @@ def test_a_replica_that_lacks_an_item_or_may_only_read_does_not_count(serve, tmp
 
 @pytest.mark.parametrize("count, remedy", [(1, "delete large0"), (300, "flush_all")])
 def test_a_replica_counts_again_once_what_did_not_fit_is_deleted(serve, count, remedy):
-    primary = serve("--min-replicas", 1, "-o", "replica_timeout=1")
+    primary = serve("--min-replicas", 1, "-o", "replication_timeout=1")
     serve("--replica-of", primary.where, "-I", "2k")
     client = primary.connect()
     wait_for(lambda: UNCONFIRMED in client.fill(numbered(count, 9000, "large").items()))
@@ -143,7 +143,7 @@ def test_a_replica_counts_again_once_what_did_not_fit_is_deleted(serve, count, r
 
 
 def test_a_touch_that_changes_nothing_waits_too_and_a_gat_fails_as_one(serve):
-    primary = serve("--min-replicas", 1, "-o", "replica_timeout=2")
+    primary = serve("--min-replicas", 1, "-o", "replication_timeout=2")
     replica = serve("--replica-of", primary.where)
     one, two = primary.connect(), primary.connect()
     wait_for(lambda: one.fill([("a", "x"), ("b", "y")]) == {"STORED"})

@@ -36,9 +36,9 @@ SETTINGS = [
     ("-o track_sizes", "--extended=track_sizes", "track_sizes"),
     ("-o read_buf_mem_limit=8", "--extended=read_buf_mem_limit=8", "read_buf_mem_limit"),
     ("-o replication_log=2", "--extended=replication_log=2", "replication_log"),
-    ("-o replica_timeout=9", "--extended=replica_timeout=9", "replica_timeout"),
+    ("-o replication_timeout=9", "--extended=replication_timeout=9", "replication_timeout"),
     ("-o tombstone_ttl=90", "--extended=tombstone_ttl=90", "tombstone_ttl"),
-    ("-o queue_max=90", "--extended=queue_max=90", "queue_max"),
+    ("-o queue_depth_max=90", "--extended=queue_depth_max=90", "queue_depth_max"),
 ]
 OTHER_FLAGS = """
     -p1 --port=1 -U1 --udp-port=1 -l127.0.0.1 --listen=notls:127.0.0.1:1 -ssocket

@@ -27,7 +27,7 @@ def answers(client: Client, requests: list[str]) -> Lines:
 
 
 def commands(serve: Serve) -> Lines:
-    server = serve("--queues", "q:", "-o", "queue_max=3", engine="lmdb")
+    server = serve("--queues", "q:", "-o", "queue_depth_max=3", engine="lmdb")
     yield from answers(server.connect(), [
         "set a:1 0 0 1\r\nx", "set b:1 0 0 1\r\nx", "flush_prefix a:", "get a:1 b:1",
         "flush_prefix b: noreply", "mg b:1 Luncounted", "flush_prefix", "backup", "promote",

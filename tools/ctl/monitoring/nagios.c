@@ -197,7 +197,7 @@ static int judge(struct check *check, const struct statistics *statistics, const
     if (span_is(statistics_text(statistics, "role"), "fenced"))
         check->refusal = "it is fenced, and takes no writes";
     else if (statistics_number(statistics, "replication_replicas") <
-             statistics_number(statistics, "replication_replicas_needed"))
+             statistics_number(statistics, "replication_min_replicas"))
         check->refusal = "it has too few replicas to take writes";
     return report(check, where);
 }
