@@ -88,11 +88,12 @@ static void destroy(pc_engine *engine) {
     if (engine->has_recovered) {
         reader_stop(&engine->reader);
         routine_stop(&engine->syncer);
-        write_back_drain(&database->write_back, INT64_MAX);
+        bool has_every_item = write_back_drain(&database->write_back, INT64_MAX);
         cleaner_stop(&engine->cleaner);
         log_sync(&database->log, false);
         saver_stop(&engine->saver);
-        recovery_note_stop(database);
+        if (has_every_item) /* or else it counts as a crash, and replicas keep theirs */
+            recovery_note_stop(database);
     }
     staging_destroy(&database->staging);
     write_back_destroy(&database->write_back);
