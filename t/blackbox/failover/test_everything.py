@@ -195,15 +195,16 @@ def inflict_faults(trial, clients, running):
 
 
 def assert_level(usage):
-    third = len(usage) // 3
+    size, grown = len(usage) // 6, []
     slack = {"KiB": 4 << 10, "file KiB": 16 << 10, "descriptors": 6, "companion's KiB": 512,
              "companion's descriptors": 2}
     for name, allowed in slack.items():
-        first, middle, last = (
-            statistics.median_low(each[name] for each in usage[start:start + third])
-            for start in [0, third, 2 * third])
-        print(f"{name} in each third: {first}, {middle}, {last}")
-        assert SANITIZER or SECONDS < SECONDS_TO_SETTLE or last <= middle + allowed, name
+        medians = [statistics.median_low(each[name] for each in usage[part * size:][:size])
+                   for part in range(6)]
+        print(f"{name} in each sixth: {medians}")
+        if medians[-1] > medians[3] + allowed:
+            grown.append(name)
+    assert SANITIZER or SECONDS < SECONDS_TO_SETTLE or not grown
 
 
 @pytest.mark.timeout(SECONDS + 600)
