@@ -144,7 +144,7 @@ def metrics(serve: Serve) -> Lines:
     for kind, site in sites(serve).items():
         for line in site.ask("GET", "/metrics")[2].splitlines():
             if not line.startswith("#"):
-                yield kind + " " + re.sub(r'(slab|version|le)="[^"]*"', r"\1", line.split()[0])
+                yield kind + " " + re.sub(r'(slab|version)="[^"]*"', r"\1", line.split()[0])
 
 
 def routes(serve: Serve) -> Lines:
