@@ -63,10 +63,11 @@ def test_an_engine_built_against_the_released_header_serves(serve, tmp_path, sou
     folder, engine = source.parent, compiled_then(source.parent, source.stem)
     if compiled == "now" or not engine.exists():
         engine = tmp_path / "engine.so"
-        kit = [f"-L{PREFIX}/lib", "-lplugcached-kit", "-lsqlite3"] * (source.stem == "kit")
-        done = run("cc", "-shared", "-fPIC", "-H", f"-I{folder}/include", source, *kit,
-                   "-o", engine)
-        assert done.returncode == 0 and f"{folder}/include/plugcached/engine.h" in done.stderr
+        is_kit = source.stem == "kit"  # its header goes with the library
+        headers = (PREFIX if is_kit else folder) / "include"
+        done = run("cc", "-shared", "-fPIC", "-H", f"-I{headers}", source, "-o", engine,
+                   *[f"-L{PREFIX}/lib", "-lplugcached-kit", "-lsqlite3"] * is_kit)
+        assert done.returncode == 0 and f"{headers}/plugcached/engine.h" in done.stderr
     primary = serve("-E", engine, "--allow-replicas")
     replica = serve("-E", engine, "--replica-of", primary.where)
     phase = json.loads((folder / "stream.json").read_text())["phases"]
