@@ -1,6 +1,6 @@
 # The tests and the benchmark.
 EXTRA_DIST += setup.cfg .clang-format .clang-tidy t/cluster t/run-blackbox t/lint t/layers.py t/blackbox \
-	t/faults t/released t/fuzz t/bench
+	t/faults t/released t/fuzz t/bench t/tsan-suppressions.txt
 
 if HAVE_CUNIT
 check_PROGRAMS += t/unit/unit
