@@ -155,11 +155,12 @@ class Trial:
         pid = self.group.companions[server].process.pid
         with open(f"/proc/{pid}/statm") as pages:
             companion_kib = int(pages.read().split()[1]) * os.sysconf("SC_PAGE_SIZE") >> 10
-        file_bytes = 0
-        for file in files_of(server):
-            with contextlib.suppress(FileNotFoundError):
-                file_bytes += file.stat().st_size
-        return {"KiB": server.status_field("RssAnon"), "file KiB": file_bytes >> 10,
+        # The hybrid engine's file keeps the free segments of its largest fill, up to half of it.
+        stats, files = self.stats(server), len(files_of(server))
+        used, free = stats.get("extstore_pages_used", 1), stats.get("extstore_pages_free", 0)
+        return {"KiB": server.status_field("RssAnon"), "files": files,
+                "file KiB": stats["file_bytes"] >> 10,
+                "file KiB in use": stats["file_bytes"] * used // (used + free) >> 10,
                 "descriptors": len(os.listdir(f"/proc/{server.process.pid}/fd")),
                 "companion's KiB": companion_kib,
                 "companion's descriptors": len(os.listdir(f"/proc/{pid}/fd"))}
@@ -196,8 +197,8 @@ def inflict_faults(trial, clients, running):
 
 def assert_level(usage):
     size, grown = len(usage) // 6, []
-    slack = {"KiB": 4 << 10, "file KiB": 16 << 10, "descriptors": 6, "companion's KiB": 512,
-             "companion's descriptors": 2}
+    slack = {"KiB": 4 << 10, "files": 1, "file KiB": 32 << 10, "file KiB in use": 8 << 10,
+             "descriptors": 6, "companion's KiB": 512, "companion's descriptors": 2}
     for name, allowed in slack.items():
         medians = [statistics.median_low(each[name] for each in usage[part * size:][:size])
                    for part in range(6)]
