@@ -26,10 +26,6 @@ def test_the_page_and_the_servers_have_the_same_statistics(serve, tmp_path):
     cert = certificate(tmp_path, "server")
     secure = serve("-Z", "-o", f"ssl_chain_cert={cert}").connect(tls=trusting(cert))
     offered |= {("general", name) for name in secure.stats()}
-    queued = serve("--queues", "q", "-M").connect()
-    queued.set("q", "x")
-    offered |= {("general", name) for name in queued.stats()}
-    offered |= {("queues", "NAME" + name[1:]) for name in queued.stats("queues")}
     busy = serve().connect()
     busy.set("a", "x")
     busy.values(["a"] * 3000)

@@ -105,7 +105,7 @@ class Site:
         else:
             self.server.connect().set("key", "value", flags=7, exptime=900)
         if "--queues" in words:
-            self.server.connect().set("queue", "message")
+            self.server.connect().set("NAME", "message")
 
     def ask(self, method: str, path: str, body: str | None = None,
             headers: dict[str, str] | None = None) -> tuple[int, dict[str, str], str]:
@@ -124,7 +124,7 @@ def sites(serve: Serve) -> dict[str, Site]:
     found["compress"] = Site(serve, engine="compress")
     found["managed"] = Site(serve, "--managed", "--min-replicas", "1")
     found["peer"] = Site(serve, "--peer", f"127.0.0.1:{free_port()}")
-    found["queues"] = Site(serve, "-M", "--queues", "queue")
+    found["queues"] = Site(serve, "-M", "--queues", "NAME")
     return found
 
 
