@@ -57,6 +57,13 @@ def test_a_managed_server_takes_no_write_until_it_is_told(serve):
     assert "--managed" in serve().connect().ask("manage status")
 
 
+def test_members_shows_a_restarted_voter_while_an_election_would_miss_it(form):
+    """A new primary strikes off no voter for the length of a lease."""
+    group = form("--min-replicas", 1, lease=LONG)
+    replica = group.others(group.await_primary())[0].restart()
+    wait_for(lambda: group.members()[replica.where] == "missing since it restarted".split())
+
+
 def test_an_order_is_refused_if_a_later_one_came_first_or_the_server_has_restarted(serve):
     server = serve("--managed")
     client = server.connect()

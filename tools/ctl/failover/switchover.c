@@ -35,6 +35,13 @@ static void show_missing(const struct group *group, const struct identity *ident
         printf("%-*s  missing\n", width, identity->address);
 }
 
+/* An election would wait for its earlier run too, until the primary has struck that off. */
+static void show_missing_voter(const struct group *group, const struct identity *voter, int width) {
+    if (group_member_at(group, voter->address) && !group_member_of(group, voter->run))
+        printf("%-*s  missing since it restarted\n", width, voter->address);
+    show_missing(group, voter, width);
+}
+
 static void show_members(const struct group *group) {
     int width = (int)strlen("255.255.255.255:11211");
     for (size_t i = 0; i < group->member_count; i++)
@@ -50,7 +57,7 @@ static void show_members(const struct group *group) {
                                                                        : "no");
     show_missing(group, &group->state.primary, width);
     for (size_t i = 0; i < group->state.voters.count; i++)
-        show_missing(group, &group->state.voters.each[i], width);
+        show_missing_voter(group, &group->state.voters.each[i], width);
 }
 
 int run_members(const struct invocation *call) {
