@@ -2,7 +2,8 @@
 
     make bench [BENCH="MEASURE... [--only WORKLOAD] [--rounds N] [--write]"]
 
-With no MEASURE: speed, density and hits. docs/performance.md explains each measure.
+With no MEASURE: speed, density and hits. "all" stands for every one. docs/performance.md explains
+each measure.
 """
 import argparse
 import pathlib
@@ -22,6 +23,7 @@ MEASURES = {measure.__name__: measure for measure in [
     documents.compression, disk.disk, disk.cold, large.wear, large.size, large.disturbance,
     replicas.replication, replicas.failover, queues.queues, waiting.latency, waiting.connections,
     cpu.scale, cpu.threads, cpu.boundary]}
+WITH_LONG_ROUNDS = {"compression", "disk", "cold", "wear", "size", "disturbance"}
 
 
 def main() -> None:
@@ -32,16 +34,20 @@ def main() -> None:
     choice.add_argument("--only", help="run just the workload of this name")
     choice.add_argument("--write", action="store_true",
                         help="put the figures into docs/performance.md and its chart")
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, help="5 by default, or 3 where a round is long")
     parser.add_argument("--seed", type=int, default=1, help="for hits")
     parser.add_argument("--skew", type=float, default=0.9, help="for hits")
     parser.add_argument("--traces", type=pathlib.Path, default=pathlib.Path("traces"),
                         metavar="FOLDER", help="of recorded traces, each named NAME.MB.xz")
     options = parser.parse_args()
-    for unknown in set(options.measures) - set(MEASURES):
+    names, rounds = options.measures or ["speed", "density", "hits"], options.rounds
+    if names == ["all"]:
+        names = list(MEASURES)
+    for unknown in set(names) - set(MEASURES):
         parser.error(f"there is no measure {unknown}")
-    for name in options.measures or ["speed", "density", "hits"]:
+    for name in names:
         print(f"\n## {name}\n")
+        options.rounds = rounds or (3 if name in WITH_LONG_ROUNDS else 5)
         table = report.print_table(MEASURES[name](options))
         if options.write:
             report.write(name, table)
