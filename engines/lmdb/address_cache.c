@@ -5,6 +5,7 @@
 #include "kit/mapping.h"
 
 #include <stdlib.h>
+#include <sys/resource.h>
 
 enum { KEY_BITS = 8, RECORD_BITS = 10, SIZE_BITS = KEY_BITS + RECORD_BITS, ALIGNMENT = 2 };
 
@@ -26,7 +27,7 @@ void address_cache_stop(struct address_cache *cache) {
 
 /* Only the slots that are not empty are written, so that unused ones take no memory. */
 void address_cache_start(struct address_cache *cache, size_t commit, uint64_t records) {
-    enum { SLOTS_PER_RECORD = 4 };
+    enum { SLOTS_PER_RECORD = 4, RECORDS_PER_SEARCH = 32 };
     if (!cache->slots)
         return;
     for (size_t i = 0; i < cache->count; i++)
@@ -34,12 +35,15 @@ void address_cache_start(struct address_cache *cache, size_t commit, uint64_t re
             tally_set(&cache->slots[i], 0);
     for (cache->count = 1; cache->count < smaller(records * SLOTS_PER_RECORD, cache->capacity);)
         cache->count *= 2;
+    cache->is_to_be_filled = records <= cache->count;
+    cache->searches_left = cache->is_to_be_filled ? (int64_t)(records / RECORDS_PER_SEARCH) + 1 : 0;
+    cache->filled_to = 0;
     cache->commit = commit;
 }
 
-/* The lowest bit of a position is always set. */
+/* The slots are in the order of the records, so that filling them waits for no memory. */
 static tally *slot_of(const struct address_cache *cache, uint64_t position) {
-    return &cache->slots[position / 2 & (cache->count - 1)];
+    return &cache->slots[position >> __builtin_clzll(cache->count) & (cache->count - 1)];
 }
 
 static char *address_in(uint64_t slot) {
@@ -69,11 +73,57 @@ bool address_cache_find(const struct address_cache *cache, uint64_t position, MD
     return true;
 }
 
-void address_cache_add(struct address_cache *cache, uint64_t position, MDB_val key,
-                       MDB_val record) {
+static bool put(tally *to, MDB_val key, MDB_val record) {
     uint64_t slot = (uint64_t)(uintptr_t)key.mv_data / ALIGNMENT << SIZE_BITS |
                     key.mv_size << RECORD_BITS | record.mv_size;
-    if (key.mv_size < 1 << KEY_BITS && record.mv_size < 1 << RECORD_BITS &&
-        address_in(slot) == key.mv_data && record.mv_data == (char *)key.mv_data + key.mv_size)
-        tally_set(slot_of(cache, position), slot);
+    bool fits = key.mv_size < 1 << KEY_BITS && record.mv_size < 1 << RECORD_BITS &&
+                address_in(slot) == key.mv_data &&
+                record.mv_data == (char *)key.mv_data + key.mv_size;
+    if (fits)
+        tally_set(to, slot);
+    return fits;
+}
+
+void address_cache_add(struct address_cache *cache, uint64_t position, MDB_val key,
+                       MDB_val record) {
+    if (put(slot_of(cache, position), key, record) && cache->searches_left > 0)
+        cache->searches_left--;
+}
+
+/* What a client has read keeps its slot. */
+static int fill_some(MDB_cursor *cursor, void *context) {
+    enum { RECORDS_PER_STEP = 512 };
+    struct address_cache *cache = context;
+    char room[POSITION_SIZE];
+    MDB_val key = {position_put(room, cache->filled_to, (struct bytes){"", 0}), room};
+    MDB_val record;
+    uint64_t position = 0;
+    int result = mdb_cursor_get(cursor, &key, &record, MDB_SET_RANGE);
+    for (int i = 0; i < RECORDS_PER_STEP && result == MDB_SUCCESS; i++) {
+        if (key.mv_size <= POSITION_SIZE)
+            return MDB_CORRUPTED;
+        position = position_get(key.mv_data);
+        if (tally_get(slot_of(cache, position)) == 0)
+            put(slot_of(cache, position), key, record);
+        result = mdb_cursor_get(cursor, &key, &record, MDB_NEXT);
+    }
+    cache->is_to_be_filled = result == MDB_SUCCESS && position > cache->filled_to;
+    cache->filled_to = position;
+    return result;
+}
+
+static long faults_of_thread(void) {
+    struct rusage usage = {0};
+    getrusage(RUSAGE_THREAD, &usage);
+    return usage.ru_majflt;
+}
+
+/* It is given up if the records turn out not to be in memory, or cannot be read. */
+bool address_cache_fill(struct address_cache *cache, struct environment *environment) {
+    if (!address_cache_is_on(cache) || !cache->is_to_be_filled || cache->searches_left > 0)
+        return false;
+    long faults = faults_of_thread();
+    if (!environment_read(environment, fill_some, cache) || faults_of_thread() != faults)
+        cache->is_to_be_filled = false;
+    return cache->is_to_be_filled;
 }

@@ -154,7 +154,7 @@ static bool tidy(struct backend *backend, const struct superblock *superblock, u
         environment_await_readers(&backend->environment);
         address_cache_start(&backend->addresses, usage.commit, superblock->summary.items);
     }
-    return false;
+    return address_cache_fill(&backend->addresses, &backend->environment);
 }
 
 static bool copy(struct backend *backend, const char *path, int fd,

@@ -142,3 +142,19 @@ def test_a_store_that_lacks_memory_evicts_nothing(serve, faults, kit_engine):
             break
         reached.unlink()
     assert turn > 1
+
+
+def test_lmdb_serves_no_record_from_where_it_was_before_a_checkpoint(serve):
+    """The first reads after each checkpoint have it note where all the other records are."""
+    server = serve(engine="lmdb")
+    client, items = server.connect(), {}
+    for size in [10, 300, 1500, 40]:
+        changed = numbered(4000 + size, size)
+        client.fill(changed.items())
+        items |= changed
+        assert client.ask(f"delete key{size}") == "DELETED" and items.pop(f"key{size}")
+        await_checkpoint(client)
+        for start in range(0, 6000, 500):
+            keys = [f"key{number}" for number in range(start, start + 500)]
+            assert client.values(keys) == {key: items[key] for key in keys if key in items}
+            client.ask("backup")  # which gives the checkpointer a turn
