@@ -23,9 +23,8 @@ static uint32_t size_to_read(const struct database *database, const struct locat
                              left_in_segment(database, location));
 }
 
-/* A block for `size` bytes at the location, all in one segment. */
-static struct block *plan_read(struct database *database, const struct location *location,
-                               uint32_t size, struct disk_read *read) {
+struct block *fetch_prepare(struct database *database, const struct location *location,
+                            uint32_t size, struct disk_read *read) {
     const struct log_file *file = &database->file;
     uint32_t alignment = location->is_cached ? 1 : file->alignment;
     uint64_t offset = file_offset_of(location->entry.address);
@@ -46,13 +45,12 @@ static struct block *plan_read(struct database *database, const struct location 
     return block;
 }
 
-struct block *fetch_prepare(struct database *database, const struct location *location,
-                            bool needs_value, struct disk_read *read) {
+uint32_t fetch_extent(const struct database *database, const struct location *location,
+                      bool needs_value) {
     if (location->is_cached)
-        return NULL;
+        return 0;
     uint32_t size = size_to_read(database, location, needs_value);
-    return size <= left_in_segment(database, location) ? plan_read(database, location, size, read)
-                                                       : NULL;
+    return size <= left_in_segment(database, location) ? size : 0;
 }
 
 bool fetch_check(struct database *database, struct block *block, uint64_t seed) {
@@ -70,7 +68,7 @@ bool fetch_check(struct database *database, struct block *block, uint64_t seed) 
 static enum fetch_result read_piece(struct database *database, const struct location *piece,
                                     uint32_t size, struct block **block) {
     struct disk_read read;
-    *block = plan_read(database, piece, size, &read);
+    *block = fetch_prepare(database, piece, size, &read);
     if (!*block)
         return FETCH_NO_MEMORY;
     if ((piece->is_cached && log_read_unwritten(&database->log, piece->position, read.to, size)) ||

@@ -24,10 +24,16 @@ enum fetch_result fetch_quietly(struct database *database, const struct location
                                 bool needs_value, struct block **block);
 void fetch_report(struct database *database, enum fetch_result result, uint64_t address);
 
-/* For reading ahead. Returns a block and the one read that fills it; or NULL if the record is in
- * memory or in several pieces. Once the read is done, fetch_check says if the block is intact. */
+/* ---- For reading ahead ---- */
+
+/* How many bytes of a record to read; or 0 if it is in memory, or in several pieces. */
+uint32_t fetch_extent(const struct database *database, const struct location *location,
+                      bool needs_value);
+/* Returns a block for `size` bytes of the file from the location on, and the one read that fills
+ * it; or NULL for lack of memory. */
 struct block *fetch_prepare(struct database *database, const struct location *location,
-                            bool needs_value, struct disk_read *read);
+                            uint32_t size, struct disk_read *read);
+/* Whether a block that has been filled starts with an intact record. */
 bool fetch_check(struct database *database, struct block *block, uint64_t seed);
 
 #endif

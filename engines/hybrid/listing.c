@@ -7,7 +7,7 @@
 
 #include <semaphore.h>
 
-enum { STEP = 64 };
+enum { STEP = READ_AHEAD_MAX };
 
 struct step {
     struct database *database;

@@ -6,13 +6,16 @@
 #include "database.h"
 #include "reader.h"
 
+enum { READ_AHEAD_MAX = 64 };
+
 struct read_request {
     bool needs_values;
     pc_ready *ready;
     void *context;
 };
 
-/* Both return as the extension "read_ahead" does. */
+/* Both return as the extension "read_ahead" does. The first leaves out the keys after
+ * READ_AHEAD_MAX, and the second must not be given more. */
 bool read_ahead_keys(struct database *database, struct reader *reader, pc_item *const items[],
                      size_t count, const struct read_request *request);
 bool read_ahead_records(struct database *database, struct reader *reader,

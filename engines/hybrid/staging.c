@@ -42,11 +42,16 @@ bool staging_reserve(struct staging *staging, const struct block *block) {
     return fits;
 }
 
-void staging_finish(struct staging *staging, struct block *block, bool is_intact) {
+void staging_end_reservation(struct staging *staging, const struct block *block) {
     pthread_mutex_lock(&staging->lock);
     staging->reserved -= block->bytes;
+    pthread_mutex_unlock(&staging->lock);
+}
+
+void staging_add(struct staging *staging, struct block *block) {
+    pthread_mutex_lock(&staging->lock);
     struct block **link = link_to(staging, block->position);
-    bool is_kept = is_intact && !(*link && (*link)->is_whole);
+    bool is_kept = !(*link && (*link)->is_whole);
     if (is_kept) {
         if (*link)
             drop(staging, link);
@@ -55,6 +60,7 @@ void staging_finish(struct staging *staging, struct block *block, bool is_intact
         *(block->older ? &block->older->newer : &staging->oldest) = block;
         staging->newest = *link = block;
         staging->staged += block->bytes;
+        make_room(staging, staging->limit);
     }
     pthread_mutex_unlock(&staging->lock);
     if (!is_kept)

@@ -22,8 +22,10 @@ void staging_destroy(struct staging *staging);
 
 /* Before a block is read. Returns false if too many are on their way. */
 bool staging_reserve(struct staging *staging, const struct block *block);
-/* After it has been. Takes over the caller's reference. */
-void staging_finish(struct staging *staging, struct block *block, bool is_intact);
+/* After it has been, or has failed to be. */
+void staging_end_reservation(struct staging *staging, const struct block *block);
+/* Takes over the caller's reference to an intact record. */
+void staging_add(struct staging *staging, struct block *block);
 
 /* Returns a reference, or NULL. */
 struct block *staging_find(struct staging *staging, uint64_t position, bool needs_value);

@@ -10,6 +10,8 @@
 #include <xxhash.h>
 
 enum { CHAINS = 1024, PAGES_MAX = 1 << 19 };
+/* How far reading ahead keeps in front of the consumers, so that none waits for a disk. */
+enum { LEAD_MESSAGES = NUMBERS_PER_PAGE / 2, LEAD_BYTES = 512 << 10 };
 
 struct queue_entry {
     struct queue_entry *next;
@@ -17,6 +19,7 @@ struct queue_entry {
     uint64_t hash;
     uint64_t end;
     uint64_t looked_ahead; /* the number after the last that was read ahead */
+    uint64_t lead;         /* in messages */
     uint64_t flushes;      /* that it has seen */
     uint64_t generation;   /* a hold of an earlier one is void */
     uint64_t holds;        /* that are not ended */
@@ -236,7 +239,7 @@ void queue_index_note_absent(struct queue_index *index, struct span key) {
 static void begin_hold(struct queue_entry *queue, uint64_t number, struct hold *hold) {
     number_set_hold(&queue->numbers, number, true);
     queue->holds++;
-    *hold = (struct hold){queue, number, queue->generation};
+    *hold = (struct hold){queue, number, queue->generation, 0};
 }
 
 static enum outcome append(struct visit *visit, struct span name, struct hold *hold) {
@@ -297,6 +300,9 @@ bool queue_index_end_hold(struct queue_index *index, const struct hold *hold, en
     struct visit visit = enter_held(index, hold, heeds_flushes, &counts);
     struct queue_entry *queue = hold->queue;
     queue->holds--;
+    if (hold->size > 0)
+        queue->lead =
+            hold->size > LEAD_BYTES / LEAD_MESSAGES ? LEAD_BYTES / hold->size : LEAD_MESSAGES;
     queue->expired += counts && ending == ENDING_EXPIRED;
     if (counts && ending == ENDING_RELEASED)
         number_set_hold(&queue->numbers, hold->number, false);
@@ -315,9 +321,10 @@ struct wait_list *queue_index_waiters(struct queue_index *index, struct span nam
     return &index->chains[hash % CHAINS].waiters;
 }
 
-static size_t list(const struct queue_entry *queue, uint64_t numbers[], size_t most) {
+static size_t list(const struct queue_entry *queue, uint64_t from, uint64_t numbers[],
+                   size_t most) {
     size_t count = 0;
-    for (uint64_t number = 0;
+    for (uint64_t number = from;
          queue && count < most && number_set_next(&queue->numbers, false, &number);)
         numbers[count++] = number++;
     return count;
@@ -326,7 +333,7 @@ static size_t list(const struct queue_entry *queue, uint64_t numbers[], size_t m
 size_t queue_index_list(struct queue_index *index, struct span name, uint64_t numbers[],
                         size_t most) {
     struct visit visit = enter(index, name);
-    size_t count = list(visit.queue, numbers, most);
+    size_t count = list(visit.queue, 0, numbers, most);
     leave(&visit);
     return count;
 }
@@ -336,8 +343,9 @@ size_t queue_index_look_ahead(struct queue_index *index, struct span name, uint6
     struct visit visit = enter(index, name);
     struct queue_entry *queue = visit.queue;
     bool is_due = queue && queue->numbers.count > NUMBERS_PER_PAGE &&
-                  list(queue, numbers, 1) == 1 && numbers[0] >= queue->looked_ahead;
-    size_t count = is_due ? list(queue, numbers, most) : 0;
+                  list(queue, 0, numbers, 1) == 1 &&
+                  numbers[0] + queue->lead >= queue->looked_ahead;
+    size_t count = is_due ? list(queue, queue->looked_ahead, numbers, most) : 0;
     if (count > 0)
         queue->looked_ahead = numbers[count - 1] + 1;
     leave(&visit);

@@ -22,6 +22,7 @@ struct hold {
     struct queue_entry *queue;
     uint64_t number;
     uint64_t generation;
+    size_t size; /* of the message's key and value, if its holder has read it */
 };
 
 struct queue_figures {
@@ -68,7 +69,7 @@ bool queue_index_end_hold(struct queue_index *index, const struct hold *hold, en
 /* Finds up to `most` messages that are not held, the oldest first. */
 size_t queue_index_list(struct queue_index *index, struct span name, uint64_t numbers[],
                         size_t most);
-/* The same, but only once for each such run of messages, and only in a long queue. */
+/* Finds the next messages that are worth reading ahead: each once, and only in a long queue. */
 size_t queue_index_look_ahead(struct queue_index *index, struct span name, uint64_t numbers[],
                               size_t most);
 /* Removes a message that has expired, unless it is held. */

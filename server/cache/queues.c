@@ -236,6 +236,8 @@ void queues_take(struct caller *caller, struct span name, struct hold *open,
         if (status != PC_OK)
             queue_index_end_hold(index, &hold, ending_for(status), false);
     }
+    if (status == PC_OK)
+        hold.size = name.size + result->item.value_size;
     if (status == PC_OK && open)
         *open = hold;
     else if (status == PC_OK && (status = remove_held(caller, name, &hold)) != PC_OK)

@@ -8,7 +8,7 @@ import struct
 
 import pytest
 
-from disk_helpers import backup_of, numbered
+from disk_helpers import backup_of, database, numbered
 from harness import lacks, wait_for
 from replicas import ALLOW, await_link, await_same
 from volumes import MIB
@@ -130,6 +130,33 @@ def test_cold_items_are_read_ahead_in_either_way(serve, method):
     assert len(client.lines("lru_crawler mgdump all", "EN")) == 10000
     wait_for(lambda: client.stats()["extstore_io_queue"] == 0)
     assert "items" not in open(f"/proc/{server.process.pid}/maps").read()
+
+
+def test_neighbours_in_the_log_share_a_read_and_not_their_damage(serve):
+    server = serve("-m", 4, "-t", 1, engine="hybrid", preexec_fn=forbid_io_uring)
+    items = numbered(20000, 300)
+    server.connect().fill(items.items())
+    server.stop()
+    content = database(server).read_bytes()
+    database(server).write_bytes(content.replace(items["key5000"][100:116], bytes(16)))
+    client, keys = server.start().connect(), list(items)[:10000:2]
+    before = server.status_field("syscr", "io")
+    for start in range(0, len(keys), 50):
+        assert client.values(keys[start:start + 50]) == {
+            key: items[key] for key in keys[start:start + 50] if key != "key5000"}
+    assert server.status_field("syscr", "io") - before < len(keys) / 5
+    assert client.stats()["miss_from_extstore"] == 1
+
+
+@pytest.mark.parametrize("size", [100, 20000])
+def test_a_long_queue_is_read_ahead_and_only_once(serve, size):
+    server = serve("-m", 4, "-t", 1, "--queues", "q", engine="hybrid", preexec_fn=forbid_io_uring)
+    messages = list(numbered(2500, size).values())
+    server.connect().fill([*(("q", each) for each in messages), *numbered(5000, 2000).items()])
+    consumers = [server.restart().connect(), server.connect()]
+    before = server.status_field("rchar", "io")
+    assert [consumers[number % 2].get("q") for number in range(1400)] == messages[:1400]
+    assert server.status_field("rchar", "io") - before < 1400 * (size + 100) * 1.5 + MIB / 4
 
 
 def test_a_replica_keeps_what_a_crash_took_from_its_primary(serve):
