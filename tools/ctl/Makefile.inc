@@ -19,6 +19,7 @@ tools_plugcachectl_SOURCES = \
 	tools/ctl/monitoring/usage.c tools/ctl/monitoring/usage.h tools/ctl/monitoring/watch.c \
 	tools/ctl/monitoring/watch.h tools/ctl/pool/change.c tools/ctl/pool/change.h \
 	tools/ctl/pool/cleaner.c tools/ctl/pool/cleaner.h tools/ctl/pool/move.c tools/ctl/pool/move.h \
+	tools/ctl/pool/partners.c tools/ctl/pool/partners.h \
 	tools/ctl/pool/placement.h tools/ctl/pool/plan.c tools/ctl/pool/plan.h tools/ctl/pool/pool.c \
 	tools/ctl/pool/pool.h tools/ctl/pool/ring.c tools/ctl/pool/ring.h tools/ctl/pool/scheme.c \
 	tools/ctl/pool/scheme.h tools/ctl/pool/scheme_crc.c tools/ctl/pool/scheme_crc.h \

@@ -217,6 +217,36 @@ def test_clean_does_not_take_a_replica_for_another_copy(serve):
     assert handover.left() == handover.keys
 
 
+def start_peers(serve):
+    servers = [serve(started=False) for _ in range(2)]
+    for server, other in zip(servers, reversed(servers)):
+        server.flags += ["--peer", other.where]
+        server.start()
+    return servers
+
+
+@pytest.mark.parametrize("options", [[], ["--force"]], ids=["usual", "forced"])
+def test_clean_does_not_take_a_peer_for_another_copy(serve, options):
+    handover = Handover(*start_peers(serve))
+    wait_for(lambda: len(handover.new.connect().values(handover.keys)) == 5)
+    assert "are peers" in handover("clean", "--timeout", 60, *options, status=1).stderr
+    assert handover.left() == handover.keys
+
+
+def test_clean_moves_keys_between_two_pairs_of_peers_once_their_links_are_up(serve):
+    old, new = start_peers(serve), start_peers(serve)
+    handover = Handover(old[0], new[0])
+    new[1].stop()
+    handover("rebalance")
+    assert "has not caught up" in handover("clean", "--timeout", 1, status=1).stderr
+    assert handover.left() == handover.keys
+    handover("clean", "--timeout", 1, "--force", "--dry-run")
+    new[1].start()
+    assert handover("clean", "--timeout", 60).stderr.startswith("5 deleted")
+    assert list(handover.new.connect().values(handover.keys)) == handover.keys
+    assert ctl("keys", handover.new.where, "--prefix", "plugcachectl:state:").stdout == ""
+
+
 def test_a_dry_run_foretells_a_move_and_changes_nothing(start):
     handover = Handover(start(), start())
     handover.new.connect().set(KEYS[0], "new")

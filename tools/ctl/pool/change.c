@@ -64,6 +64,16 @@ static void renumber(struct change *change, size_t from, size_t to) {
     }
 }
 
+void change_name_mark(char mark[MARK_SIZE]) {
+    snprintf(mark, MARK_SIZE, TOOL_PREFIX "mark:%d:%" PRId64, getpid(),
+             nanoseconds_of(CLOCK_REALTIME));
+}
+
+void change_remove_mark(struct node *node, const char *mark) {
+    buffer_printf(&node->sink.peer.link.output, "md %s", mark);
+    peer_ask(&node->sink.peer, "", &(struct span){0});
+}
+
 /* Leaves `number` on the server under the key `mark`, unless there is one already. Returns the
  * number that the server has. One that takes no mark might be any server, and its link fails. */
 static size_t leave_mark(struct node *node, const char *mark, size_t number) {
@@ -100,9 +110,8 @@ static size_t recognise(struct node nodes[], size_t count, struct node *node, co
 void change_connect(struct change *change, const struct invocation *call, struct tally *tally) {
     struct node *nodes = change->nodes;
     size_t distinct = 0;
-    char mark[80];
-    snprintf(mark, sizeof mark, TOOL_PREFIX "mark:%d:%" PRId64, getpid(),
-             nanoseconds_of(CLOCK_REALTIME));
+    char mark[MARK_SIZE];
+    change_name_mark(mark);
     for (size_t i = 0; i < change->count; i++) {
         struct node *node = &nodes[i];
         node->sink = (struct sink){.tally = tally, .keep_existing = true};
@@ -116,10 +125,8 @@ void change_connect(struct change *change, const struct invocation *call, struct
         renumber(change, i, same);
     }
     for (size_t i = 0; i < distinct; i++)
-        if (nodes[i].is_marked) {
-            buffer_printf(&nodes[i].sink.peer.link.output, "md %s", mark);
-            peer_ask(&nodes[i].sink.peer, "", &(struct span){0});
-        }
+        if (nodes[i].is_marked)
+            change_remove_mark(&nodes[i], mark);
     change->count = distinct;
     change->connected = true;
 }

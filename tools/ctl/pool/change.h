@@ -6,6 +6,7 @@
 #include "scheme.h"
 
 enum side { OLD, NEW, SIDES };
+enum { MARK_SIZE = 80 };
 
 struct node {
     const char *where;
@@ -31,6 +32,10 @@ bool change_open(struct change *change, const struct invocation *call);
  * server become one, or its keys would seem to have left it. Stores through the sinks only add. */
 void change_connect(struct change *change, const struct invocation *call, struct tally *tally);
 bool change_close(struct change *change);
+
+/* A mark is a key of the tool's own, which no other run uses. */
+void change_name_mark(char mark[MARK_SIZE]);
+void change_remove_mark(struct node *node, const char *mark);
 
 /* The node for a key as a server has it, which starts with the namespace. */
 size_t change_find(const struct change *change, enum side side, struct span stored_key);

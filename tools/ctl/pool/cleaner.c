@@ -4,6 +4,7 @@
 #include "base/log.h"
 #include "ctl/common/key.h"
 #include "ctl/transfer/source.h"
+#include "partners.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -17,14 +18,14 @@ struct turn {
     struct spool outdated; /* those of them that may go all the same */
 };
 
-/* A replica of an old server has every key, but only until that is deleted there. */
+/* A replica or a peer of an old server has every key, but only until that is deleted there. */
 bool cleaner_may_start(const struct cleaner *cleaner) {
-    const struct change *change = cleaner->change;
+    struct change *change = cleaner->change;
     for (size_t i = 0; i < change->count && !cleaner->forced; i++)
         if (change->nodes[i].in[NEW] && change->nodes[i].sink.opened.is_replica)
             return complain("nothing was changed, because %s is a replica; promote it first",
                             change->nodes[i].where);
-    return true;
+    return partners_are_absent(change, cleaner->forced);
 }
 
 static struct peer *owner_of(const struct turn *turn, struct span key) {

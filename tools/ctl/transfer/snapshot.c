@@ -14,6 +14,8 @@ bool snapshot_fetch(struct peer *peer, struct snapshot *snapshot) {
                                   .evictions = statistics_number(&all, "evictions"),
                                   .total_items = statistics_number(&all, "total_items"),
                                   .is_replica = span_is(statistics_text(&all, "role"), "replica")};
+    snapshot->has_peer =
+        !snapshot->is_replica && statistics_text(&all, "replication_link").size > 0;
     statistics_free(&all);
     return fetched;
 }

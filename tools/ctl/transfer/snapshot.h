@@ -8,7 +8,7 @@ struct snapshot {
     uint64_t pid;
     uint64_t started; /* Unix time by the server's clock */
     uint64_t evictions, total_items;
-    bool is_replica;
+    bool is_replica, has_peer;
 };
 
 bool snapshot_fetch(struct peer *peer, struct snapshot *snapshot);
