@@ -99,7 +99,8 @@ enum outcome cache_merge(struct caller *caller, pc_item *item) {
     return lost_race(status) ? OUTCOME_DONE : outcome_of(status);
 }
 
-/* The peer may have taken our older item meanwhile, so it is told of this tombstone. */
+/* The peer may have taken our older item meanwhile, so it is told of this tombstone. A replica may
+ * have an item that was evicted here. */
 enum outcome cache_merge_absence(struct caller *caller, struct span key, uint64_t timestamp) {
     struct timestamped *layer = caller->cache->timestamped;
     pc_item tombstone = timestamped_tombstone(layer, key);
@@ -107,6 +108,8 @@ enum outcome cache_merge_absence(struct caller *caller, struct span key, uint64_
     pc_status status = merge(caller, &tombstone, true);
     if (status == PC_OK)
         changes_note_timestamped(layer->changes, key, timestamp);
+    else if (status == PC_NOT_FOUND)
+        note_absent(caller, key);
     return lost_race(status) ? OUTCOME_DONE : outcome_of(status);
 }
 

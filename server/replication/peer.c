@@ -28,9 +28,10 @@ static void note_outcome(struct peer *peer, enum outcome outcome) {
 static void apply_one(struct peer *peer, const struct message *message) {
     struct caller *caller = &peer->caller;
     if (message->kind == MESSAGE_CLOCK && message->value.size == sizeof(uint64_t)) {
+        uint64_t flushed = timestamp_of(get_big_endian(message->value.bytes, sizeof(uint64_t)));
         hybrid_clock_observe(&layer_of(peer)->clock, message->cas);
-        timestamped_note_flush(
-            layer_of(peer), timestamp_of(get_big_endian(message->value.bytes, sizeof(uint64_t))));
+        peer->has_their_flush |= flushed > layer_of(peer)->flushed;
+        timestamped_note_flush(layer_of(peer), flushed);
     } else if (message->kind == MESSAGE_ITEM) {
         pc_item item;
         message_to_item(message, &caller->cache->clock, &item);
@@ -130,12 +131,22 @@ static void copy(struct peer *peer) {
     buffer_free(&wanted);
 }
 
-/* The engine's own flush would also drop what was written here after the peer's. */
+/* They may have flushed items that were evicted here, so they must check all their keys. */
+static void tell_replicas_of_flush(struct peer *peer) {
+    const struct cache *cache = peer->caller.cache;
+    if (peer->has_their_flush && cache_may_evict(cache))
+        changes_discard(cache->changes);
+    peer->has_their_flush = false;
+}
+
+/* The engine's own flush would also drop what was written here after the peer's. This goes on if
+ * the link fails, since the peer may never be back. */
 static void drop_flushed(struct peer *peer) {
     struct upstream *upstream = peer->upstream;
     const uint64_t flushed = layer_of(peer)->flushed;
     struct buffer keys = {0};
     uint64_t cursor = 0;
+    bool is_linked = true;
     bool going;
     do {
         keys.size = 0;
@@ -145,10 +156,13 @@ static void drop_flushed(struct peer *peer) {
             going = cache_drop_if_flushed(&peer->caller, message.key) == OUTCOME_DONE ||
                     link_fail(&upstream->link, "our own engine cannot write");
         end_writes(peer);
-        going = going && keep_up(peer);
+        going = going && upstream_sleep(upstream, 0);
+        is_linked = is_linked && going && keep_up(peer);
     } while (going && cursor != 0);
-    if (going)
+    if (going) {
         peer->flush_done = flushed;
+        tell_replicas_of_flush(peer);
+    }
     buffer_free(&keys);
 }
 

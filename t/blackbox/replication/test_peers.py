@@ -1,13 +1,16 @@
 """--peer: two servers that both take writes."""
 import contextlib
+import itertools
 import random
 import threading
 
 import pytest
 
+from ctl_helpers import scripted_server
 from disk_helpers import numbered
-from harness import ENGINES, wait_for
+from harness import ENGINES, free_port, wait_for
 from replicas import Cable, await_link, await_same, contents
+from stream_1 import Batch, Message
 
 
 class Pair:
@@ -139,6 +142,37 @@ def test_a_flush_drops_what_was_written_by_a_clock_that_was_set_back_since(pair,
     peers.converged()
     assert peers.one.connect().ask("flush_all") == "OK"
     assert peers.converged() == {}
+
+
+def test_a_flush_is_finished_if_the_peer_dies_after_telling_of_it(serve):
+    server = serve("--peer", f"127.0.0.1:{free_port()}", engine="hybrid")
+    server.connect().fill(numbered(5000, 10).items())
+    server.stop()
+    late = 0x70 << 56
+    hello = Batch(2, 0, 0, [Message(b"C", b"", cas=late, value=late.to_bytes(8, "big"))]).encode()
+    with scripted_server(lambda line: hello.decode() if "hello" in line else None) as where:
+        server.flags[-1] = where
+        server.start()
+    wait_for(lambda: contents(server) == {}, "every item to be dropped")
+
+
+@pytest.mark.parametrize("command", ["flush_all", "touch old -1"])
+def test_a_replica_of_the_other_side_drops_what_that_side_has_evicted(serve, command):
+    one, two = serve(started=False), serve("-m", 4, "-t", 1, "-I", "512k", started=False)
+    for server, other in [(one, two), (two, one)]:
+        server.flags += ["--peer", other.where]
+        server.start()
+    replica = serve("--replica-of", two.where)
+    writer, evicter, reader = one.connect(), two.connect(), replica.connect()
+    await_link(two)
+    await_link(replica)
+    writer.set("old", "x" * 10000)
+    wait_for(lambda: reader.get("old"))
+    numbers = itertools.count()
+    wait_for(lambda: evicter.fill((next(numbers), "x" * 10000) for _ in range(100))
+             and evicter.ask("me old") == "EN")
+    assert reader.get("old") and writer.ask(command) in ["OK", "TOUCHED"]
+    wait_for(lambda: reader.get("old") is None, "the replica to drop it")
 
 
 def test_winning_a_recache_outdates_no_write(pair):
