@@ -278,7 +278,9 @@ typedef enum pc_option_type {
     PC_OPTION_ENGINE = 3
 } pc_option_type;
 
-/* One name for -O. This structure never grows. */
+/* One name for -O. This structure never grows. Two names tell the server something: a persistent
+ * engine is taken to evict only if it has a max_size, and to lose nothing in a power cut only if
+ * its durability is "power". */
 typedef struct pc_option {
     const char *name;
     pc_option_type type;

@@ -98,6 +98,15 @@ uint64_t plugin_max_size(const struct plugin *plugin) {
     return 0;
 }
 
+bool plugin_survives_power_cuts(const struct plugin *plugin) {
+    for (; plugin; plugin = plugin->inner)
+        for (size_t i = 0; i < plugin->options.count; i++)
+            if (strcmp(plugin->info->options[i].name, "durability") == 0 &&
+                plugin->options.settings[i].text)
+                return strcmp(plugin->options.settings[i].text, "power") == 0;
+    return false;
+}
+
 void plugin_report_options(const struct plugin *plugin, pc_emit *emit, void *context) {
     struct buffer prefix = {0};
     for (const struct plugin *each = plugin; each; each = each->inner) {

@@ -20,5 +20,7 @@ void plugin_report_options(const struct plugin *plugin, pc_emit *emit, void *con
 
 /* The option max_size, by which a disk engine is bounded; or 0. */
 uint64_t plugin_max_size(const struct plugin *plugin);
+/* Whether it has the option durability, and that is "power". */
+bool plugin_survives_power_cuts(const struct plugin *plugin);
 
 #endif

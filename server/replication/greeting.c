@@ -24,6 +24,7 @@ bool greeting_exchange(struct greeting *greeting, struct upstream *upstream, str
         (history->size > 0 && !history_decode(*history, &greeting->theirs)))
         return upstream_is_malformed(upstream);
     message_take(&messages, &greeting->offer);
+    greeting->theirs.boot = 0;
     memcpy(greeting->theirs.source, upstream->address, sizeof upstream->address);
     return true;
 }

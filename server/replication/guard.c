@@ -10,8 +10,8 @@ const char *guard_objection(const struct history *ours, const struct history *th
     if (history_continues(theirs, ours))
         return !history_forks_unasked(theirs, ours)
                    ? NULL
-                   : "it was a replica, and nobody promoted it, so this server may hold the only "
-                     "copy of newer writes; " REMEDY;
+                   : "it has lost power, or it was a replica and nobody promoted it, so this "
+                     "server may hold the only copy of newer writes; " REMEDY;
     if (ours->flags & HISTORY_UNNAMED && ours->terms[0] == epoch)
         return NULL;
     if (ours->count == 0)

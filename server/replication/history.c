@@ -3,20 +3,25 @@
 
 #include "base/number.h"
 
-enum { FORMAT = 1, HEAD_SIZE = 24, TERM_SIZE = 8, RESUMABLE = 1, FINAL = 2 };
+enum { FORMAT = 1, HEAD_SIZE = 24, TERM_SIZE = 8, BOOT_SIZE = 4 };
+enum { RESUMABLE = 1, FINAL = 2, HAS_BOOT = 4 };
 
-_Static_assert(HEAD_SIZE + HISTORY_TERMS_MAX * TERM_SIZE + HISTORY_SOURCE_MAX <= PC_METADATA_MAX,
+_Static_assert(HEAD_SIZE + HISTORY_TERMS_MAX * TERM_SIZE + BOOT_SIZE + HISTORY_SOURCE_MAX <=
+                   PC_METADATA_MAX,
                "an engine can keep any history");
 
 void history_encode(const struct history *history, struct buffer *to) {
     const struct progress *progress = &history->progress;
-    uint8_t state = (progress->is_resumable ? RESUMABLE : 0) | (progress->is_final ? FINAL : 0);
+    uint8_t state = (progress->is_resumable ? RESUMABLE : 0) | (progress->is_final ? FINAL : 0) |
+                    (history->boot ? HAS_BOOT : 0);
     buffer_append(to, (uint8_t[]){FORMAT, history->flags, history->count, state}, 4);
     buffer_append_big_endian(to, progress->epoch, sizeof progress->epoch);
     buffer_append_big_endian(to, progress->position, sizeof progress->position);
     buffer_append_big_endian(to, history->number, sizeof history->number);
     for (size_t i = 0; i < history->count; i++)
         buffer_append_big_endian(to, history->terms[i], TERM_SIZE);
+    if (history->boot)
+        buffer_append_big_endian(to, history->boot, BOOT_SIZE);
     buffer_append_text(to, history->source);
 }
 
@@ -25,15 +30,21 @@ bool history_decode(struct span bytes, struct history *history) {
         *history = history_of_epoch(get_big_endian(bytes.bytes, TERM_SIZE));
         return true;
     }
-    if (bytes.size < HEAD_SIZE || bytes.bytes[0] != FORMAT || bytes.bytes[3] & ~(RESUMABLE | FINAL))
+    if (bytes.size < HEAD_SIZE || bytes.bytes[0] != FORMAT ||
+        bytes.bytes[3] & ~(RESUMABLE | FINAL | HAS_BOOT))
         return false;
     size_t count = (uint8_t)bytes.bytes[2];
-    if (count == 0 || count > HISTORY_TERMS_MAX || bytes.size < HEAD_SIZE + count * TERM_SIZE)
+    size_t terms_end = HEAD_SIZE + count * TERM_SIZE;
+    size_t boot_size = bytes.bytes[3] & HAS_BOOT ? BOOT_SIZE : 0;
+    if (count == 0 || count > HISTORY_TERMS_MAX || bytes.size < terms_end + boot_size)
         return false;
-    struct span source = span_after(bytes, HEAD_SIZE + count * TERM_SIZE);
-    if (source.size > HISTORY_SOURCE_MAX || memchr(source.bytes, '\0', source.size))
+    uint32_t boot = (uint32_t)get_big_endian(bytes.bytes + terms_end, boot_size);
+    struct span source = span_after(bytes, terms_end + boot_size);
+    if ((boot_size > 0 && boot == 0) || source.size > HISTORY_SOURCE_MAX ||
+        memchr(source.bytes, '\0', source.size))
         return false;
-    *history = (struct history){.flags = (uint8_t)bytes.bytes[1], .count = (uint8_t)count};
+    *history =
+        (struct history){.flags = (uint8_t)bytes.bytes[1], .count = (uint8_t)count, .boot = boot};
     history->number = (uint32_t)get_big_endian(bytes.bytes + 20, 4);
     history->progress =
         (struct progress){get_big_endian(bytes.bytes + 4, 8), get_big_endian(bytes.bytes + 12, 8),
@@ -48,6 +59,7 @@ bool history_equals(const struct history *left, const struct history *right) {
     const struct progress *ours = &left->progress;
     const struct progress *theirs = &right->progress;
     return left->flags == right->flags && left->count == right->count &&
+           left->boot == right->boot &&
            memcmp(left->terms, right->terms, left->count * sizeof *left->terms) == 0 &&
            strcmp(left->source, right->source) == 0 && ours->epoch == theirs->epoch &&
            ours->position == theirs->position && ours->is_resumable == theirs->is_resumable &&

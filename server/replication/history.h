@@ -17,8 +17,9 @@ enum {
     HISTORY_UNNAMED = 4, /* its primary has no history, and its one term is that primary's epoch */
 };
 
-/* The low bit of a term's name: it began when a replica was started without --replica-of. That may
- * have been a slip, so nobody is made to drop newer writes for it. */
+/* The low bit of a term's name: nobody is made to drop newer writes for it. It began when a replica
+ * was started without --replica-of, which may have been a slip; or after a power cut, which may
+ * have undone writes that replicas had confirmed. */
 enum { TERM_UNASKED = 1 };
 
 /* A server has every acknowledged write up to this position in the log of this epoch. */
@@ -34,6 +35,8 @@ struct history {
     uint8_t flags;
     uint8_t count;
     uint32_t number;                     /* of the newest term, from 1 */
+    uint32_t boot;                       /* if not 0, it has every acknowledged write only while
+                                            the machine stays in this boot */
     struct progress progress;            /* the server's own */
     uint64_t terms[HISTORY_TERMS_MAX];   /* the newest first */
     char source[HISTORY_SOURCE_MAX + 1]; /* the address of a replica's primary, or "" */
@@ -42,10 +45,11 @@ struct history {
 /* The same bytes are saved and sent to replicas. Numbers are big-endian.
  *
  *   0         1       2       3       4       12         20       24
- *   | version | flags | count | state | epoch | position | number | terms | source |
+ *   | version | flags | count | state | epoch | position | number | terms | boot | source |
  *
- * Each term has 8 bytes. In the state, 1 stands for is_resumable and 2 for is_final.
- * Eight bytes alone are what a replica of release 1.0.0 saved: its primary's epoch. */
+ * Each term has 8 bytes. In the state, 1 stands for is_resumable and 2 for is_final. With 4 the
+ * boot is there, in 4 bytes. Eight bytes alone are what a replica of release 1.0.0 saved: its
+ * primary's epoch. */
 void history_encode(const struct history *history, struct buffer *to);
 bool history_decode(struct span bytes, struct history *history);
 

@@ -1,9 +1,33 @@
 /* Loading and saving a server's history. */
 #include "role.h"
 
+#include "base/number.h"
 #include "base/random.h"
 #include "cache/copy.h"
 #include "cache/metadata.h"
+#include "plugin/wrapping.h"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+/* A number for this boot of the machine; or, if the system does not tell, for this run. Never 0. */
+static uint32_t present_boot(const struct role *role) {
+    char digits[8];
+    int fd = open("/proc/sys/kernel/random/boot_id", O_RDONLY | O_CLOEXEC);
+    bool is_known = fd >= 0 && read(fd, digits, sizeof digits) == sizeof digits;
+    if (fd >= 0)
+        close(fd);
+    uint64_t seed = is_known ? get_big_endian(digits, sizeof digits) : role->run;
+    return random_next(&seed) | 1;
+}
+
+/* Whether a power cut here could undo writes that were promised to be safe on a replica. In a group
+ * another server has been elected before this one is back. */
+static bool depends_on_boot(const struct role *role) {
+    const struct cache *cache = role->cache;
+    return cache->settings->min_replicas > 0 && !cache->settings->managed &&
+           !plugin_survives_power_cuts(cache->plugin);
+}
 
 static void keep(struct role *role, const struct history *history) {
     role->history = *history;
@@ -51,6 +75,7 @@ static bool begin_term(struct role *role, uint64_t epoch, bool is_unasked) {
     pthread_mutex_lock(&role->lock);
     struct history history = role->history;
     history_begin_term(&history, epoch | (is_unasked ? TERM_UNASKED : 0));
+    history.boot = depends_on_boot(role) ? present_boot(role) : 0;
     role->epoch = epoch;
     role->is_leading = true;
     role->is_leading = change(role, history);
@@ -63,8 +88,15 @@ static bool start_as_primary(struct role *role, bool loaded) {
     if (role->history.count == 0 && !role->cache->changes)
         return true;
     bool was_replica = role->was_replica;
-    if (loaded && begin_term(role, role->run, was_replica))
+    bool has_lost_power = role->history.boot && role->history.boot != present_boot(role);
+    if (has_lost_power)
+        complain("warning: the machine stopped before this server did, so its replicas may have "
+                 "writes that it has lost; promote one, or have them drop those with plugcachectl "
+                 "resync");
+    if (loaded && begin_term(role, role->run, was_replica || has_lost_power))
         return true;
+    if (has_lost_power)
+        return complain("cannot save that this server may have lost writes");
     if (was_replica)
         return complain("this server was a replica, and cannot save that it is a primary now");
     role->is_leading = true;
@@ -91,9 +123,11 @@ bool role_open(struct role *role, struct cache *cache) {
 void role_close(struct role *role) {
     struct cache *cache = role->cache;
     role_save_progress(role);
-    if (role->is_leading && cache->changes && role->history.count > 0 && !cache->flushes.pending) {
-        role->history.progress =
-            (struct progress){role->epoch, changes_end(cache->changes), true, .is_final = true};
+    if (role->is_leading && cache->changes && role->history.count > 0) {
+        if (!cache->flushes.pending)
+            role->history.progress =
+                (struct progress){role->epoch, changes_end(cache->changes), true, .is_final = true};
+        role->history.boot = 0;
         save(role, &role->history);
     }
     role_refresh(role);

@@ -1,12 +1,16 @@
 """--min-replicas, and replicas that go on from where they were."""
+import ctypes
+import os
 import select
+import shutil
+import uuid
 
 import pytest
 
 from credentials import PASSWORD, users
 from ctl_helpers import ctl
-from disk_helpers import numbered
-from harness import Response, packet, refusal, wait_for
+from disk_helpers import files_of, numbered
+from harness import Response, lacks, packet, refusal, wait_for
 from replicas import ALLOW, Cable, await_link, await_same, paused
 from web_client import Web
 
@@ -253,3 +257,56 @@ def test_a_removal_that_finds_nothing_waits_for_the_one_before_it(serve, key, co
         second.send(command + "\r\n")
         assert is_silent(second)
     assert [first.line(), second.line()] == replies
+
+
+def reboot(server):
+    """From its next start, the server sees another name for the machine's boot."""
+    if os.geteuid() != 0:
+        lacks("root, for a mount namespace")
+    (name := server.folder / "boot_id").write_text(f"{uuid.uuid4()}\n")
+
+    def pretend():
+        new_namespace, bind, recursive, private = 0x20000, 0x1000, 0x4000, 0x40000
+        libc = ctypes.CDLL(None)
+        assert libc.unshare(new_namespace) == 0
+        assert libc.mount(None, b"/", None, ctypes.c_ulong(recursive | private), None) == 0
+        assert libc.mount(bytes(name), b"/proc/sys/kernel/random/boot_id", None,
+                          ctypes.c_ulong(bind), None) == 0
+
+    server.popen["preexec_fn"] = pretend
+
+
+def test_a_replica_keeps_the_writes_that_a_power_cut_takes_from_its_primary(serve, disk_engine):
+    primary = serve("--min-replicas", 1, *PATIENT, engine=disk_engine)
+    replica = serve("--replica-of", primary.where)
+    client = primary.connect()
+    assert client.set("early", "x") == "STORED"
+    with paused(primary):
+        synced = {file: shutil.copy(file, primary.folder / f"synced{number}")
+                  for number, file in enumerate(files_of(primary))}
+    assert client.set("late", "x") == "STORED"
+    primary.kill()
+    for file, copy in synced.items():
+        shutil.copy(copy, file)
+    reboot(primary)
+    primary.start().await_log("the machine stopped before this server did")
+    primary.restart()
+    await_link(replica, "held")
+    assert replica.connect().get("late") == b"x" and primary.connect().get("late") is None
+    ctl("resync", replica.where)
+    assert primary.connect().set("next", "x") == "STORED"
+    await_same(primary, replica)
+
+
+@pytest.mark.parametrize("level, end, is_rebooted", [("crash", "kill", False),
+                                                     ("crash", "stop", True),
+                                                     ("power", "kill", True)])
+def test_a_primary_that_can_have_lost_nothing_is_followed_again(serve, level, end, is_rebooted):
+    primary = serve("--min-replicas", 1, *PATIENT, "-O", f"durability={level}", engine="hybrid")
+    replica = serve("--replica-of", primary.where)
+    assert primary.connect().set("early", "x") == "STORED"
+    getattr(primary, end)()
+    if is_rebooted:
+        reboot(primary)
+    assert primary.start().connect().set("late", "x") == "STORED"
+    assert replica.connect().values(["early", "late"]) == {"early": b"x", "late": b"x"}
