@@ -222,16 +222,18 @@ static bool is_metric_name(const char *name) {
 
 /* Prometheus wants times in seconds. */
 static void write_other(const struct sample *statistic, struct buffer *to) {
-    char name[sizeof statistic->name + 8];
+    char name[sizeof statistic->name + sizeof "_seconds"];
     const char *ending = strrchr(statistic->name, '_');
     const char *scale = !ending                      ? ""
                         : strcmp(ending, "_ms") == 0 ? "e-3"
                         : strcmp(ending, "_us") == 0 ? "e-6"
                                                      : "";
     snprintf(name, sizeof name, "%.*s%s",
-             *scale ? (int)(ending - statistic->name) : (int)sizeof name, statistic->name,
-             *scale ? "_seconds" : "");
+             *scale ? (int)(ending - statistic->name) : (int)sizeof statistic->name,
+             statistic->name, *scale ? "_seconds" : "");
     const char *meaning = catalog_meaning(statistic->name);
+    if (*scale && meaning && strstr(meaning, "seconds"))
+        meaning = strstr(meaning, "seconds"); /* without the Milli or Micro that it starts with */
     describe(to, "plugcached_", name, "untyped", meaning ? meaning : "A statistic of the engine.");
     buffer_printf(to, "plugcached_%s %s%s\n", name, statistic->value, scale);
 }

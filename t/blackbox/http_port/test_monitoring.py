@@ -60,6 +60,7 @@ def test_a_replica_shows_its_link_and_refuses_writes(serve):
         lambda: 'link{state="up"} 1' in (text := web("GET", "/metrics").body.decode()) and text
     )
     assert 'role="replica"' in text and "plugcached_replication_lag_seconds" in text
+    assert not re.search(r"# HELP \w+_seconds .*(milli|micro)seconds", text, re.I)
     assert_promtool_accepts(text)
     assert b"replica" in web("PUT", "/keys/a", b"x").body
 
