@@ -8,12 +8,13 @@ from web_client import Web
 MONITORING = SOURCE / "contrib/monitoring"
 
 
-def shown(web, folder):
+def shown(web, folder, address=None, milliseconds=1500):
     """The page's body once its script has run, without that."""
     page = run(need("chromium"), "--headless", "--no-sandbox", "--disable-gpu", "--no-proxy-server",
                "--disable-background-networking", f"--user-data-dir={folder}/profile",
                "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-               "--virtual-time-budget=1500", "--dump-dom", f"http://127.0.0.1:{web.port}/").stdout
+               f"--virtual-time-budget={milliseconds}", "--dump-dom",
+               address or f"http://127.0.0.1:{web.port}/").stdout
     return page.split("</style>")[1].split("<script>")[0]
 
 
@@ -36,6 +37,28 @@ def test_chromium_says_why_a_disk_engines_replica_is_not_healthy(serve, tmp_path
     assert "<b>Not healthy</b><p>The link to its primary is down.</p>" in page
     assert "Disk left" in page and 'id="slabs" hidden' in page and "because of -X" in page
     assert "hotkeys" not in json.loads(web("GET", "/stats.json").body)
+
+
+def test_chromium_notices_a_server_that_hangs(serve, tmp_path):
+    """Chromium's clock stands still during a real request, so one that hangs is a stand-in."""
+    web = Web(serve)
+    hangs_after_one = """<script>
+        const replies = [new Response(%s)];
+        window.fetch = async (_, options) => replies.pop() ?? new Promise((_, fail) =>
+            options?.signal.addEventListener("abort", () => fail(options.signal.reason)));
+        """ % json.dumps(web("GET", "/page.json").body.decode())
+    file = tmp_path / "page.html"
+    file.write_text(web("GET", "/").body.decode().replace("<script>", hangs_after_one))
+    page = shown(web, tmp_path, file.as_uri(), 30000)
+    assert "engine default" in page and "<b>Not healthy</b><p>The server does not answer" in page
+
+
+def test_chromium_warns_before_the_hybrid_engines_index_is_full(serve, tmp_path):
+    web = Web(serve, "-m", 2, engine="hybrid")
+    client = web.server.connect()
+    count = client.stats()["limit_items"] * 92 // 100
+    assert client.fill((n, "x") for n in range(count)) == {"STORED"}
+    assert "<b>Needs attention</b><p>Its index is nearly full" in shown(web, tmp_path)
 
 
 def dashboard_queries():
