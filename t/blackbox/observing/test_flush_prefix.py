@@ -111,6 +111,22 @@ def test_the_tool_deletes_by_prefix_after_a_dry_run(request, kind):
     assert client.values(ALL) == OTHERS and not fetch(client, b"a b")
 
 
+def test_a_dry_run_names_the_queues_that_would_be_emptied(serve):
+    server = serve("--queues", "q:", "-M")
+    client = server.connect()
+    client.fill([("q:a", "1"), ("q:a", "2"), ("q:a\\x41", "3"), ("q:aa", "4"), ("q:b", "5")])
+    assert client.get("q:a/open") == b"1" and client.get("q:aa") == b"4"
+
+    def named(prefix):
+        done = ctl("delete", server.where, "--prefix", prefix, "--dry-run")
+        assert not done.stdout
+        return sorted(line.split("would drop ")[1] for line in done.stderr.splitlines())
+
+    assert named("q:a") == [r"1 message of the queue q:a\x5cx41", "2 messages of the queue q:a"]
+    assert named(r"q:a\x5c") == named("q:a")[:1] and named("q:a:") == named("other") == []
+    assert client.stats()["queue_messages"] == 4
+
+
 @pytest.mark.parametrize("prefix", ["a", "a "])
 def test_f_stops_the_tool_whatever_the_prefix_but_not_on_memcached(serve, memcached, prefix):
     for server, status in [(serve("-F"), 1), (memcached("-F"), 0)]:

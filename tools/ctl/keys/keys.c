@@ -234,5 +234,8 @@ int run_delete(const struct invocation *call) {
                                         : with_key(call, delete_item);
     if (!*prefix)
         return refuse("the prefix is empty; to delete everything, use plugcachectl flush");
-    return call->text[WITH_DRY_RUN] ? run_keys(call) : delete_by_prefix(call);
+    if (!call->text[WITH_DRY_RUN])
+        return delete_by_prefix(call);
+    int status = run_keys(call);
+    return status == STATUS_OK ? name_queues_by_prefix(call) : status;
 }

@@ -5,5 +5,7 @@
 #include "ctl/common/command.h"
 
 int delete_by_prefix(const struct invocation *call);
+/* For a dry run: says which queues that would empty, as no listing of keys shows them. */
+int name_queues_by_prefix(const struct invocation *call);
 
 #endif
