@@ -71,7 +71,7 @@ static const struct command commands[] = {
     {"decr", "SERVER KEY [N]", "subtract N, or 1, from a counter", run_count, 2, 3, CONNECTS},
     {"delete", "SERVER [KEY]", "delete an item, or all that have a --prefix", run_delete, 1, 2,
      CONNECTS | TAKES(PREFIX) | TAKES(DRY_RUN)},
-    {"flush", "SERVER", "delete every item", run_flush, 1, 1, CONNECTS},
+    {"flush", "SERVER", "delete every item", run_flush, 1, 1, CONNECTS | TAKES(DRY_RUN)},
     {"prompt", "[SERVER]", "type commands of the text protocol", run_prompt, 0, 1, CONNECTS},
     {"dump", "SERVER FILE", "write all items to a file, or to -", run_dump, 2, 2,
      CONNECTS | TAKES(PREFIX)},

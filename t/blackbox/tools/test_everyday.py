@@ -28,6 +28,20 @@ def test_ping_and_flush(either):
     assert either.connect().get("a") is None
 
 
+def test_a_dry_run_of_flush_only_counts(either):
+    either.connect().fill([("a", "x"), ("b", "y")])
+    assert ctl("flush", either.where, "--dry-run").stdout == "would delete about 2 items\n"
+    assert either.connect().get("a") == b"x"
+
+
+def test_a_dry_run_of_flush_tells_of_queues_and_of_a_refusal(serve):
+    server = serve("--queues", "q:", "-M")
+    server.connect().fill([("a", "x"), ("q:a", "1"), ("q:b", "2")])
+    assert ctl("flush", server.where, "--dry-run").stdout == (
+        "would delete about 3 items, of which queues have 2\n")
+    assert "-F" in ctl("flush", serve("-F").where, "--dry-run", status=1).stderr
+
+
 @pytest.mark.parametrize("typed, key", [("n", b"n"), (r"a\x20b", b"a b")])
 def test_counters_expiries_and_metadata(either, typed, key):
     for command in [["incr"], ["info"], ["touch", "--ttl", 1]]:

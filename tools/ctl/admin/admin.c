@@ -30,8 +30,29 @@ int run_ping(const struct invocation *call) {
     return status_of(peer_close(&peer));
 }
 
+/* The count may include items that have expired. */
+static void describe_flush(const struct statistics *statistics) {
+    uint64_t items = statistics_number(statistics, "curr_items");
+    uint64_t messages = statistics_number(statistics, "queue_messages");
+    printf("would delete about %" PRIu64 " item%s", items, items == 1 ? "" : "s");
+    if (messages > 0)
+        printf(", of which queues have %" PRIu64, messages);
+    putchar('\n');
+}
+
 int run_flush(const struct invocation *call) {
-    return send_word(call, "flush_all", true);
+    struct peer peer;
+    struct statistics statistics = {0};
+    if (!call->text[WITH_DRY_RUN])
+        return send_word(call, "flush_all", true);
+    peer_open(&peer, first_server(call), &call->access);
+    if (statistics_fetch(&peer, "settings", &statistics) &&
+        span_is(statistics_text(&statistics, "flush_enabled"), "no"))
+        link_fail(&peer.link, "it runs with -F, which forbids that");
+    else if (statistics_fetch(&peer, "", &statistics))
+        describe_flush(&statistics);
+    statistics_free(&statistics);
+    return status_of(peer_close(&peer));
 }
 
 int run_promote(const struct invocation *call) {
