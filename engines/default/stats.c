@@ -78,6 +78,8 @@ static void report_general(const struct report *report) {
     put(report, "hash_bytes", index_bytes);
     put(report, "bytes", totals.bytes);
     put(report, "curr_items", totals.items);
+    if (engine->memory_file) /* the server learns from this what the last run left pending */
+        put(report, "flush_at", (uint64_t)engine->flush_at);
     put(report, "slab_global_page_pool", tally_get(&engine->pages.spares));
     for (unsigned event = 0; event < CLASS_EVENTS; event++)
         if (event_names[event].general)

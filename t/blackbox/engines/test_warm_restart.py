@@ -111,6 +111,18 @@ def test_a_warm_primary_and_a_warm_replica_go_on_together(serve):
     await_same(primary, replica.start())
 
 
+def test_a_flush_that_was_pending_at_the_stop_reaches_the_replicas(serve):
+    primary = serve(ALLOW, "-e", "memory")
+    client = primary.connect()
+    assert client.set("a", "x") == "STORED" and client.ask("flush_all 4") == "OK"
+    replica = serve("--replica-of", primary.restart().where)
+    await_same(primary, replica)
+    wait_for(lambda: not primary.connect().get("a"))
+    primary.connect().set("b", "x")
+    wait_for(lambda: replica.connect().get("b"))
+    assert replica.connect().get("a") is None
+
+
 @pytest.mark.parametrize("largest, count", [(1000, 140000), (4000, 80000)])
 def test_with_m_a_full_cache_comes_back_whole(serve, largest, count):
     server, rng = serve("-e", "memory", "-M"), random.Random(1)
