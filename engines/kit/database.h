@@ -15,6 +15,7 @@ struct database {
     const struct backend_type *type;
     struct backend *backend;
     uint64_t bytes_limit; /* for all items, with the backend's overhead; 0 for none */
+    bool may_evict;       /* to stay within that */
     struct events events;
     struct memtable memtable;
     struct journal journal;

@@ -41,6 +41,7 @@ static pc_status open_database(pc_engine *engine, const pc_config *config,
     const char *path = options->path.text;
     database->events = (struct events){.host = database->host, .path = path};
     database->bytes_limit = options->max_size / 100 * database->type->usable_percent;
+    database->may_evict = config->evict;
     if (!access_times_init(&database->access_times, config->memory_limit) ||
         !memtable_init(&database->memtable, 2 * options->journal_limit) ||
         !superblock_draw_id(superblock))
@@ -77,7 +78,7 @@ static pc_status start(pc_engine *engine, const pc_config *config) {
     if (status != PC_OK)
         return status;
     engine->id = superblock.id;
-    sweep_init(&engine->sweep, database, config->evict);
+    sweep_init(&engine->sweep, database);
     backup_init(&engine->backup, &engine->options.backup_path);
     engine->syncer = (struct routine){"syncer", sync_step, &database->journal,
                                       .wakeup = &database->journal.sync_needed};

@@ -27,9 +27,8 @@ struct sample {
     struct candidate candidates[CANDIDATES_MAX];
 };
 
-void sweep_init(struct sweep *sweep, struct database *database, bool may_evict) {
-    *sweep = (struct sweep){
-        .database = database, .may_evict = may_evict, .eviction_lock = PTHREAD_MUTEX_INITIALIZER};
+void sweep_init(struct sweep *sweep, struct database *database) {
+    *sweep = (struct sweep){.database = database, .eviction_lock = PTHREAD_MUTEX_INITIALIZER};
 }
 
 void sweep_note_expiry(struct sweep *sweep, pc_time expiry) {
@@ -144,7 +143,7 @@ static void take_sample(struct sample *sample) {
     pc_status status = PC_OK;
     unsigned ends = 0;
     for (unsigned steps = 0; status != PC_NO_MEMORY && sample->count < CANDIDATES_WANTED &&
-                             ends < 2 && (sweep->may_evict || steps < STEPS_WITHOUT_EVICTION);
+                             ends < 2 && (sample->wants_living || steps < STEPS_WITHOUT_EVICTION);
          steps++) {
         status = listing_step_with_dead(sweep->database, &sweep->eviction_cursor, consider, sample);
         ends += sweep->eviction_cursor == 0;
@@ -155,7 +154,7 @@ pc_status sweep_make_room(struct sweep *sweep) {
     pthread_mutex_lock(&sweep->eviction_lock);
     struct sample sample = {.sweep = sweep,
                             .moment = writes_settle_flush(sweep->database, true),
-                            .wants_living = sweep->may_evict};
+                            .wants_living = sweep->database->may_evict};
     take_sample(&sample);
     qsort(sample.candidates, sample.count, sizeof *sample.candidates, dead_then_idlest);
     size_t count = 0;

@@ -7,7 +7,6 @@
 
 struct sweep {
     struct database *database;
-    bool may_evict;
     _Atomic pc_time due_at; /* the earliest time at which an item may have expired */
 
     /* The checkpointer's. */
@@ -19,7 +18,7 @@ struct sweep {
     uint64_t eviction_cursor;
 };
 
-void sweep_init(struct sweep *sweep, struct database *database, bool may_evict);
+void sweep_init(struct sweep *sweep, struct database *database);
 void sweep_note_expiry(struct sweep *sweep, pc_time expiry);
 
 /* For the checkpointer. Removes a few dead items, and returns how many, or -1 if there is nothing

@@ -13,6 +13,7 @@ struct update {
     pc_write *write;
     pc_time flush_time;        /* for a flush; 0 only carries out one that is due */
     uint64_t discard_revision; /* for a discard */
+    size_t value_size;         /* for a store */
     uint64_t revision;         /* that a stored entry was given */
     bool needs_room;           /* in the journal */
     bool is_full;              /* it would pass max_size */
@@ -23,28 +24,31 @@ struct former {
     struct database *database;
     pc_header header;
     size_t size; /* of its key and record, or 0 if it has no intact one */
+    size_t value_size;
     bool is_in_backend;
     bool is_in_memtable; /* if only as a removal */
 };
 
 static void note_former(void *context, size_t number, struct bytes key, struct bytes record) {
     struct former *former = context;
-    struct bytes value;
+    struct bytes value = {0};
     (void)number;
     former->is_in_backend =
         reads_decode_header(former->database, key, record, &former->header, &value);
     former->size = former->is_in_backend ? key.size + record.size : 0;
+    former->value_size = value.size;
 }
 
 static pc_status find_former(struct database *database, const struct entry *entry,
                              struct former *former) {
     struct bytes key = entry_key(entry);
-    struct bytes value;
+    struct bytes value = {0};
     const struct entry *older = memtable_find(&database->memtable, key, entry->hash);
     *former = (struct former){.database = database, .is_in_memtable = older != NULL};
     if (older) {
         if (record_decode(entry_record(older), &former->header, &value))
             former->size = key.size + older->record_size;
+        former->value_size = value.size;
         former->is_in_backend = older->is_in_backend && former->size > 0;
     } else if (!reads_from_backend(database, &key, 1, note_former, former)) {
         events_fail(&database->events, EVENT_READ_ERROR, "read", strerror(errno));
@@ -95,7 +99,11 @@ static pc_status commit(struct update *update, const struct former *former, bool
     }
     pc_status status = PC_NOT_FOUND;
     if (!needs_former || was_counted) {
-        update->is_full = passes_max_size(database, &before, &after);
+        /* A file that -M keeps full still takes an expiry for an item that it has. That adds a few
+         * bytes, once, which the backend's slack covers. */
+        bool is_exempt =
+            !database->may_evict && was_counted && update->value_size <= former->value_size;
+        update->is_full = !is_exempt && passes_max_size(database, &before, &after);
         status = update->is_full ? PC_NO_MEMORY : append(update, &after);
     }
     journal_unlock(&database->journal);
@@ -192,7 +200,8 @@ static struct update update_of(struct database *database, struct bytes key, cons
                                        header ? record_size(header, value.size) : 0);
     if (entry && header)
         record_encode(entry_record_room(entry), header, value);
-    return (struct update){.database = database, .entry = entry, .write = write};
+    return (struct update){
+        .database = database, .entry = entry, .write = write, .value_size = value.size};
 }
 
 static struct update removal_of(struct database *database, struct bytes key, pc_write *write) {

@@ -127,6 +127,17 @@ def test_max_size_with_m_refuses(serve, disk_engine):
     assert client.ask("delete key1") == "DELETED" and client.set("new", "x" * 900) == "STORED"
 
 
+def test_a_file_that_m_keeps_full_takes_an_expiry_for_each_item(serve, kit_engine):
+    server, items = serve("-M", "-O", "max_size=1m", engine=kit_engine), numbered(4000, 300)
+    client = server.connect()
+    assert "SERVER_ERROR out of memory storing object" in client.fill(items.items())
+    kept = client.values(items)
+    assert {client.ask(f"touch {key} 1000") for key in kept} == {"TOUCHED"}
+    assert client.set("key1", bytes(1000)) != "STORED"
+    assert server.restart().connect().values(items) == kept
+    assert database(server).stat().st_size <= 1 << 20
+
+
 def test_a_store_that_lacks_memory_evicts_nothing(serve, faults, kit_engine):
     server = serve("-t", 1, "-O", "max_size=4m", engine=kit_engine, started=False)
     items, reached = numbered(20, 10), faults.folder / "reached"
