@@ -5,6 +5,7 @@
 #include "items.h"
 #include "kit/bytes.h"
 #include "kit/files.h"
+#include "read.h"
 #include "sampling.h"
 #include "store.h"
 
@@ -14,6 +15,7 @@
 #include <unistd.h>
 
 #define MAGIC "plugcached memory\n"
+#define NO_BYTES ((struct bytes){"", 0})
 
 enum {
     FORMAT_VERSION = 1,
@@ -22,7 +24,7 @@ enum {
     BLOCK_HEAD = SUM_SIZE + 4,
     ITEM_HEAD = 38
 };
-enum { BLOCK_SIZE = 1 << 20 }; /* unless one item is larger */
+enum { BLOCK_SIZE = 1 << 20 }; /* unless it has just one item, which is larger */
 
 /* What the header says. */
 struct contents {
@@ -39,8 +41,8 @@ struct memory_file {
     version_lock metadata_lock;
     struct contents contents;
     uint64_t offset; /* of the block */
-    char *block;
-    size_t size, capacity;
+    char *block;     /* BLOCK_SIZE bytes, while loading or saving */
+    size_t size;     /* how many of them are in use */
 };
 
 static bool write_header(const struct memory_file *file, const struct contents *contents) {
@@ -73,34 +75,26 @@ static const char *read_header(struct memory_file *file) {
     return file->contents.end ? NULL : "the last stop was not clean";
 }
 
-static bool reserve(struct memory_file *file, size_t size) {
-    if (size <= file->capacity)
-        return true;
-    char *block = realloc(file->block, larger(size, BLOCK_SIZE));
-    if (!block)
-        return false;
-    file->block = block;
-    file->capacity = larger(size, BLOCK_SIZE);
-    return true;
+static void start_sum(XXH3_state_t *sum, const struct memory_file *file) {
+    XXH3_INITSTATE(sum);
+    XXH3_64bits_reset_withSeed(sum, file->contents.salt + file->offset);
+    XXH3_64bits_update(sum, file->block + SUM_SIZE, file->size - SUM_SIZE);
 }
 
-static uint64_t sum_block(const struct memory_file *file) {
-    return checksum((struct bytes){file->block + SUM_SIZE, file->size - SUM_SIZE},
-                    file->contents.salt + file->offset);
+/* Of a large block it reads only the start, which has the key. Returns the whole size, or 0. */
+static uint64_t read_block(struct memory_file *file, uint64_t end) {
+    if (!file_read(file->fd, file->block, BLOCK_HEAD, file->offset))
+        return 0;
+    uint64_t size = get_number(file->block + SUM_SIZE, 4);
+    file->size = size > BLOCK_SIZE ? BLOCK_SIZE / 2 : size;
+    return size >= BLOCK_HEAD && size <= end - file->offset &&
+                   file_read(file->fd, file->block, file->size, file->offset)
+               ? size
+               : 0;
 }
 
-static bool read_block(struct memory_file *file, uint64_t end) {
-    char head[BLOCK_HEAD];
-    if (!file_read(file->fd, head, sizeof head, file->offset))
-        return false;
-    file->size = get_number(head + SUM_SIZE, 4);
-    return file->size >= BLOCK_HEAD && file->size <= end - file->offset &&
-           reserve(file, file->size) &&
-           file_read(file->fd, file->block, file->size, file->offset) &&
-           get_number(head, SUM_SIZE) == sum_block(file);
-}
-
-static bool take_item(const char **at, const char *end, pc_item *item) {
+/* The value may lie past `end`. */
+static bool take_head(const char **at, const char *end, pc_item *item) {
     if (end - *at < ITEM_HEAD)
         return false;
     item->key_size = (uint32_t)take_number(at, 4);
@@ -112,12 +106,66 @@ static bool take_item(const char **at, const char *end, pc_item *item) {
     item->header.flags = (uint32_t)take_number(at, 4);
     item->header.marks = (uint8_t)take_number(at, 1);
     item->header.fetched = take_number(at, 1);
-    if (item->key_size == 0 || (uint64_t)item->key_size + item->value_size > (uint64_t)(end - *at))
+    if (item->key_size == 0 || item->key_size > (uint64_t)(end - *at))
         return false;
     item->key = *at;
-    item->value = (char *)*at + item->key_size;
-    *at = item->value + item->value_size;
+    *at += item->key_size;
     return true;
+}
+
+struct progress {
+    uint64_t loaded, refused;
+};
+
+/* This and the next return false if the block is damaged. */
+static bool load_small_items(pc_engine *engine, const struct memory_file *file,
+                             struct progress *progress) {
+    const char *end = file->block + file->size;
+    pc_item item = {.size = sizeof item};
+    XXH3_state_t sum;
+    start_sum(&sum, file);
+    if (XXH3_64bits_digest(&sum) != get_number(file->block, SUM_SIZE))
+        return false;
+    for (const char *at = file->block + BLOCK_HEAD;
+         take_head(&at, end, &item) && item.value_size <= (uint64_t)(end - at);
+         at += item.value_size) {
+        item.value = (char *)at;
+        if (!pc_expired(&item.header, engine->host->now(engine->host)))
+            ++*(store_copy(engine, &item) == PC_OK ? &progress->loaded : &progress->refused);
+    }
+    return true;
+}
+
+/* The value is read into its final place, since a second copy would not count against -m. One that
+ * gets no place passes through the rest of the buffer, for the checksum's sake. */
+static bool load_large_item(pc_engine *engine, const struct memory_file *file, uint64_t size,
+                            struct progress *progress) {
+    const char *at = file->block + BLOCK_HEAD;
+    pc_item item = {.size = sizeof item};
+    if (!take_head(&at, file->block + file->size, &item) ||
+        (uint64_t)(at - file->block) + item.value_size != size)
+        return false;
+    size_t value_offset = (size_t)(at - file->block);
+    bool is_live = !pc_expired(&item.header, engine->host->now(engine->host));
+    bool has_place = is_live && default_allocate(engine, &item) == PC_OK;
+    if (has_place)
+        memcpy(item.value, at, file->size - value_offset);
+    XXH3_state_t sum;
+    start_sum(&sum, file);
+    bool is_intact = true;
+    for (uint64_t done = file->size, part; is_intact && done < size; done += part) {
+        char *to = has_place ? item.value + (done - value_offset) : file->block + file->size;
+        part = smaller(size - done, BLOCK_SIZE - file->size);
+        is_intact = file_read(file->fd, to, part, file->offset + done);
+        XXH3_64bits_update(&sum, to, part);
+    }
+    is_intact = is_intact && XXH3_64bits_digest(&sum) == get_number(file->block, SUM_SIZE);
+    if (is_intact && is_live)
+        ++*(has_place && store_copy(engine, &item) == PC_OK ? &progress->loaded
+                                                            : &progress->refused);
+    if (has_place)
+        default_release(engine, &item);
+    return is_intact;
 }
 
 /* With -M nothing may go, and the same items never pack in quite the same way: another hash leaves
@@ -135,30 +183,29 @@ static void load_items(pc_engine *engine, struct memory_file *file) {
     const pc_host *host = engine->host;
     uint64_t limit = tally_get(&engine->pages.limit);
     uint64_t end = smaller(file->contents.end, (uint64_t)file_size(file->fd));
-    uint64_t loaded = 0;
-    uint64_t refused = 0;
-    for (file->offset = HEADER_SIZE; file->offset < end && read_block(file, end);
-         file->offset += file->size) {
-        pc_item item = {.size = sizeof item};
+    struct progress progress = {0};
+    file->offset = HEADER_SIZE;
+    for (uint64_t size; file->offset < end && (size = read_block(file, end)) > 0;
+         file->offset += size) {
         if (!engine->evict)
             allow_for_packing(engine, limit);
-        for (const char *at = file->block + BLOCK_HEAD;
-             take_item(&at, file->block + file->size, &item);)
-            if (!pc_expired(&item.header, host->now(host)))
-                ++*(store_copy(engine, &item) == PC_OK ? &loaded : &refused);
+        if (size > BLOCK_SIZE ? !load_large_item(engine, file, size, &progress)
+                              : !load_small_items(engine, file, &progress))
+            break;
         (void)fallocate(file->fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, (off_t)file->offset,
-                        (off_t)file->size);
+                        (off_t)size);
     }
     tally_set(&engine->pages.limit, limit);
     if (file->offset != file->contents.end)
         host->log(host, PC_LOG_ERROR, "warning: %s is damaged from byte %" PRIu64 " on",
                   file->path.text, file->offset);
-    if (refused > 0 || file->offset != file->contents.end)
+    if (progress.refused > 0 || file->offset != file->contents.end)
         file->contents.metadata_size = 0; /* or replicas would drop what is missing here */
-    if (refused > 0)
-        host->log(host, PC_LOG_ERROR, "warning: %" PRIu64 " items of %s do not fit -m", refused,
-                  file->path.text);
-    host->log(host, PC_LOG_INFO, "loaded %" PRIu64 " items from %s", loaded, file->path.text);
+    if (progress.refused > 0)
+        host->log(host, PC_LOG_ERROR, "warning: %" PRIu64 " items of %s do not fit -m",
+                  progress.refused, file->path.text);
+    host->log(host, PC_LOG_INFO, "loaded %" PRIu64 " items from %s", progress.loaded,
+              file->path.text);
 }
 
 static void close_file(struct memory_file *file) {
@@ -176,7 +223,7 @@ static bool load(pc_engine *engine, struct memory_file *file) {
     if (fault)
         host->log(host, PC_LOG_ERROR, "warning: starting empty, without %s: %s", file->path.text,
                   fault);
-    if (!write_header(file, &(struct contents){0}))
+    if (!(file->block = malloc(BLOCK_SIZE)) || !write_header(file, &(struct contents){0}))
         return false;
     if (!is_new && !fault) {
         items_skip_revisions(engine, file->contents.revision);
@@ -186,7 +233,6 @@ static bool load(pc_engine *engine, struct memory_file *file) {
     }
     free(file->block);
     file->block = NULL;
-    file->capacity = 0;
     return ftruncate(file->fd, HEADER_SIZE) == 0;
 }
 
@@ -209,22 +255,28 @@ pc_status memory_file_load(pc_engine *engine, const char *path) {
     return PC_INVALID;
 }
 
-static bool write_block(struct memory_file *file) {
-    if (file->size == BLOCK_HEAD)
+/* `rest` follows what the buffer has. */
+static bool write_block(struct memory_file *file, struct bytes rest) {
+    uint64_t size = file->size + rest.size;
+    if (size == BLOCK_HEAD)
         return true;
-    put_number(file->block + SUM_SIZE, file->size, 4);
-    put_number(file->block, sum_block(file), SUM_SIZE);
+    put_number(file->block + SUM_SIZE, size, 4);
+    XXH3_state_t sum;
+    start_sum(&sum, file);
+    XXH3_64bits_update(&sum, rest.data, rest.size);
+    put_number(file->block, XXH3_64bits_digest(&sum), SUM_SIZE);
     if (!file_write(file->fd, file->block, file->size, file->offset) ||
-        !file_write_behind(file->fd, file->offset, file->size))
+        !file_write(file->fd, rest.data, rest.size, file->offset + file->size) ||
+        !file_write_behind(file->fd, file->offset, size))
         return false;
-    file->offset += file->size;
+    file->offset += size;
     file->size = BLOCK_HEAD;
     return true;
 }
 
 static bool put_item(struct memory_file *file, const pc_item *item) {
     size_t size = (size_t)ITEM_HEAD + item->key_size + item->value_size;
-    if ((file->size + size > BLOCK_SIZE && !write_block(file)) || !reserve(file, file->size + size))
+    if (file->size + size > BLOCK_SIZE && !write_block(file, NO_BYTES))
         return false;
     char *at = put_number(file->block + file->size, item->key_size, 4);
     at = put_number(at, item->value_size, 4);
@@ -235,7 +287,12 @@ static bool put_item(struct memory_file *file, const pc_item *item) {
     at = put_number(at, item->header.flags, 4);
     at = put_number(at, item->header.marks, 1);
     at = put_number(at, item->header.fetched, 1);
-    memcpy(mempcpy(at, item->key, item->key_size), item->value, item->value_size);
+    at = mempcpy(at, item->key, item->key_size);
+    if (file->size + size > BLOCK_SIZE) {
+        file->size += size - item->value_size;
+        return write_block(file, (struct bytes){item->value, item->value_size});
+    }
+    memcpy(at, item->value, item->value_size);
     file->size += size;
     return true;
 }
@@ -273,10 +330,11 @@ void memory_file_save(pc_engine *engine) {
     file->contents.flush_at = engine->flush_at;
     file->offset = HEADER_SIZE;
     file->size = BLOCK_HEAD;
-    bool is_whole = true;
+    file->block = malloc(BLOCK_SIZE);
+    bool is_whole = file->block != NULL;
     for (uint32_t page = 0; is_whole && page < engine->pages.count; page++)
         is_whole = save_page(engine, page, now);
-    if (!is_whole || !write_block(file)) {
+    if (!is_whole || !write_block(file, NO_BYTES)) {
         file->contents.metadata_size = 0;
         host->log(host, PC_LOG_ERROR, "cannot save all items in %s: %s", file->path.text,
                   strerror(errno));

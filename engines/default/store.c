@@ -172,7 +172,6 @@ pc_status default_store(pc_engine *engine, pc_item *item, pc_write *write) {
 pc_status store_copy(pc_engine *engine, const pc_item *original) {
     pc_item item = *original;
     struct draft draft = {&item, .fields = fields_for(engine, &item.header), .keeps_header = true};
-    item.handle = NULL;
     if (item.header.cas == item.header.revision)
         draft.fields &= ~(unsigned)CHUNK_HAS_CAS;
     return store(engine, &draft, &(pc_write){0});

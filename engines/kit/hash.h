@@ -9,6 +9,7 @@
 #ifndef __clang_analyzer__ /* it would analyse the whole library for each file */
 #define XXH_INLINE_ALL
 #endif
+#define XXH_STATIC_LINKING_ONLY /* for XXH3_state_t */
 #include <xxhash.h>
 
 struct hasher {

@@ -1,4 +1,5 @@
 """-e FILE: the default engine is warm after a clean stop, and empty after a crash."""
+import contextlib
 import os
 import random
 import signal
@@ -6,7 +7,7 @@ import signal
 import pytest
 
 from disk_helpers import numbered
-from harness import refusal, wait_for
+from harness import SANITIZER, refusal, wait_for
 from replicas import ALLOW, await_same
 from volumes import MIB
 
@@ -72,6 +73,40 @@ def test_damage_costs_the_rest_of_the_file_and_gives_no_wrong_value(serve):
     left = server.start().connect().values(items)
     assert 4000 < len(left) < 6000 and left.items() <= items.items()
     assert "is damaged from byte" in server.log()
+
+
+def test_saving_and_loading_large_values_stays_within_m(serve):
+    server, items = serve("-e", "memory", "-m", 128, "-I", "32m"), numbered(4, 30 * MIB)
+    server.connect().fill(items.items())
+    server.process.terminate()
+    peaks = []
+
+    def note_peak():
+        with contextlib.suppress(StopIteration):  # once it has ended, it has no such field
+            peaks.append(server.status_field("VmHWM"))
+            return False
+        return True
+
+    wait_for(note_peak)
+    server.stop()
+    peaks.append(server.start().status_field("VmHWM"))
+    assert SANITIZER or max(peaks) < (128 * 1.03 + 8) * 1024
+    assert server.connect().values(items) == items and not server.log()
+
+
+@pytest.mark.parametrize("flags, offset, complaint", [
+    ([], 1102, "is damaged from byte 1090"), ([], 1106, "is damaged from byte 1090"),
+    ([], 5 * MIB, "is damaged from byte 1090"), (["-m", "8", "-I", "1m"], None, "do not fit -m")])
+def test_a_large_value_that_is_damaged_or_does_not_fit_is_left_out(serve, flags, offset, complaint):
+    server = serve("-e", "memory", "-I", "8m")
+    assert server.connect().set("large", bytes(6 * MIB)) == "STORED"
+    server.stop()
+    if offset:
+        with open(server.folder / "memory", "r+b") as file:
+            os.pwrite(file.fileno(), b"\xff\xff\x01", offset)
+    server.flags += flags
+    assert server.start().stats()["curr_items"] == 0 and complaint in server.log()
+    assert len(server.log().splitlines()) == 1
 
 
 def test_a_full_disk_keeps_what_it_took(serve, mount):
