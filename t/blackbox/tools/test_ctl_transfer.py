@@ -11,6 +11,7 @@ import time
 import pytest
 
 from ctl_helpers import ctl, fetch, on_terminal, put, scripted_server
+from disk_helpers import database, numbered
 from harness import SANITIZER, need, run
 
 DAY = 86400
@@ -342,3 +343,19 @@ def test_transfers_need_less_memory_than_the_data(serve, tmp_path):
 
 def test_progress_is_shown_on_a_terminal(serve):
     assert b"\r0 of 3007 items (0%)" in on_terminal("copy", fill(serve()).where, serve().where)
+
+
+@pytest.mark.parametrize("size", [100, 50000])
+@pytest.mark.parametrize("is_wrapped", [False, True], ids=["plain", "compressed"])
+def test_a_dump_that_lacks_a_damaged_item_replaces_no_older_one(serve, disk_engine, size,
+                                                                is_wrapped, tmp_path):
+    wrapper = ["-E", "compress", "-O", f"inner={disk_engine}"]
+    server, items = serve(*wrapper * is_wrapped, engine=disk_engine), numbered(5, size)
+    server.connect().fill(items.items())
+    ctl("dump", server.where, tmp_path / "dump")
+    whole = (tmp_path / "dump").read_bytes()
+    server.stop()
+    content = database(server).read_bytes()
+    database(server).write_bytes(content.replace(items["key2"][-40:-20], bytes(20)))
+    said = ctl("dump", server.start().where, tmp_path / "dump", status=1).stderr
+    assert "4 dumped" in said and "1 failed" in said and (tmp_path / "dump").read_bytes() == whole

@@ -13,6 +13,8 @@ bool snapshot_fetch(struct peer *peer, struct snapshot *snapshot) {
                                              statistics_number(&all, "uptime"),
                                   .evictions = statistics_number(&all, "evictions"),
                                   .total_items = statistics_number(&all, "total_items"),
+                                  .failed_reads = statistics_number(&all, "damaged_records") +
+                                                  statistics_number(&all, "disk_read_errors"),
                                   .is_replica = span_is(statistics_text(&all, "role"), "replica")};
     snapshot->has_peer =
         !snapshot->is_replica && statistics_text(&all, "replication_link").size > 0;

@@ -8,6 +8,7 @@ struct snapshot {
     uint64_t pid;
     uint64_t started; /* Unix time by the server's clock */
     uint64_t evictions, total_items;
+    uint64_t failed_reads; /* of damaged records or bad sectors */
     bool is_replica, has_peer;
 };
 

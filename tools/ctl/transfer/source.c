@@ -5,6 +5,7 @@
 #include "base/number.h"
 #include "ctl/common/key.h"
 #include "ctl/common/listing.h"
+#include "snapshot.h"
 
 #include <inttypes.h>
 #include <time.h>
@@ -121,21 +122,32 @@ static bool spool_key(void *context, const struct listed *item) {
     return spool_add(context, item->key);
 }
 
+/* An engine may answer for a damaged item as for an absent one, and only count it. */
+static bool notice_damage(struct peer *peer, const struct snapshot *before, struct tally *tally) {
+    struct snapshot after;
+    bool fetched = snapshot_fetch(peer, &after);
+    if (fetched && after.failed_reads > before->failed_reads && tally->lost == 0)
+        tally_lose(tally, peer->where, span_of("*"), span_of("some items on its disk are damaged"));
+    return fetched;
+}
+
 bool source_fetch_all(struct peer *peer, const char *prefix, struct tally *tally, item_taker *take,
                       void *context) {
     struct buffer start = {0};
     struct spool keys = {0};
+    struct snapshot before;
     bool is_partial = false;
     if (peer->has_queues && !tally->is_quiet)
         complain("note: the queues of %s are left out; only a backup or a replica has them",
                  peer->where);
-    bool listed = key_parse(&start, prefix) &&
+    bool listed = key_parse(&start, prefix) && snapshot_fetch(peer, &before) &&
                   list_readable_keys(peer, buffer_span(&start), spool_key, &keys, &is_partial);
     if (is_partial)
         tally_lose(tally, peer->where, span_of("*"),
                    span_of("its disk cannot give some of the keys"));
     tally->total += keys.count;
-    bool fetched = listed && source_fetch(peer, &keys, tally, take, NULL, context);
+    bool fetched = listed && source_fetch(peer, &keys, tally, take, NULL, context) &&
+                   notice_damage(peer, &before, tally);
     spool_free(&keys);
     buffer_free(&start);
     return fetched;
