@@ -25,7 +25,7 @@ groups:
         annotations: {summary: "{{ $labels.instance }} has too few replicas to take writes."}
 
       - alert: PlugcachedNotFollowing
-        expr: plugcached_replication_link{state=~"down|held"} == 1
+        expr: plugcached_replication_link{state=~"down|held"} == 0
         for: 1m
         labels: {severity: critical}
         annotations: {summary: "The replication link of {{ $labels.instance }} is {{ $labels.state }}."}

@@ -84,15 +84,18 @@ def test_promtool_accepts_the_dashboards_queries(tmp_path):
     assert run(need("promtool"), "check", "rules", tmp_path / "rules").returncode == 0
 
 
-def test_promtool_sees_each_alert_fire_for_its_cause_alone(tmp_path):
+def test_promtool_sees_each_alert_fire_for_its_cause_alone(serve, tmp_path):
     rising = "0+1x400"
+    stranded = Web(serve, "--replica-of", f"127.0.0.1:{free_port()}")
+    link, value = re.search(r"^(plugcached_replication_link\S+) (\S+)",
+                            stranded("GET", "/metrics").body.decode(), re.M).groups()
     causes = {
         "Down": {'up{job="plugcached"}': 0},
         "DiskErrors": {"plugcached_disk_read_errors{}": rising},
         "RefusesWrites": {"memcached_item_no_memory_total{}": rising},
         "TooFewReplicas": {"plugcached_replication_replicas{}": 0,
                            "plugcached_replication_min_replicas{}": 1},
-        "NotFollowing": {'plugcached_replication_link{state="held"}': 1},
+        "NotFollowing": {link: value},
         "ReplicaLags": {"plugcached_replication_lag_seconds{}": 60},
         "DiskNearlyFull": {"plugcached_disk_free_bytes{}": 9, "plugcached_file_bytes{}": 100},
         "ManyConnections": {"memcached_current_connections{}": 95,
