@@ -49,7 +49,8 @@ def test_writes_that_fail_at_the_end_of_their_turn_are_not_acknowledged(
         # One checkpoint is made to stall, so that no other can change journals meanwhile.
         client.set("key0", "x")
         wait_for(lambda: client.stats()["journal_bytes"] == 0)
-        client.fill(items.items())
+        # A key that is not in the memtable might be read ahead, which would end the turn.
+        client.fill([*items.items(), ("a", "old"), ("b", "old")])
         room_for_one = client.stats()["journal_bytes"] + 100
         resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, (room_for_one, -1))
         client.send("set a 0 0 1\r\nx\r\ndelete key0\r\nmg key1 s\r\nms b 1 q\r\nx\r\nmn\r\n")
