@@ -114,6 +114,12 @@ def test_slabs_suggests_sizes_that_waste_what_it_says(start, serve):
     assert waste_of(after)[0] == promised < now and after.startswith("Leave the sizes as they are")
 
 
+def test_slabs_says_that_a_disk_engine_has_none(serve, disk_engine):
+    server = serve(engine=disk_engine)
+    server.connect().set("a", "x")
+    assert ctl("slabs", server.where).stdout.startswith("There is nothing to tune")
+
+
 def test_the_suggested_sizes_save_memory_even_on_scattered_sizes(serve):
     chance = random.Random(1)
     items = [(i, "v" * int(chance.lognormvariate(5, 1.2))) for i in range(60000)]

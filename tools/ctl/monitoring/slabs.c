@@ -62,6 +62,7 @@ static bool count_item(void *context, const struct listed *item) {
 struct suggestion {
     struct size_choice choice;
     double waste_percent;
+    bool is_for_another_engine;
 };
 
 static bool suggest_sizes(struct peer *peer, const struct statistics *settings,
@@ -75,6 +76,7 @@ static bool suggest_sizes(struct peer *peer, const struct statistics *settings,
                                       statistics_number(settings, "num_threads"));
     if (!sizes_choose(&survey.histogram, shards, choice))
         return complain("out of memory");
+    suggestion->is_for_another_engine = statistics_text(settings, "engine_durability").size > 0;
     suggestion->waste_percent =
         percent((double)choice->waste, (double)(choice->waste + survey.histogram.bytes));
     return true;
@@ -82,8 +84,11 @@ static bool suggest_sizes(struct peer *peer, const struct statistics *settings,
 
 static void print_advice(double waste_percent, const struct suggestion *suggestion) {
     enum { POINTS_WORTH_A_RESTART = 2 };
-    if (suggestion->choice.count > 0 &&
-        waste_percent - suggestion->waste_percent >= POINTS_WORTH_A_RESTART)
+    if (suggestion->is_for_another_engine)
+        puts(
+            "There is nothing to tune: this engine keeps its items on disk, in no slab classes.\n");
+    else if (suggestion->choice.count > 0 &&
+             waste_percent - suggestion->waste_percent >= POINTS_WORTH_A_RESTART)
         printf("The sizes on the last line would cut the waste from %.1f%% to %.1f%%.\n\n",
                waste_percent, suggestion->waste_percent);
     else
