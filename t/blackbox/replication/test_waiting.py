@@ -289,8 +289,9 @@ def test_a_replica_keeps_the_writes_that_a_power_cut_takes_from_its_primary(serv
     for file, copy in synced.items():
         shutil.copy(copy, file)
     reboot(primary)
-    primary.start().await_log("the machine stopped before this server did")
-    primary.restart()
+    with paused(replica):
+        primary.start().await_log("the machine stopped before this server did")
+        primary.restart()
     await_link(replica, "held")
     assert replica.connect().get("late") == b"x" and primary.connect().get("late") is None
     ctl("resync", replica.where)
