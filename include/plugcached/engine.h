@@ -339,7 +339,7 @@ typedef struct pc_functions {
 
     /* Optional. Emits a section of statistics: "" for `stats`, or "slabs", "items" or "settings".
      * Use memcached's names where they apply: "" should have curr_items, bytes and evictions.
-     * A persistent engine gives the time of a flush that is yet to come as "flush_at" in "".
+     * If the items outlast a restart, it gives the time of a flush yet to come as "flush_at".
      * The section "reset" emits nothing and zeroes the counts of events. Any other returns
      * PC_UNSUPPORTED. Never waits for a disk. */
     pc_status (*stats)(pc_engine *engine, const char *section, pc_emit *emit, void *context);
