@@ -19,7 +19,7 @@ struct hand {
     tally steps, position;   /* sweep.c; the position is within a page of blobs */
     tally surveys;           /* sampling.c */
     tally chunks_to_survey;  /* sampling.c: the threshold is measured anew after so many */
-    tally surveyed_lesson;   /* sampling.c: or when the policy has learned more */
+    tally surveyed_estimate; /* sampling.c: or when the policy has learned more */
     _Atomic float threshold; /* sampling.c: items of at most this worth go */
 };
 

@@ -6,7 +6,7 @@ enum { USUAL_SIZE = 512 };
 
 bool policy_init(struct policy *policy, struct pages *pages) {
     policy->average_size = USUAL_SIZE;
-    policy->learned_at = (uint64_t)1 - TICKS_PER_LESSON; /* the first is at the first tick */
+    policy->learned_at = (uint64_t)1 - TICKS_PER_ESTIMATE; /* the first is at the first tick */
     reuse_init(&policy->reuse, tally_get(&pages->limit) / USUAL_SIZE);
     return ghosts_init(&policy->ghosts, pages);
 }
@@ -64,7 +64,7 @@ float policy_worth(const struct policy *policy, const struct chunk *chunk) {
 }
 
 void policy_learn(struct policy *policy, uint64_t items, uint64_t bytes) {
-    if (!lock_try(&policy->lesson_lock))
+    if (!lock_try(&policy->learning_lock))
         return;
     uint64_t average = items > 0 ? bytes / items + 1 : USUAL_SIZE;
     uint64_t capacity = tally_get(&policy->ghosts.pages->limit) / average;
@@ -73,5 +73,5 @@ void policy_learn(struct policy *policy, uint64_t items, uint64_t bytes) {
     reuse_learn(&policy->reuse, policy_stamp(policy), capacity);
     if (policy->has_missed && items > capacity / 2)
         ghosts_resize(&policy->ghosts, 2 * capacity);
-    lock_release(&policy->lesson_lock);
+    lock_release(&policy->learning_lock);
 }

@@ -36,7 +36,7 @@ struct policy {
     tally learned_at;
     tally average_size;
     _Atomic bool has_missed;
-    version_lock lesson_lock;
+    version_lock learning_lock;
     struct ghosts ghosts;
     struct reuse reuse;
 };
@@ -61,7 +61,7 @@ static inline uint16_t policy_stamp(const struct policy *policy) {
 }
 
 static inline bool policy_should_learn(const struct policy *policy) {
-    return tally_get(&policy->clock) - tally_get(&policy->learned_at) >= TICKS_PER_LESSON;
+    return tally_get(&policy->clock) - tally_get(&policy->learned_at) >= TICKS_PER_ESTIMATE;
 }
 
 /* Needs the number of items, and the memory that they take. The caller holds no lock. */

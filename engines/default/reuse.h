@@ -3,8 +3,8 @@
  * A *watch* starts at each use of a sampled key, and ends at the next use, or when another key
  * takes its place. Ages are grouped in bands, two for each doubling. Of the watches that pass
  * through a band, the share that end there with a hit is the band's *hazard*. Evictions play no
- * part, so what is learned does not depend on what the cache has kept. A *lesson* is one call of
- * reuse_learn, which turns the counts into hit rates. */
+ * part, so what is learned does not depend on what the cache has kept. Each call of
+ * reuse_learn turns the counts into a new estimate of the hit rates. */
 #ifndef DEFAULT_REUSE_H
 #define DEFAULT_REUSE_H
 
@@ -15,7 +15,7 @@
 enum { REUSE_KINDS = 5, AGE_BANDS = 26, WATCHES = 8192 };
 
 /* The clock ticks so often while one cacheful is stored. Hits within a burst count once. */
-enum { TICKS_PER_TURNOVER = 256, TICKS_PER_LESSON = 16, BURST_TICKS = 2 };
+enum { TICKS_PER_TURNOVER = 256, TICKS_PER_ESTIMATE = 16, BURST_TICKS = 2 };
 
 /* Never read; read only in the burst after its store; and used again once, twice or more often. */
 static inline unsigned reuse_kind(unsigned frequency, bool was_fetched) {
@@ -26,8 +26,8 @@ static inline unsigned reuse_kind(unsigned frequency, bool was_fetched) {
 enum { WATCH_NAME_BITS = 45 };
 
 struct age_band {
-    tally ended, hit;   /* watches, since the last lesson */
-    float reached;      /* watches that had come so far at the last lesson, and went on */
+    tally ended, hit;   /* watches, since the last estimate */
+    float reached;      /* watches that had come so far at the last estimate, and went on */
     float passes, hits; /* the evidence, which fades */
 };
 

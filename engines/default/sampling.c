@@ -125,11 +125,11 @@ static float measure_threshold(pc_engine *engine) {
 
 float sampled_threshold(pc_engine *engine) {
     struct hand *hand = &engine->hand;
-    uint64_t lesson = tally_get(&engine->policy.learned_at);
+    uint64_t estimate = tally_get(&engine->policy.learned_at);
     if ((int64_t)tally_get(&hand->chunks_to_survey) <= 0 ||
-        tally_get(&hand->surveyed_lesson) != lesson) {
+        tally_get(&hand->surveyed_estimate) != estimate) {
         tally_set(&hand->chunks_to_survey, smaller(items_count(engine) / 4, CHUNKS_PER_SURVEY));
-        tally_set(&hand->surveyed_lesson, lesson);
+        tally_set(&hand->surveyed_estimate, estimate);
         hand->threshold = measure_threshold(engine);
     }
     return hand->threshold;

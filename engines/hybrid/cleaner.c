@@ -37,7 +37,7 @@ static void change_state(struct database *database, uint32_t slot, enum segment_
 }
 
 /* Only a segment that is closed and synced can be cleaned. Returns whether one more is, now. */
-static bool seal_more(struct database *database, const struct outlook *outlook) {
+static bool sync_more(struct database *database, const struct outlook *outlook) {
     struct log *log = &database->log;
     const struct segments *segments = &database->table.segments;
     pthread_mutex_lock(&log->lock);
@@ -57,7 +57,7 @@ static bool clean_one(struct cleaner *cleaner) {
     struct database *database = cleaner->database;
     struct outlook outlook = space_outlook(&database->space, cleaner->cleaned_count);
     struct victim victim = victim_to_clean(database, &cleaner->search, &outlook);
-    if (victim.slot == NO_SLOT && cleaner->cleaned_count == 0 && seal_more(database, &outlook))
+    if (victim.slot == NO_SLOT && cleaner->cleaned_count == 0 && sync_more(database, &outlook))
         victim = victim_to_clean(database, &cleaner->search, &outlook);
     if (victim.slot == NO_SLOT ||
         (victim.kind == CLEAN_EVICT && backup_is_in_the_way(cleaner->backup)))

@@ -5,12 +5,12 @@
 
 enum { FORMAT_VERSION = 1, SUM_SIZE = 8 };
 
-static void seal(char *bytes, size_t size, uint64_t seed) {
+static void put_checksum(char *bytes, size_t size, uint64_t seed) {
     size -= SUM_SIZE;
     put_number(bytes + size, checksum((struct bytes){bytes, size}, seed), SUM_SIZE);
 }
 
-static bool is_sealed(const char *bytes, size_t size, uint64_t seed) {
+static bool has_checksum(const char *bytes, size_t size, uint64_t seed) {
     size -= SUM_SIZE;
     return get_number(bytes + size, SUM_SIZE) == checksum((struct bytes){bytes, size}, seed);
 }
@@ -30,13 +30,13 @@ void root_encode(char to[ROOT_SIZE], const struct root *root) {
     at = put_number(at, root->cache_mount, 8);
     at = mempcpy(at, root->hasher.secret, sizeof root->hasher.secret);
     memcpy(at, root->metadata, sizeof root->metadata);
-    seal(to, ROOT_SIZE, 0);
+    put_checksum(to, ROOT_SIZE, 0);
 }
 
 enum root_state root_decode(const char from[ROOT_SIZE], struct root *root) {
     if (memcmp(from, ROOT_MAGIC, strlen(ROOT_MAGIC)) != 0)
         return ROOT_FOREIGN;
-    if (!is_sealed(from, ROOT_SIZE, 0))
+    if (!has_checksum(from, ROOT_SIZE, 0))
         return ROOT_DAMAGED;
     const char *at = from + strlen(ROOT_MAGIC);
     if (take_number(&at, 2) != FORMAT_VERSION)
@@ -68,12 +68,12 @@ void segment_header_encode(char to[SEGMENT_HEADER_SIZE], const struct segment_he
     at = put_number(at, header->carried_address, 8);
     at = put_number(at, header->carried_sequence, 8);
     put_number(at, header->first, 8);
-    seal(to, SEGMENT_HEADER_SIZE, seed);
+    put_checksum(to, SEGMENT_HEADER_SIZE, seed);
 }
 
 bool segment_header_decode(const char from[SEGMENT_HEADER_SIZE], struct segment_header *header,
                            uint64_t seed) {
-    if (!is_sealed(from, SEGMENT_HEADER_SIZE, seed))
+    if (!has_checksum(from, SEGMENT_HEADER_SIZE, seed))
         return false;
     header->sequence = take_number(&from, 8);
     header->salt = take_number(&from, 8);

@@ -184,7 +184,7 @@ static pc_status take_backup(pc_engine *engine) {
 
 static bool writes_would_wait(pc_engine *engine) {
     const struct database *database = &engine->database;
-    return database->space.waiters_for_room > 0 || log_should_hold_writers(&database->log);
+    return database->space.waiters_for_room > 0 || log_writers_must_wait(&database->log);
 }
 
 static pc_status load_metadata(pc_engine *engine, char bytes[PC_METADATA_MAX], uint32_t *size) {

@@ -62,7 +62,7 @@ static inline uint64_t log_unsynced(const struct log *log) {
 
 /* Whether so much is unsynced that writers must wait for a sync. Otherwise a power cut would cost
  * more than a moment's writes. */
-static inline bool log_should_hold_writers(const struct log *log) {
+static inline bool log_writers_must_wait(const struct log *log) {
     return log_unsynced(log) > tally_get(&log->unsynced_max) && !log->sync_has_failed &&
            !log->write_has_failed;
 }

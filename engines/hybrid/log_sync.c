@@ -47,15 +47,15 @@ static void note_sync(struct log *log, bool is_forced) {
         log->is_dirty = was_dirty;
 }
 
-/* Seals the oldest cached segment, if it is full and synced. Returns its slot, or NO_SLOT. */
-static uint32_t seal_one(struct log *log) {
+/* Marks the oldest cached segment as synced, if all of it is. Returns its slot, or NO_SLOT. */
+static uint32_t uncache_one(struct log *log) {
     struct segments *segments = &log->table->segments;
     pthread_mutex_lock(&log->lock);
     pthread_mutex_lock(&log->table->lock);
     uint32_t slot = log->oldest_cached;
     if (slot != NO_SLOT &&
         segments->by_slot[slot].header.sequence < position_sequence(log->synced)) {
-        segments->states[slot] = SEGMENT_SEALED;
+        segments->states[slot] = SEGMENT_SYNCED;
         log->oldest_cached = segments->by_slot[slot].newer;
     } else {
         slot = NO_SLOT;
@@ -113,7 +113,7 @@ bool log_sync(struct log *log, bool is_forced) {
     const struct segments *segments = &log->table->segments;
     pthread_mutex_lock(&log->sync_lock);
     bool is_synced = sync_file(log, is_forced);
-    for (uint32_t slot; (slot = seal_one(log)) != NO_SLOT;)
+    for (uint32_t slot; (slot = uncache_one(log)) != NO_SLOT;)
         log_file_advise(log->file, address_of(segments, slot, 0), segment_size(segments), false);
     pthread_mutex_unlock(&log->sync_lock);
     return is_synced;
@@ -122,7 +122,7 @@ bool log_sync(struct log *log, bool is_forced) {
 void log_catch_up(struct log *log) {
     pthread_mutex_lock(&log->sync_lock); /* waits for the sync that is under way */
     pthread_mutex_unlock(&log->sync_lock);
-    if (log_should_hold_writers(log))
+    if (log_writers_must_wait(log))
         log_sync(log, false);
 }
 

@@ -9,7 +9,7 @@
  * nothing was. It reports a failure. */
 bool log_sync(struct log *log, bool is_forced);
 
-/* Returns once writers need not be held, or a sync has failed. */
+/* Returns once writers need not wait, or a sync has failed. */
 void log_catch_up(struct log *log);
 
 /* Whether a full segment is waiting for a sync. */

@@ -68,7 +68,7 @@ static const char *read_headers(struct database *database) {
     for (uint32_t i = 0; is_read && i < segments->count; i++)
         if (all[i].header.sequence != 0) {
             segments_open(segments, all[i].slot, &all[i].header);
-            segments->states[all[i].slot] = SEGMENT_SEALED;
+            segments->states[all[i].slot] = SEGMENT_SYNCED;
         }
     free(all);
     return is_read ? NULL : strerror(errno);

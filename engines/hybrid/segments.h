@@ -14,7 +14,7 @@
 enum segment_state {
     SEGMENT_FREE,
     SEGMENT_CACHED, /* the open one, or not yet synced: it is read through the page cache */
-    SEGMENT_SEALED,
+    SEGMENT_SYNCED, /* full and durable: it is read from the device, and may be cleaned */
     SEGMENT_CLEANED /* all that matters of it has been copied, but perhaps not synced */
 };
 

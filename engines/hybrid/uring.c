@@ -17,16 +17,16 @@
 enum { DEPTH = 256 };
 
 struct uring {
-    _Atomic bool needs_bell; /* the thread may be asleep, and nobody has woken it yet */
+    _Atomic bool needs_wakeup; /* the thread may be asleep, and nobody has woken it yet */
     struct read_queue *queue;
     struct io_uring ring;
     pthread_t thread;
     sem_t has_started;
     int error;
-    int bell;             /* the doorbell, an eventfd; a read of it is always in the ring */
-    eventfd_t bell_count; /* where that read goes */
-    bool is_listening;    /* that read has not finished */
-    unsigned started;     /* other reads in the ring */
+    int wakeup_fd;          /* an eventfd; a read of it is always in the ring */
+    eventfd_t wakeup_count; /* where that read goes */
+    bool is_listening;      /* that read has not finished */
+    unsigned started;       /* other reads in the ring */
 };
 
 /* The first flags need Linux 6.1, and a plain read 5.6. */
@@ -56,7 +56,7 @@ static void add_read(struct uring *uring, const struct disk_read *read, void *co
 /* Returns false once there is nothing to wait for. */
 static bool start_reads(struct uring *uring) {
     struct read_queue *queue = uring->queue;
-    uring->needs_bell = true;
+    uring->needs_wakeup = true;
     pthread_mutex_lock(&queue->lock);
     for (struct disk_read *read; uring->started < DEPTH - 1 && (read = read_queue_take(queue));) {
         add_read(uring, read, read);
@@ -66,9 +66,9 @@ static bool start_reads(struct uring *uring) {
     pthread_mutex_unlock(&queue->lock);
     if (!uring->is_listening && !is_stopping) {
         add_read(uring,
-                 &(struct disk_read){.fd = uring->bell,
-                                     .to = (char *)&uring->bell_count,
-                                     .size = sizeof uring->bell_count},
+                 &(struct disk_read){.fd = uring->wakeup_fd,
+                                     .to = (char *)&uring->wakeup_count,
+                                     .size = sizeof uring->wakeup_count},
                  NULL);
         uring->is_listening = true;
     }
@@ -79,7 +79,7 @@ static void finish_reads(struct uring *uring) {
     struct io_uring_cqe *completion;
     unsigned head;
     unsigned count = 0;
-    uring->needs_bell = false;
+    uring->needs_wakeup = false;
     io_uring_for_each_cqe(&uring->ring, head, completion) {
         struct disk_read *read = io_uring_cqe_get_data(completion);
         count++;
@@ -109,8 +109,8 @@ static void *run(void *context) {
 }
 
 static void destroy(struct uring *uring) {
-    if (uring->bell >= 0)
-        close(uring->bell);
+    if (uring->wakeup_fd >= 0)
+        close(uring->wakeup_fd);
     free(uring);
 }
 
@@ -119,9 +119,9 @@ struct uring *uring_start(struct read_queue *queue) {
     if (!uring)
         return NULL;
     uring->queue = queue;
-    uring->bell = eventfd(0, EFD_CLOEXEC);
+    uring->wakeup_fd = eventfd(0, EFD_CLOEXEC);
     sem_init(&uring->has_started, 0, 0);
-    int error = uring->bell < 0 ? errno : pthread_create(&uring->thread, NULL, run, uring);
+    int error = uring->wakeup_fd < 0 ? errno : pthread_create(&uring->thread, NULL, run, uring);
     if (!error) {
         while (sem_wait(&uring->has_started) != 0)
             continue;
@@ -136,12 +136,12 @@ struct uring *uring_start(struct read_queue *queue) {
 }
 
 void uring_wake(struct uring *uring) {
-    if (uring->needs_bell && atomic_exchange(&uring->needs_bell, false))
-        eventfd_write(uring->bell, 1);
+    if (uring->needs_wakeup && atomic_exchange(&uring->needs_wakeup, false))
+        eventfd_write(uring->wakeup_fd, 1);
 }
 
 void uring_stop(struct uring *uring) {
-    eventfd_write(uring->bell, 1);
+    eventfd_write(uring->wakeup_fd, 1);
     pthread_join(uring->thread, NULL);
     destroy(uring);
 }

@@ -14,11 +14,11 @@ static uint64_t cost_of(const struct segments *segments, uint32_t slot) {
     return segment->live + (references * DROP_SIZE * used + used + age - 1) / (used + age);
 }
 
-static uint32_t oldest_sealed(const struct segments *segments) {
+static uint32_t oldest_synced(const struct segments *segments) {
     uint32_t slot = segments->oldest;
     while (slot != NO_SLOT && segments->states[slot] == SEGMENT_CLEANED)
         slot = segments->by_slot[slot].newer;
-    return slot != NO_SLOT && segments->states[slot] == SEGMENT_SEALED ? slot : NO_SLOT;
+    return slot != NO_SLOT && segments->states[slot] == SEGMENT_SYNCED ? slot : NO_SLOT;
 }
 
 static uint32_t cheapest(const struct segments *segments, struct victim_search *search,
@@ -26,7 +26,7 @@ static uint32_t cheapest(const struct segments *segments, struct victim_search *
     *cost = cost_of(segments, best);
     for (uint32_t i = 0; *cost > 0 && i < smaller(segments->count, WINDOW); i++) {
         uint32_t slot = search->next_to_clean++ % segments->count;
-        if (segments->states[slot] == SEGMENT_SEALED && cost_of(segments, slot) < *cost)
+        if (segments->states[slot] == SEGMENT_SYNCED && cost_of(segments, slot) < *cost)
             *cost = cost_of(segments, best = slot);
     }
     return best;
@@ -48,7 +48,7 @@ static struct victim choose(const struct database *database, struct victim_searc
                             const struct outlook *outlook) {
     const struct segments *segments = &database->table.segments;
     const uint64_t room = segment_room(segments);
-    uint32_t oldest = oldest_sealed(segments);
+    uint32_t oldest = oldest_synced(segments);
     uint64_t cost;
     if (oldest == NO_SLOT)
         return (struct victim){.slot = NO_SLOT};
@@ -63,7 +63,7 @@ static struct victim choose(const struct database *database, struct victim_searc
         return victim_of(segments, best, CLEAN_MOVE);
     if (outlook->needs_room && database->space.waiters_for_room > 0)
         return victim_of(segments, oldest, outlook->may_evict ? CLEAN_EVICT : CLEAN_MOVE);
-    if (outlook->is_too_long && segments->states[segments->count - 1] == SEGMENT_SEALED)
+    if (outlook->is_too_long && segments->states[segments->count - 1] == SEGMENT_SYNCED)
         return victim_of(segments, segments->count - 1, CLEAN_MOVE);
     return (struct victim){.slot = NO_SLOT};
 }

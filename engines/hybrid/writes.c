@@ -181,7 +181,7 @@ static pc_status perform(struct update *update) {
     struct database *database = update->database;
     uint64_t cas = update->record.header.cas;
     update->hash = hash_of(&database->file, update->record.key);
-    if (log_should_hold_writers(&database->log))
+    if (log_writers_must_wait(&database->log))
         log_catch_up(&database->log);
     for (;;) {
         update->now = database_now(database);

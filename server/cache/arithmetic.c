@@ -116,9 +116,9 @@ void cache_arithmetic(struct caller *caller, const struct operation *op, struct 
     bool refused = status == PC_NOT_FOUND && op->options & OP_CREATE && op->options & OP_META;
     result->outcome = refused ? OUTCOME_NOT_STORED : outcome_of(status);
     hide_cas(caller->cache, &result->item);
-    struct sighting sighting;
-    if (is_observed(caller, op->key, WATCH_FETCHERS | WATCH_MUTATIONS, &sighting))
-        observe_count(caller, sighting, op->key, result);
+    struct observation observation;
+    if (is_observed(caller, op->key, WATCH_FETCHERS | WATCH_MUTATIONS, &observation))
+        observe_count(caller, observation, op->key, result);
     if (status == PC_NOT_FOUND)
         count_one(caller->counters, decrement ? COUNT_DECR_MISSES : COUNT_INCR_MISSES);
     else if (status == PC_OK && !result->created)

@@ -70,7 +70,7 @@ static pc_status look_and_delete(struct caller *caller, const struct operation *
 void cache_delete(struct caller *caller, const struct operation *op, struct result *result) {
     pc_item *item = &result->item;
     *item = item_for(op->key);
-    struct sighting sighting;
+    struct observation observation;
     /* A watcher is told the item's size. */
     if (watchers_want(&caller->cache->watchers, WATCH_DELETIONS)) {
         struct lookup seen = step_look_up(caller, op->key, PC_PEEK | PC_NO_VALUE);
@@ -82,8 +82,8 @@ void cache_delete(struct caller *caller, const struct operation *op, struct resu
                            : step_remove(caller, item, write_if_visible());
     result->outcome = outcome_of(status);
     if (status != PC_EXISTS && !(op->options & OP_INVALIDATE) &&
-        is_observed(caller, op->key, WATCH_DELETIONS, &sighting))
-        observe_delete(caller, sighting, op, status == PC_OK ? item : NULL);
+        is_observed(caller, op->key, WATCH_DELETIONS, &observation))
+        observe_delete(caller, observation, op, status == PC_OK ? item : NULL);
     if (status == PC_NOT_FOUND || (status == PC_EXISTS && op->options & OP_META))
         count_one(caller->counters, COUNT_DELETE_MISSES);
     else if (status == PC_OK && !(op->options & OP_INVALIDATE))

@@ -53,9 +53,9 @@ static enum outcome count_lookup(struct caller *caller, const pc_item *item, con
         count_one(counters, touched ? COUNT_TOUCH_MISSES : COUNT_GET_MISSES);
     if (prefixes_enabled(&caller->cache->prefixes) && !(options & (OP_META | OP_NO_VALUE)))
         prefixes_count(&caller->cache->prefixes, item_key(item), hit ? PREFIX_HIT : PREFIX_MISS);
-    struct sighting sighting;
-    if (is_observed(caller, item_key(item), WATCH_FETCHERS, &sighting))
-        observe_get(caller, sighting, found, !touched && !(options & OP_QUEUE));
+    struct observation observation;
+    if (is_observed(caller, item_key(item), WATCH_FETCHERS, &observation))
+        observe_get(caller, observation, found, !touched && !(options & OP_QUEUE));
     return outcome_of(item->status);
 }
 

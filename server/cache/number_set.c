@@ -8,7 +8,7 @@ enum { WORD_BITS = 64, WORDS = NUMBERS_PER_PAGE / WORD_BITS };
 struct number_page {
     uint64_t first; /* a multiple of NUMBERS_PER_PAGE */
     uint32_t count;
-    uint64_t present[WORDS], held[WORDS];
+    uint64_t present[WORDS], claimed[WORDS];
 };
 
 size_t number_set_pages(const struct number_set *set) {
@@ -94,26 +94,26 @@ bool number_set_add(struct number_set *set, uint64_t number) {
     return true;
 }
 
-static bool hold_in(struct number_set *set, struct number_page *page, uint64_t number,
-                    bool is_held) {
+static bool claim_in(struct number_set *set, struct number_page *page, uint64_t number,
+                     bool is_claimed) {
     if (!page || !(page->present[word_of(number)] & bit_of(number)))
         return false;
-    uint64_t *word = &page->held[word_of(number)];
-    if (((*word & bit_of(number)) != 0) != is_held) {
+    uint64_t *word = &page->claimed[word_of(number)];
+    if (((*word & bit_of(number)) != 0) != is_claimed) {
         *word ^= bit_of(number);
-        set->held = is_held ? set->held + 1 : set->held - 1;
+        set->claimed = is_claimed ? set->claimed + 1 : set->claimed - 1;
     }
     return true;
 }
 
-bool number_set_hold(struct number_set *set, uint64_t number, bool is_held) {
-    return hold_in(set, page_for(set, place_of(set, number), number), number, is_held);
+bool number_set_claim(struct number_set *set, uint64_t number, bool is_claimed) {
+    return claim_in(set, page_for(set, place_of(set, number), number), number, is_claimed);
 }
 
 bool number_set_remove(struct number_set *set, uint64_t number) {
     size_t place = place_of(set, number);
     struct number_page *page = page_for(set, place, number);
-    if (!hold_in(set, page, number, false))
+    if (!claim_in(set, page, number, false))
         return false;
     page->present[word_of(number)] ^= bit_of(number);
     set->count--;
@@ -123,18 +123,19 @@ bool number_set_remove(struct number_set *set, uint64_t number) {
 }
 
 void number_set_release_all(struct number_set *set) {
-    for (size_t place = 0; set->held > 0 && place < number_set_pages(set); place++)
-        memset(page_at(set, place)->held, 0, sizeof page_at(set, place)->held);
-    set->held = 0;
+    for (size_t place = 0; set->claimed > 0 && place < number_set_pages(set); place++)
+        memset(page_at(set, place)->claimed, 0, sizeof page_at(set, place)->claimed);
+    set->claimed = 0;
 }
 
-bool number_set_next(const struct number_set *set, bool even_if_held, uint64_t *number) {
+bool number_set_next(const struct number_set *set, bool even_if_claimed, uint64_t *number) {
     for (size_t place = place_of(set, *number); place < number_set_pages(set); place++) {
         const struct number_page *page = page_at(set, place);
         uint64_t from = page->first > *number ? page->first : *number;
         uint64_t mask = ~(bit_of(from) - 1);
         for (size_t word = word_of(from); word < WORDS; word++, mask = UINT64_MAX) {
-            uint64_t bits = page->present[word] & mask & (even_if_held ? mask : ~page->held[word]);
+            uint64_t bits =
+                page->present[word] & mask & (even_if_claimed ? mask : ~page->claimed[word]);
             if (bits) {
                 *number = page->first + word * WORD_BITS + (uint64_t)__builtin_ctzll(bits);
                 return true;

@@ -3,14 +3,14 @@
 
 #include <inttypes.h>
 
-static void note_hot(struct caller *caller, struct sighting sighting, struct span key,
+static void note_hot(struct caller *caller, struct observation observation, struct span key,
                      uint64_t bytes) {
-    if (sighting.is_sampled)
-        hot_keys_note(caller->cache->hot_keys, &caller->sampler, sighting.hash, key, bytes);
+    if (observation.is_sampled)
+        hot_keys_note(caller->cache->hot_keys, &caller->sampler, observation.hash, key, bytes);
 }
 
-static bool is_for_curve(const struct cache *cache, struct sighting sighting) {
-    return curve_samples(&cache->curve, sighting.hash);
+static bool is_for_curve(const struct cache *cache, struct observation observation) {
+    return curve_samples(&cache->curve, observation.hash);
 }
 
 /* The item is NULL after a miss. */
@@ -21,13 +21,13 @@ static void tell_of_lookup(struct caller *caller, struct span key, const pc_item
                       item ? shown_class(item) : 0, caller->client, item ? item->value_size : 0);
 }
 
-void observe_get(struct caller *caller, struct sighting sighting, const pc_item *item,
+void observe_get(struct caller *caller, struct observation observation, const pc_item *item,
                  bool counts_as_get) {
     struct cache *cache = caller->cache;
     const pc_item *found = item->status == PC_OK ? item : NULL;
-    note_hot(caller, sighting, item_key(item), found ? item->value_size : 0);
-    if (counts_as_get && is_for_curve(cache, sighting))
-        curve_note_get(&cache->curve, sighting.hash, found, cache_now(cache));
+    note_hot(caller, observation, item_key(item), found ? item->value_size : 0);
+    if (counts_as_get && is_for_curve(cache, observation))
+        curve_note_get(&cache->curve, observation.hash, found, cache_now(cache));
     tell_of_lookup(caller, item_key(item), found);
 }
 
@@ -48,8 +48,8 @@ static const char *status_name(enum outcome outcome) {
     }
 }
 
-void observe_store(struct caller *caller, struct sighting sighting, const struct operation *op,
-                   const pc_item *item, enum outcome outcome) {
+void observe_store(struct caller *caller, struct observation observation,
+                   const struct operation *op, const pc_item *item, enum outcome outcome) {
     static const char *const commands[] = {[STORE_SET] = "set",
                                            [STORE_ADD] = "add",
                                            [STORE_REPLACE] = "replace",
@@ -57,9 +57,9 @@ void observe_store(struct caller *caller, struct sighting sighting, const struct
                                            [STORE_PREPEND] = "prepend"};
     struct cache *cache = caller->cache;
     pc_time now = cache_now(cache);
-    note_hot(caller, sighting, op->key, item->value_size);
-    if (outcome == OUTCOME_DONE && !(op->options & OP_QUEUE) && is_for_curve(cache, sighting))
-        curve_note_store(&cache->curve, sighting.hash, item, now);
+    note_hot(caller, observation, op->key, item->value_size);
+    if (outcome == OUTCOME_DONE && !(op->options & OP_QUEUE) && is_for_curve(cache, observation))
+        curve_note_store(&cache->curve, observation.hash, item, now);
     if (watchers_want(&cache->watchers, WATCH_MUTATIONS))
         watchers_tell(
             &cache->watchers, WATCH_MUTATIONS, "item_store", op->key,
@@ -69,21 +69,21 @@ void observe_store(struct caller *caller, struct sighting sighting, const struct
             caller->client, item->value_size);
 }
 
-void observe_count(struct caller *caller, struct sighting sighting, struct span key,
+void observe_count(struct caller *caller, struct observation observation, struct span key,
                    const struct result *result) {
     bool was_there = !result->created && result->outcome != OUTCOME_NOT_FOUND &&
                      result->outcome != OUTCOME_NOT_STORED;
     tell_of_lookup(caller, key, was_there ? &result->item : NULL);
     if (result->created)
-        observe_store(caller, sighting, &(struct operation){.key = key, .mode = STORE_ADD},
+        observe_store(caller, observation, &(struct operation){.key = key, .mode = STORE_ADD},
                       &result->item, result->outcome);
     else
-        note_hot(caller, sighting, key, 0);
+        note_hot(caller, observation, key, 0);
 }
 
-void observe_delete(struct caller *caller, struct sighting sighting, const struct operation *op,
-                    const pc_item *item) {
-    note_hot(caller, sighting, op->key, 0);
+void observe_delete(struct caller *caller, struct observation observation,
+                    const struct operation *op, const pc_item *item) {
+    note_hot(caller, observation, op->key, 0);
     observe_removal(caller->cache, op->options & OP_META ? "md" : "delete", op->key, item);
 }
 

@@ -23,31 +23,31 @@ static inline uint64_t quick_hash(struct span key, uint64_t seed) {
     return hash ^ hash >> 32;
 }
 
-struct sighting {
+struct observation {
     uint64_t hash;
     bool is_sampled; /* for the hot keys */
 };
 
 /* Returns whether anyone has use for this request. */
 static inline bool is_observed(struct caller *caller, struct span key, unsigned kinds,
-                               struct sighting *sighting) {
+                               struct observation *observation) {
     const struct cache *cache = caller->cache;
-    *sighting =
-        (struct sighting){quick_hash(key, cache->seed), request_is_sampled(&caller->sampler)};
-    return sighting->is_sampled || curve_samples(&cache->curve, sighting->hash) ||
+    *observation =
+        (struct observation){quick_hash(key, cache->seed), request_is_sampled(&caller->sampler)};
+    return observation->is_sampled || curve_samples(&cache->curve, observation->hash) ||
            watchers_want(&cache->watchers, kinds);
 }
 
 /* For a request that is observed. */
-void observe_get(struct caller *caller, struct sighting sighting, const pc_item *item,
+void observe_get(struct caller *caller, struct observation observation, const pc_item *item,
                  bool counts_as_get);
-void observe_store(struct caller *caller, struct sighting sighting, const struct operation *op,
-                   const pc_item *item, enum outcome outcome);
-void observe_count(struct caller *caller, struct sighting sighting, struct span key,
+void observe_store(struct caller *caller, struct observation observation,
+                   const struct operation *op, const pc_item *item, enum outcome outcome);
+void observe_count(struct caller *caller, struct observation observation, struct span key,
                    const struct result *result);
 /* `item` is as it was, or NULL if nothing was deleted. */
-void observe_delete(struct caller *caller, struct sighting sighting, const struct operation *op,
-                    const pc_item *item);
+void observe_delete(struct caller *caller, struct observation observation,
+                    const struct operation *op, const pc_item *item);
 
 /* The same for any key that `command` removes, without counting it as a request for that key. */
 void observe_removal(struct cache *cache, const char *command, struct span key,

@@ -21,8 +21,8 @@ struct queue_entry {
     uint64_t looked_ahead; /* the number after the last that was read ahead */
     uint64_t lead;         /* in messages */
     uint64_t flushes;      /* that it has seen */
-    uint64_t generation;   /* a hold of an earlier one is void */
-    uint64_t holds;        /* that are not ended */
+    uint64_t generation;   /* a claim of an earlier one is void */
+    uint64_t claims;       /* that are not ended */
     uint64_t expired;
     size_t pages; /* these two as the index has counted them */
     bool is_unused;
@@ -71,7 +71,7 @@ static void choose(struct visit *visit, struct queue_entry *queue) {
 
 static void recount(struct queue_index *index, struct queue_entry *queue) {
     size_t pages = number_set_pages(&queue->numbers);
-    bool is_unused = queue->numbers.count == 0 && queue->holds == 0;
+    bool is_unused = queue->numbers.count == 0 && queue->claims == 0;
     if (is_unused != queue->is_unused)
         index->unused_count += (uint64_t)is_unused - queue->is_unused;
     queue->is_unused = is_unused;
@@ -123,7 +123,7 @@ static bool create(struct visit *visit, struct span name) {
 static void remove_if_unused(struct visit *visit) {
     struct queue_entry *queue = visit->queue;
     struct queue_entry **link = &visit->chain->first;
-    if (queue->numbers.count > 0 || queue->holds > 0)
+    if (queue->numbers.count > 0 || queue->claims > 0)
         return;
     while (*link != queue)
         link = &(*link)->next;
@@ -153,7 +153,7 @@ static void visit_all(struct queue_index *index, void (*work)(struct visit *visi
 static void sweep(struct visit *visit, void *with_messages) {
     if (with_messages) {
         number_set_clear(&visit->queue->numbers);
-        visit->queue->holds = 0;
+        visit->queue->claims = 0;
     }
     remove_if_unused(visit);
 }
@@ -171,7 +171,7 @@ static struct visit enter_with_room(struct queue_index *index, struct span name)
     return enter(index, name);
 }
 
-bool queue_index_claim_trim(struct queue_index *index, pc_time now) {
+bool queue_index_begin_trim(struct queue_index *index, pc_time now) {
     return index->queue_count >= QUEUES_MAX && atomic_exchange(&index->trimmed_at, now) != now;
 }
 
@@ -236,13 +236,13 @@ void queue_index_note_absent(struct queue_index *index, struct span key) {
     leave(&visit);
 }
 
-static void begin_hold(struct queue_entry *queue, uint64_t number, struct hold *hold) {
-    number_set_hold(&queue->numbers, number, true);
-    queue->holds++;
-    *hold = (struct hold){queue, number, queue->generation, 0};
+static void begin_claim(struct queue_entry *queue, uint64_t number, struct claim *claim) {
+    number_set_claim(&queue->numbers, number, true);
+    queue->claims++;
+    *claim = (struct claim){queue, number, queue->generation, 0};
 }
 
-static enum outcome append(struct visit *visit, struct span name, struct hold *hold) {
+static enum outcome append(struct visit *visit, struct span name, struct claim *claim) {
     const struct queue_index *index = visit->index;
     if (!visit->queue && index->queue_count >= QUEUES_MAX)
         return OUTCOME_QUEUE_LIMIT;
@@ -253,61 +253,61 @@ static enum outcome append(struct visit *visit, struct span name, struct hold *h
         return OUTCOME_QUEUE_FULL;
     if (index->page_count >= PAGES_MAX || !number_set_add(&queue->numbers, queue->end))
         return OUTCOME_NO_MEMORY;
-    begin_hold(queue, queue->end++, hold);
+    begin_claim(queue, queue->end++, claim);
     return OUTCOME_DONE;
 }
 
-enum outcome queue_index_append(struct queue_index *index, struct span name, struct hold *hold) {
+enum outcome queue_index_append(struct queue_index *index, struct span name, struct claim *claim) {
     struct visit visit = enter_with_room(index, name);
-    enum outcome outcome = append(&visit, name, hold);
+    enum outcome outcome = append(&visit, name, claim);
     leave(&visit);
     return outcome;
 }
 
-bool queue_index_hold_first(struct queue_index *index, struct span name, struct hold *hold) {
+bool queue_index_claim_first(struct queue_index *index, struct span name, struct claim *claim) {
     struct visit visit = enter(index, name);
     uint64_t number = 0;
     bool found = visit.queue && number_set_next(&visit.queue->numbers, false, &number);
     if (found)
-        begin_hold(visit.queue, number, hold);
+        begin_claim(visit.queue, number, claim);
     leave(&visit);
     return found;
 }
 
-static struct visit enter_held(struct queue_index *index, const struct hold *hold,
-                               bool heeds_flushes, bool *counts) {
-    struct visit visit = enter_chain(index, hold->queue->hash, heeds_flushes);
-    choose(&visit, hold->queue);
-    *counts = hold->generation == hold->queue->generation &&
-              number_set_hold(&hold->queue->numbers, hold->number, true);
+static struct visit enter_claimed(struct queue_index *index, const struct claim *claim,
+                                  bool heeds_flushes, bool *counts) {
+    struct visit visit = enter_chain(index, claim->queue->hash, heeds_flushes);
+    choose(&visit, claim->queue);
+    *counts = claim->generation == claim->queue->generation &&
+              number_set_claim(&claim->queue->numbers, claim->number, true);
     return visit;
 }
 
-struct span queue_index_name(const struct hold *hold) {
-    return name_of(hold->queue);
+struct span queue_index_name(const struct claim *claim) {
+    return name_of(claim->queue);
 }
 
-bool queue_index_has(struct queue_index *index, const struct hold *hold) {
+bool queue_index_has(struct queue_index *index, const struct claim *claim) {
     bool counts;
-    struct visit visit = enter_held(index, hold, true, &counts);
+    struct visit visit = enter_claimed(index, claim, true, &counts);
     leave(&visit);
     return counts;
 }
 
-bool queue_index_end_hold(struct queue_index *index, const struct hold *hold, enum ending ending,
-                          bool heeds_flushes) {
+bool queue_index_end_claim(struct queue_index *index, const struct claim *claim, enum ending ending,
+                           bool heeds_flushes) {
     bool counts;
-    struct visit visit = enter_held(index, hold, heeds_flushes, &counts);
-    struct queue_entry *queue = hold->queue;
-    queue->holds--;
-    if (hold->size > 0)
+    struct visit visit = enter_claimed(index, claim, heeds_flushes, &counts);
+    struct queue_entry *queue = claim->queue;
+    queue->claims--;
+    if (claim->size > 0)
         queue->lead =
-            hold->size > LEAD_BYTES / LEAD_MESSAGES ? LEAD_BYTES / hold->size : LEAD_MESSAGES;
+            claim->size > LEAD_BYTES / LEAD_MESSAGES ? LEAD_BYTES / claim->size : LEAD_MESSAGES;
     queue->expired += counts && ending == ENDING_EXPIRED;
     if (counts && ending == ENDING_RELEASED)
-        number_set_hold(&queue->numbers, hold->number, false);
+        number_set_claim(&queue->numbers, claim->number, false);
     else if (counts && ending != ENDING_SET_ASIDE)
-        number_set_remove(&queue->numbers, hold->number);
+        number_set_remove(&queue->numbers, claim->number);
     leave(&visit);
     if (counts && ending == ENDING_RELEASED)
         resume_waiters(&visit);
@@ -374,14 +374,14 @@ bool queue_index_drop_first(struct queue_index *index, struct span name, uint64_
     return found;
 }
 
-static void void_holds(struct visit *visit, void *context) {
+static void void_claims(struct visit *visit, void *context) {
     (void)context;
     visit->queue->generation++;
     number_set_release_all(&visit->queue->numbers);
 }
 
 void queue_index_release_all(struct queue_index *index) {
-    visit_all(index, void_holds, NULL);
+    visit_all(index, void_claims, NULL);
 }
 
 bool queue_index_describe(struct queue_index *index, struct span name,
@@ -389,8 +389,8 @@ bool queue_index_describe(struct queue_index *index, struct span name,
     struct visit visit = enter(index, name);
     const struct queue_entry *queue = visit.queue;
     if (queue)
-        *figures = (struct queue_figures){queue->numbers.count, queue->numbers.held, queue->expired,
-                                          queue->end};
+        *figures = (struct queue_figures){queue->numbers.count, queue->numbers.claimed,
+                                          queue->expired, queue->end};
     leave(&visit);
     return queue != NULL;
 }

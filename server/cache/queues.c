@@ -117,7 +117,7 @@ static struct span next_name(struct span *rest) {
 /* So that queues whose messages have all expired make way for a new one. */
 static void trim_all_if_crowded(struct caller *caller) {
     struct buffer names = {0};
-    if (!queue_index_claim_trim(caller->cache->queues, cache_now(caller->cache)))
+    if (!queue_index_begin_trim(caller->cache->queues, cache_now(caller->cache)))
         return;
     queue_index_names(caller->cache->queues, &names);
     for (struct span rest = buffer_span(&names); !names.failed && rest.size > 0;)
@@ -144,61 +144,61 @@ bool queues_note_import(struct caller *caller, struct span key) {
     return queue_index_note_message(index, key);
 }
 
-static enum outcome take_place(struct caller *caller, struct span name, struct hold *hold) {
-    enum outcome outcome = queue_index_append(caller->cache->queues, name, hold);
+static enum outcome take_place(struct caller *caller, struct span name, struct claim *claim) {
+    enum outcome outcome = queue_index_append(caller->cache->queues, name, claim);
     for (bool may_help = true;
          may_help && (outcome == OUTCOME_QUEUE_FULL || outcome == OUTCOME_QUEUE_LIMIT);) {
         may_help = outcome == OUTCOME_QUEUE_FULL && drop_expired(caller, name) < 0;
         if (outcome == OUTCOME_QUEUE_LIMIT)
             trim_all_if_crowded(caller);
-        outcome = queue_index_append(caller->cache->queues, name, hold);
+        outcome = queue_index_append(caller->cache->queues, name, claim);
     }
     return outcome;
 }
 
 /* A flush or a delete that has overtaken the write counts as having come after it. */
-static enum outcome store_message(struct caller *caller, struct span name, const struct hold *hold,
-                                  pc_item *item) {
+static enum outcome store_message(struct caller *caller, struct span name,
+                                  const struct claim *claim, pc_item *item) {
     char room[KEY_MAX];
-    struct span key = message_key(room, name, hold->number);
+    struct span key = message_key(room, name, claim->number);
     item->key = key.bytes;
     item->key_size = (uint32_t)key.size;
     pc_status status = step_store(caller, item, write_if(PC_ALWAYS));
     item->key = name.bytes;
     item->key_size = (uint32_t)name.size;
-    if (!queue_index_end_hold(caller->cache->queues, hold,
-                              status == PC_OK ? ENDING_RELEASED : ENDING_REMOVED, true) &&
+    if (!queue_index_end_claim(caller->cache->queues, claim,
+                               status == PC_OK ? ENDING_RELEASED : ENDING_REMOVED, true) &&
         status == PC_OK)
-        status = remove_message(caller, name, hold->number);
+        status = remove_message(caller, name, claim->number);
     return outcome_of(status);
 }
 
 static enum outcome append(struct caller *caller, const struct operation *op, pc_item *item) {
     struct cache *cache = caller->cache;
-    struct hold hold;
+    struct claim claim;
     if (!cache_fits(
             cache,
             &(struct operation){.key.size = op->key.size + MESSAGE_SUFFIX, .flags = op->flags},
             item->value_size))
         return OUTCOME_TOO_LARGE;
-    enum outcome outcome = take_place(caller, op->key, &hold);
+    enum outcome outcome = take_place(caller, op->key, &claim);
     if (outcome != OUTCOME_DONE)
         return outcome;
     item->header = (pc_header){.cas = (uint64_t)cache_now(cache),
                                .expiry = clock_expiry(&cache->clock, op->exptime),
                                .flags = op->flags,
                                .marks = MARK_TOMBSTONE | MARK_MESSAGE};
-    outcome = store_message(caller, op->key, &hold, item);
-    trim_now_and_then(caller, op->key, hold.number);
+    outcome = store_message(caller, op->key, &claim, item);
+    trim_now_and_then(caller, op->key, claim.number);
     return outcome;
 }
 
 void queues_append(struct caller *caller, const struct operation *op, struct result *result) {
     result->outcome = append(caller, op, &result->item);
     hide_cas(caller->cache, &result->item);
-    struct sighting sighting;
-    if (is_observed(caller, op->key, WATCH_MUTATIONS, &sighting))
-        observe_store(caller, sighting, op, &result->item, result->outcome);
+    struct observation observation;
+    if (is_observed(caller, op->key, WATCH_MUTATIONS, &observation))
+        observe_store(caller, observation, op, &result->item, result->outcome);
     if (result->outcome != OUTCOME_DONE) {
         if (result->outcome != OUTCOME_IO_ERROR)
             count_one(caller->counters, result->outcome == OUTCOME_TOO_LARGE
@@ -217,45 +217,47 @@ static enum ending ending_for(pc_status reading) {
                                     : ENDING_RELEASED;
 }
 
-static pc_status remove_held(struct caller *caller, struct span name, const struct hold *hold) {
-    pc_status status = remove_message(caller, name, hold->number);
-    queue_index_end_hold(caller->cache->queues, hold,
-                         status == PC_OK ? ENDING_REMOVED : ENDING_RELEASED, false);
+static pc_status remove_claimed(struct caller *caller, struct span name,
+                                const struct claim *claim) {
+    pc_status status = remove_message(caller, name, claim->number);
+    queue_index_end_claim(caller->cache->queues, claim,
+                          status == PC_OK ? ENDING_REMOVED : ENDING_RELEASED, false);
     return status;
 }
 
-void queues_take(struct caller *caller, struct span name, struct hold *open,
+void queues_take(struct caller *caller, struct span name, struct claim *open,
                  struct result *result) {
     struct queue_index *index = caller->cache->queues;
-    struct hold hold;
+    struct claim claim;
     pc_status status = PC_NOT_FOUND;
     int step = 0;
-    for (; status == PC_NOT_FOUND && step < STEPS_MAX && queue_index_hold_first(index, name, &hold);
+    for (;
+         status == PC_NOT_FOUND && step < STEPS_MAX && queue_index_claim_first(index, name, &claim);
          step++) {
-        status = read_message(caller, name, hold.number, 0, &result->item);
+        status = read_message(caller, name, claim.number, 0, &result->item);
         if (status != PC_OK)
-            queue_index_end_hold(index, &hold, ending_for(status), false);
+            queue_index_end_claim(index, &claim, ending_for(status), false);
     }
     if (status == PC_OK)
-        hold.size = name.size + result->item.value_size;
+        claim.size = name.size + result->item.value_size;
     if (status == PC_OK && open)
-        *open = hold;
-    else if (status == PC_OK && (status = remove_held(caller, name, &hold)) != PC_OK)
+        *open = claim;
+    else if (status == PC_OK && (status = remove_claimed(caller, name, &claim)) != PC_OK)
         cache_release(caller->cache, &result->item);
     result->expiry_before = result->item.header.expiry;
     result->outcome =
         status == PC_NOT_FOUND && step == STEPS_MAX ? OUTCOME_UNFINISHED : outcome_of(status);
 }
 
-enum outcome queues_close(struct caller *caller, struct span name, const struct hold *open) {
+enum outcome queues_close(struct caller *caller, struct span name, const struct claim *open) {
     if (queue_index_has(caller->cache->queues, open))
-        return outcome_of(remove_held(caller, name, open));
+        return outcome_of(remove_claimed(caller, name, open));
     queues_abort(caller->cache, open);
     return OUTCOME_DONE;
 }
 
-void queues_abort(const struct cache *cache, const struct hold *open) {
-    queue_index_end_hold(cache->queues, open, ENDING_RELEASED, false);
+void queues_abort(const struct cache *cache, const struct claim *open) {
+    queue_index_end_claim(cache->queues, open, ENDING_RELEASED, false);
 }
 
 bool queues_read_ahead(struct caller *caller, struct span name) {
@@ -310,7 +312,7 @@ static void report_queue(struct caller *caller, struct span name, struct buffer 
     pc_time now = cache_now(caller->cache);
     if (!queue_index_describe(caller->cache->queues, name, &figures))
         return;
-    const uint64_t values[] = {figures.depth - figures.held, figures.held,
+    const uint64_t values[] = {figures.depth - figures.claimed, figures.claimed,
                                came > 0 && came < now ? (uint64_t)(now - came) : 0,
                                figures.expired};
     for (size_t i = 0; i < LENGTH_OF(fields); i++) {

@@ -23,11 +23,12 @@ void queues_append(struct caller *caller, const struct operation *op, struct res
  * means that many had expired, and that the caller should ask again. The second removes it, unless
  * `open` is given: that is then to be closed or aborted. */
 void queues_peek(struct caller *caller, struct span name, uint32_t flags, struct result *result);
-void queues_take(struct caller *caller, struct span name, struct hold *open, struct result *result);
+void queues_take(struct caller *caller, struct span name, struct claim *open,
+                 struct result *result);
 
 /* If closing fails, the read is aborted. Aborting never waits. */
-enum outcome queues_close(struct caller *caller, struct span name, const struct hold *open);
-void queues_abort(const struct cache *cache, const struct hold *open);
+enum outcome queues_close(struct caller *caller, struct span name, const struct claim *open);
+void queues_abort(const struct cache *cache, const struct claim *open);
 
 /* Has the engine fetch the next messages of a long queue. Returns as cache_read_ahead does. */
 bool queues_read_ahead(struct caller *caller, struct span name);

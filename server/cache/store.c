@@ -38,9 +38,9 @@ static bool keeps_old_value(const struct cache *cache, const struct operation *o
 void cache_refuse_store(struct caller *caller, const struct operation *op, uint64_t value_size,
                         enum outcome outcome) {
     bool too_large = outcome == OUTCOME_TOO_LARGE;
-    struct sighting sighting;
-    if (is_observed(caller, op->key, WATCH_MUTATIONS, &sighting))
-        observe_store(caller, sighting, op, &(pc_item){0}, outcome);
+    struct observation observation;
+    if (is_observed(caller, op->key, WATCH_MUTATIONS, &observation))
+        observe_store(caller, observation, op, &(pc_item){0}, outcome);
     if (!(op->options & OP_BINARY))
         count_one(caller->counters, too_large ? COUNT_STORE_TOO_LARGE : COUNT_STORE_NO_MEMORY);
     if (keeps_old_value(caller->cache, op, value_size))
@@ -170,9 +170,9 @@ void cache_store(struct caller *caller, const struct operation *op, struct resul
         cache_refuse_store(caller, op, item->value_size, result->outcome);
         return;
     }
-    struct sighting sighting;
-    if (is_observed(caller, op->key, WATCH_MUTATIONS, &sighting))
-        observe_store(caller, sighting, op, item, result->outcome);
+    struct observation observation;
+    if (is_observed(caller, op->key, WATCH_MUTATIONS, &observation))
+        observe_store(caller, observation, op, item, result->outcome);
     count_in_group(caller->counters, COUNT_CMD_SET, item->header.group);
     if (result->outcome == OUTCOME_DONE)
         count_one(caller->counters, COUNT_TOTAL_ITEMS);

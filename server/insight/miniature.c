@@ -67,7 +67,7 @@ static void advance_clock(struct miniature *own, uint64_t size) {
     own->stored += size < own->capacity ? size : own->capacity;
     own->clock += (uint32_t)(own->stored / tick);
     own->stored %= tick;
-    if (own->learned_at == 0 || own->clock - own->learned_at + 1 >= TICKS_PER_LESSON) {
+    if (own->learned_at == 0 || own->clock - own->learned_at + 1 >= TICKS_PER_ESTIMATE) {
         own->learned_at = own->clock + 1;
         reuse_learn(&own->reuse, (uint16_t)own->clock,
                     own->capacity / (own->bytes / own->items + 1));

@@ -1,4 +1,4 @@
-/* The orders for a managed server. */
+/* The requests for a managed server. */
 #include "manage.h"
 
 #include "base/number.h"
@@ -8,9 +8,9 @@
 enum { LEASE_MILLISECONDS_MAX = 3600 * 1000 };
 
 static const char *const malformed = "CLIENT_ERROR bad command line format";
-static const char *const outdated = "CLIENT_ERROR that order is out of date";
+static const char *const outdated = "CLIENT_ERROR that request is out of date";
 
-struct order {
+struct manage_request {
     struct replication *replication;
     struct gate *gate;
     uint64_t clock;
@@ -37,65 +37,66 @@ static void report_status(struct replication *replication, struct buffer *reply)
     buffer_append_text(reply, "END\r\n");
 }
 
-static bool take_number(struct order *order, uint64_t *number) {
-    return parse_digits(span_next_word(&order->words), 10, number);
+static bool take_number(struct manage_request *request, uint64_t *number) {
+    return parse_digits(span_next_word(&request->words), 10, number);
 }
 
-/* The caller has `order_lock`. */
-static bool is_latest(const struct order *order) {
-    if ((int64_t)order->clock < order->replication->last_order)
+/* The caller has `gate_lock`. */
+static bool is_latest(const struct manage_request *request) {
+    if ((int64_t)request->clock < request->replication->last_request)
         return false;
-    order->replication->last_order = (int64_t)order->clock;
+    request->replication->last_request = (int64_t)request->clock;
     return true;
 }
 
-static bool take_voters(struct order *order, struct voters *voters) {
-    for (struct span list = span_next_word(&order->words); list.size > 0; voters->count++)
+static bool take_voters(struct manage_request *request, struct voters *voters) {
+    for (struct span list = span_next_word(&request->words); list.size > 0; voters->count++)
         if (voters->count == REPLICAS_MAX ||
             !parse_digits(span_cut(&list, ','), 10, &voters->runs[voters->count]))
             return false;
     return true;
 }
 
-static const char *lease(struct order *order) {
-    struct replication *replication = order->replication;
+static const char *lease(struct manage_request *request) {
+    struct replication *replication = request->replication;
     struct voters voters = {0};
     uint64_t epoch;
     uint64_t milliseconds;
-    if (!take_number(order, &epoch) || !take_number(order, &milliseconds) ||
-        milliseconds > LEASE_MILLISECONDS_MAX || !take_voters(order, &voters))
+    if (!take_number(request, &epoch) || !take_number(request, &milliseconds) ||
+        milliseconds > LEASE_MILLISECONDS_MAX || !take_voters(request, &voters))
         return malformed;
-    pthread_mutex_lock(&replication->order_lock);
-    bool applies = !order->gate->is_replica && epoch == replication->role.epoch && is_latest(order);
+    pthread_mutex_lock(&replication->gate_lock);
+    bool applies =
+        !request->gate->is_replica && epoch == replication->role.epoch && is_latest(request);
     if (applies) {
-        order->gate->lease_end = (int64_t)(order->clock + milliseconds * (NANOSECONDS / 1000));
-        order->gate->closed_at = GATE_OPEN;
+        request->gate->lease_end = (int64_t)(request->clock + milliseconds * (NANOSECONDS / 1000));
+        request->gate->closed_at = GATE_OPEN;
         quorum_set_voters(&replication->primary.quorum, &voters);
     }
-    pthread_mutex_unlock(&replication->order_lock);
+    pthread_mutex_unlock(&replication->gate_lock);
     return applies ? NULL : outdated;
 }
 
-/* Every other order starts with this. The writes that were made may still be acknowledged. */
-static const char *halt(struct order *order) {
-    struct replication *replication = order->replication;
-    pthread_mutex_lock(&replication->order_lock);
-    bool applies = is_latest(order);
-    if (applies && order->gate->closed_at == GATE_OPEN)
-        order->gate->closed_at = changes_end(replication->role.cache->changes);
-    pthread_mutex_unlock(&replication->order_lock);
+/* Every other request starts with this. The writes that were made may still be acknowledged. */
+static const char *halt(struct manage_request *request) {
+    struct replication *replication = request->replication;
+    pthread_mutex_lock(&replication->gate_lock);
+    bool applies = is_latest(request);
+    if (applies && request->gate->closed_at == GATE_OPEN)
+        request->gate->closed_at = changes_end(replication->role.cache->changes);
+    pthread_mutex_unlock(&replication->gate_lock);
     if (applies)
         replication_stop_following(replication);
     return applies ? NULL : outdated;
 }
 
-static const char *lead(struct order *order) {
-    struct replication *replication = order->replication;
+static const char *lead(struct manage_request *request) {
+    struct replication *replication = request->replication;
     uint64_t epoch;
-    if (!take_number(order, &epoch) || epoch == 0 || epoch & TERM_UNASKED)
+    if (!take_number(request, &epoch) || epoch == 0 || epoch & TERM_UNASKED)
         return malformed;
-    const char *error = halt(order);
-    if (error || (!order->gate->is_replica && epoch == replication->role.epoch))
+    const char *error = halt(request);
+    if (error || (!request->gate->is_replica && epoch == replication->role.epoch))
         return error;
     replication_become_replica(replication);
     if (!replication_become_primary(replication, epoch))
@@ -104,37 +105,37 @@ static const char *lead(struct order *order) {
     return NULL;
 }
 
-static const char *follow(struct order *order) {
+static const char *follow(struct manage_request *request) {
     struct assignment assignment;
     uint64_t trust;
-    if (!take_number(order, &assignment.epoch) || assignment.epoch == 0 ||
-        !span_find_choice(span_next_word(&order->words), "guarded|trusted", &trust))
+    if (!take_number(request, &assignment.epoch) || assignment.epoch == 0 ||
+        !span_find_choice(span_next_word(&request->words), "guarded|trusted", &trust))
         return malformed;
     assignment.is_trusted = trust;
-    struct span address = span_next_word(&order->words);
-    const char *error = connector_takes(address) ? halt(order) : malformed;
+    struct span address = span_next_word(&request->words);
+    const char *error = connector_takes(address) ? halt(request) : malformed;
     if (error)
         return error;
-    replication_become_replica(order->replication);
-    if (!replication_follow(order->replication, address, assignment))
+    replication_become_replica(request->replication);
+    if (!replication_follow(request->replication, address, assignment))
         return "SERVER_ERROR cannot start a thread";
     complain("this server is a replica of %.*s now", (int)address.size, address.bytes);
     return NULL;
 }
 
 static const char *obey(struct replication *replication, struct span verb, struct span words) {
-    struct order order = {replication, &replication->role.cache->gate, .words = words};
+    struct manage_request request = {replication, &replication->role.cache->gate, .words = words};
     uint64_t run;
-    if (!take_number(&order, &run) || !take_number(&order, &order.clock))
+    if (!take_number(&request, &run) || !take_number(&request, &request.clock))
         return malformed;
-    if (run != replication->role.run || order.clock > (uint64_t)lease_clock())
+    if (run != replication->role.run || request.clock > (uint64_t)lease_clock())
         return outdated;
     if (span_is(verb, "lease"))
-        return lease(&order);
+        return lease(&request);
     pthread_mutex_lock(&replication->change_lock);
-    const char *error = span_is(verb, "halt")     ? halt(&order)
-                        : span_is(verb, "lead")   ? lead(&order)
-                        : span_is(verb, "follow") ? follow(&order)
+    const char *error = span_is(verb, "halt")     ? halt(&request)
+                        : span_is(verb, "lead")   ? lead(&request)
+                        : span_is(verb, "follow") ? follow(&request)
                                                   : "ERROR";
     pthread_mutex_unlock(&replication->change_lock);
     return error;

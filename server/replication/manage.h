@@ -7,7 +7,7 @@
  *   manage halt   RUN CLOCK                          take no more writes, from clients or a primary
  *
  * RUN and CLOCK come from a status. So a lease counts from before etcd was asked, however long the
- * order then takes to arrive; and an order is refused if a later one has overtaken it, or if the
+ * request then takes to arrive; and a request is refused if a later one has overtaken it, or if the
  * server has restarted. */
 #ifndef REPLICATION_MANAGE_H
 #define REPLICATION_MANAGE_H

@@ -13,7 +13,7 @@ bool replication_prepare(struct replication *replication, const struct settings 
     const char *address = settings->peer ? settings->peer : settings->replica_of;
     replication->settings = settings;
     pthread_mutex_init(&replication->change_lock, NULL);
-    pthread_mutex_init(&replication->order_lock, NULL);
+    pthread_mutex_init(&replication->gate_lock, NULL);
     if (address && !connector_takes(span_of(address)))
         return complain("--%s: \"%s\" is not HOST:PORT", settings->peer ? "peer" : "replica-of",
                         address);
@@ -70,10 +70,10 @@ void replication_drain(struct replication *replication) {
     struct cache *cache = replication->role.cache;
     if (!cache->changes || cache->gate.is_replica)
         return;
-    pthread_mutex_lock(&replication->order_lock);
-    replication->last_order = INT64_MAX;
+    pthread_mutex_lock(&replication->gate_lock);
+    replication->last_request = INT64_MAX;
     cache->gate.closed_at = changes_end(cache->changes);
-    pthread_mutex_unlock(&replication->order_lock);
+    pthread_mutex_unlock(&replication->gate_lock);
     int64_t deadline = monotonic_milliseconds() + LONGEST_MILLISECONDS;
     while (!is_drained(replication) && monotonic_milliseconds() < deadline)
         poll(NULL, 0, 1);
@@ -105,10 +105,10 @@ void replication_become_replica(struct replication *replication) {
     struct gate *gate = &replication->role.cache->gate;
     if (gate->is_replica)
         return;
-    pthread_mutex_lock(&replication->order_lock);
+    pthread_mutex_lock(&replication->gate_lock);
     gate->lease_end = 0;
     gate->is_replica = true;
-    pthread_mutex_unlock(&replication->order_lock);
+    pthread_mutex_unlock(&replication->gate_lock);
     quorum_reset(&replication->primary.quorum);
     if (replication->role.cache->queues)
         queue_index_release_all(replication->role.cache->queues);

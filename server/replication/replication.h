@@ -19,8 +19,8 @@ struct replication {
     struct saver saver;
 
     pthread_mutex_t change_lock; /* held through a change of role, which may wait for a disk */
-    pthread_mutex_t order_lock;  /* for changes to the gate, and `last_order` */
-    int64_t last_order;          /* see manage.h */
+    pthread_mutex_t gate_lock;   /* for changes to the gate, and `last_request` */
+    int64_t last_request;        /* see manage.h */
     _Atomic uint64_t following;  /* the epoch that a managed server was told to follow, or 0 */
 };
 

@@ -17,7 +17,7 @@ enum { OPEN_READS_MAX = 8 };
 struct consumer {
     bool has_hung_up;
     size_t open_count;
-    struct hold open[OPEN_READS_MAX];
+    struct claim open[OPEN_READS_MAX];
 };
 
 static void refuse(struct request *request, const char *error) {
@@ -93,7 +93,7 @@ void consumer_classify(const struct cache *cache, struct request *request) {
         op->options = (op->options | OP_QUEUE) & ~(uint32_t)OP_MAY_WIN;
 }
 
-static struct hold *find_open(struct consumer *consumer, struct span name) {
+static struct claim *find_open(struct consumer *consumer, struct span name) {
     for (size_t i = 0; i < consumer->open_count; i++)
         if (span_equals(queue_index_name(&consumer->open[i]), name))
             return &consumer->open[i];
@@ -102,7 +102,7 @@ static struct hold *find_open(struct consumer *consumer, struct span name) {
 
 static enum outcome end_read(struct consumer *consumer, struct turn *turn,
                              const struct queue_key *key) {
-    struct hold *open = key->closes || key->aborts ? find_open(consumer, key->name) : NULL;
+    struct claim *open = key->closes || key->aborts ? find_open(consumer, key->name) : NULL;
     enum outcome outcome = OUTCOME_DONE;
     if (!open)
         return outcome;

@@ -8,11 +8,11 @@ enum { RANGE = 5 * NUMBERS_PER_PAGE };
 enum state { ABSENT, PRESENT, HELD };
 
 static void check_next(const struct number_set *set, const enum state model[], uint64_t from,
-                       bool even_if_held) {
+                       bool even_if_claimed) {
     uint64_t found = from;
-    while (from < RANGE && !(model[from] == PRESENT || (even_if_held && model[from] == HELD)))
+    while (from < RANGE && !(model[from] == PRESENT || (even_if_claimed && model[from] == HELD)))
         from++;
-    CU_ASSERT(number_set_next(set, even_if_held, &found) ? found == from : from == RANGE);
+    CU_ASSERT(number_set_next(set, even_if_claimed, &found) ? found == from : from == RANGE);
 }
 
 static void a_number_set_agrees_with_a_model(void) {
@@ -30,10 +30,10 @@ static void a_number_set_agrees_with_a_model(void) {
         else if (old == ABSENT && wish == PRESENT)
             CU_ASSERT(number_set_add(&set, number))
         else
-            CU_ASSERT(number_set_hold(&set, number, wish == HELD) == (old != ABSENT))
+            CU_ASSERT(number_set_claim(&set, number, wish == HELD) == (old != ABSENT))
         counts[old]--;
         counts[model[number] = old == ABSENT && wish == HELD ? ABSENT : wish]++;
-        CU_ASSERT(set.count == RANGE - counts[ABSENT] && set.held == counts[HELD]);
+        CU_ASSERT(set.count == RANGE - counts[ABSENT] && set.claimed == counts[HELD]);
         CU_ASSERT(number_set_pages(&set) <= set.count + 1);
         check_next(&set, model, (uint64_t)rand_r(&seed) % RANGE, step % 2);
     }

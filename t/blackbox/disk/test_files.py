@@ -19,14 +19,14 @@ def test_a_bad_file_is_refused_and_left_as_it_was(serve, journal_engine):
     server.stop()
     file = database(server)
     good = file.read_bytes()
-    seal = b"plugcached\x01\x00"
+    magic = b"plugcached\x01\x00"
     for content, message in [
         (b"just some text\n" * 1000, "it is not a"),
         (good[: len(good) // 2], "truncated"),
         (good[:100], "truncated"),
-        (good.replace(seal, b"plugcached\x02\x00"), "newer format"),
-        (good.replace(seal + b"\0", seal + b"\1"), "header is damaged"),
-        (good.replace(seal, bytes(12)), "did not write" if "tch" in file.name else "another"),
+        (good.replace(magic, b"plugcached\x02\x00"), "newer format"),
+        (good.replace(magic + b"\0", magic + b"\1"), "header is damaged"),
+        (good.replace(magic, bytes(12)), "did not write" if "tch" in file.name else "another"),
     ]:
         file.write_bytes(content)
         assert message in refused(server)

@@ -51,7 +51,7 @@ bool companion_publish(struct companion *companion, const struct report *report)
 
 bool companion_halt(struct companion *companion) {
     struct managed *server = &companion->server;
-    if (!managed_order(server, "halt", "%s", "") || !managed_refresh(server))
+    if (!managed_request(server, "halt", "%s", "") || !managed_refresh(server))
         return companion_say(companion, "%s", server->error);
     return managed_number(server, "run") == companion->identity.run;
 }

@@ -76,8 +76,8 @@ static void follow(struct companion *companion) {
         primary->identity.run == companion->identity.run)
         ; /* it is not ready for replicas */
     else if (managed_number(server, "following") != state->epoch &&
-             !managed_order(server, "follow", "%" PRIu64 " %s %s", state->epoch,
-                            is_trusted ? "trusted" : "guarded", state->primary.address))
+             !managed_request(server, "follow", "%" PRIu64 " %s %s", state->epoch,
+                              is_trusted ? "trusted" : "guarded", state->primary.address))
         companion_say(companion, "%s", server->error);
     else if (span_is(statistics_text(&server->status, "link"), "held"))
         companion_say(companion,

@@ -20,9 +20,9 @@ static bool grant(struct companion *companion, int64_t milliseconds, const struc
         companion->granted_until = monotonic_milliseconds() + milliseconds + milliseconds / 20;
     companion->counted = *voters;
     companion->knows_counted =
-        !list.failed && managed_order(&companion->server, "lease", "%" PRIu64 " %" PRId64 " %.*s",
-                                      companion->registry.group.state.epoch, milliseconds,
-                                      (int)list.size, buffer_span(&list).bytes);
+        !list.failed && managed_request(&companion->server, "lease", "%" PRIu64 " %" PRId64 " %.*s",
+                                        companion->registry.group.state.epoch, milliseconds,
+                                        (int)list.size, buffer_span(&list).bytes);
     buffer_free(&list);
     if (companion->knows_counted && milliseconds == 0)
         companion->granted_until = 0;
@@ -181,7 +181,7 @@ static bool promote(struct companion *companion) {
     struct managed *server = &companion->server;
     companion->knows_counted = false;
     companion->led_since = monotonic_milliseconds();
-    if (managed_order(server, "lead", "%" PRIu64, companion->registry.group.state.epoch))
+    if (managed_request(server, "lead", "%" PRIu64, companion->registry.group.state.epoch))
         return true;
     companion->abstains_until = monotonic_milliseconds() + lease_milliseconds(companion);
     companion_resign(companion);

@@ -1,4 +1,4 @@
-/* Asking and ordering a managed server. */
+/* Talking to a managed server. */
 #include "managed.h"
 
 #include "base/number.h"
@@ -32,7 +32,7 @@ bool managed_refresh(struct managed *server) {
     return conclude(server);
 }
 
-bool managed_order(struct managed *server, const char *verb, const char *format, ...) {
+bool managed_request(struct managed *server, const char *verb, const char *format, ...) {
     char rest[1024];
     struct span reply;
     va_list arguments;

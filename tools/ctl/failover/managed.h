@@ -18,8 +18,8 @@ void managed_close(struct managed *server);
 
 /* These return false, with `error` set, if the server cannot be reached or refuses. */
 bool managed_refresh(struct managed *server);
-/* The order carries the run and the clock of the last status. */
-bool managed_order(struct managed *server, const char *verb, const char *format, ...)
+/* The request carries the run and the clock of the last status. */
+bool managed_request(struct managed *server, const char *verb, const char *format, ...)
     PC_PRINTF(3, 4);
 
 static inline uint64_t managed_number(const struct managed *server, const char *name) {
