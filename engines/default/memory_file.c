@@ -113,6 +113,14 @@ static bool take_head(const char **at, const char *end, pc_item *item) {
     return true;
 }
 
+static bool take_item(const char **at, const char *end, pc_item *item) {
+    if (!take_head(at, end, item) || item->value_size > (uint64_t)(end - *at))
+        return false;
+    item->value = (char *)*at;
+    *at += item->value_size;
+    return true;
+}
+
 struct progress {
     uint64_t loaded, refused;
 };
@@ -126,13 +134,9 @@ static bool load_small_items(pc_engine *engine, const struct memory_file *file,
     start_sum(&sum, file);
     if (XXH3_64bits_digest(&sum) != get_number(file->block, SUM_SIZE))
         return false;
-    for (const char *at = file->block + BLOCK_HEAD;
-         take_head(&at, end, &item) && item.value_size <= (uint64_t)(end - at);
-         at += item.value_size) {
-        item.value = (char *)at;
+    for (const char *at = file->block + BLOCK_HEAD; take_item(&at, end, &item);)
         if (!pc_expired(&item.header, engine->host->now(engine->host)))
             ++*(store_copy(engine, &item) == PC_OK ? &progress->loaded : &progress->refused);
-    }
     return true;
 }
 
