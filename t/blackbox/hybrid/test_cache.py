@@ -150,13 +150,14 @@ def test_neighbours_in_the_log_share_a_read_and_not_their_damage(serve):
 
 @pytest.mark.parametrize("size", [100, 20000])
 def test_a_long_queue_is_read_ahead_and_only_once(serve, size):
-    server = serve("-m", 4, "-t", 1, "--queues", "q", engine="hybrid", preexec_fn=forbid_io_uring)
+    server = serve("-m", 4, "-t", 1, "--queues", "q", engine="hybrid")
     messages = list(numbered(2500, size).values())
     server.connect().fill([*(("q", each) for each in messages), *numbered(5000, 2000).items()])
     consumers = [server.restart().connect(), server.connect()]
-    before = server.status_field("rchar", "io")
+    before = server.stats()["extstore_objects_read"]
     assert [consumers[number % 2].get("q") for number in range(1400)] == messages[:1400]
-    assert server.status_field("rchar", "io") - before < 1400 * (size + 100) * 1.5 + MIB / 4
+    stats = server.stats()
+    assert stats["read_ahead_waits"] > 0 and stats["extstore_objects_read"] - before < 1400 * 1.5
 
 
 def test_a_replica_keeps_what_a_crash_took_from_its_primary(serve):
