@@ -3,6 +3,7 @@ server_libserver_a_SOURCES += \
 	server/http/conditions.c server/http/conditions.h server/http/downloads.c \
 	server/http/downloads.h server/http/etag.c server/http/etag.h server/http/exchange.h \
 	server/http/guard.c server/http/guard.h server/http/http.c server/http/http.h \
+	server/http/http_loop.c server/http/http_loop.h \
 	server/http/keys.c server/http/keys.h server/http/metrics.c server/http/metrics.h \
 	server/http/parking.c server/http/parking.h server/http/routes.c server/http/routes.h
 

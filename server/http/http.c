@@ -3,6 +3,7 @@
 
 #include "charts.h"
 #include "downloads.h"
+#include "http_loop.h"
 #include "parking.h"
 #include "routes.h"
 
@@ -143,7 +144,7 @@ static void on_stop(evutil_socket_t fd, short events, void *base) {
 }
 
 static void *run(void *context) {
-    event_base_dispatch(((struct http *)context)->base);
+    http_loop_run(((struct http *)context)->base, HTTP_TIMEOUT_SECONDS);
     return NULL;
 }
 

@@ -104,3 +104,17 @@ def test_a_crowd_of_silent_connections_is_bounded_and_passes(web):
     for each in crowd:
         each.close()
     assert web("GET", "/healthz").status == 200
+
+
+def test_a_disk_that_stalls_for_longer_than_the_timeout_costs_no_client_its_reply(serve, faults):
+    web = Web(serve, engine="lmdb", env=faults.environment())
+    with Client(("127.0.0.1", web.port)) as writer, Client(("127.0.0.1", web.port)) as other:
+        other.send("HEAD /healthz HTTP/1.1\r\n\r\n")
+        while other.line():
+            pass
+        with faults.switch("stall"):
+            writer.send("PUT /keys/a HTTP/1.1\r\nContent-Length: 1\r\n\r\nx")
+            assert not select.select([writer.socket], [], [], 2)[0]
+            other.send("GET /keys/absent HTTP/1.1\r\n\r\n")
+            assert not select.select([writer.socket], [], [], 9)[0]
+        assert [writer.line().split()[1], other.line().split()[1]] == ["201", "404"]
