@@ -107,7 +107,7 @@ def test_a_crowd_of_silent_connections_is_bounded_and_passes(web):
 
 
 def test_a_disk_that_stalls_for_longer_than_the_timeout_costs_no_client_its_reply(serve, faults):
-    web = Web(serve, engine="lmdb", env=faults.environment())
+    web = Web(serve, engine="tokyocabinet", env=faults.environment())
     with Client(("127.0.0.1", web.port)) as writer, Client(("127.0.0.1", web.port)) as other:
         other.send("HEAD /healthz HTTP/1.1\r\n\r\n")
         while other.line():
