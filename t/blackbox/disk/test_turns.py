@@ -39,23 +39,40 @@ def test_a_disk_that_fails_between_turns_leaves_the_old_values(serve, faults, di
         assert client.fill(numbered(50, 100).items()) == {FAILED} and client.values(items) == items
 
 
-def test_writes_that_fail_at_the_end_of_their_turn_are_not_acknowledged(
-        serve, faults, journal_engine):
-    server = serve(engine=journal_engine, env=faults.environment())
-    client, items = server.connect(), numbered(500, 100)
+def replies_of_a_failing_turn(server, faults, items):
+    """None if the server has split the turn, as it may on a busy machine. The writes of its second
+    part then rightly wait for the checkpoint."""
+    client = server.connect()
     client.fill(items.items())
     await_checkpoint(client)
     with faults.switch("slow-sync"):
         # One checkpoint is made to stall, so that no other can change journals meanwhile.
         client.set("key0", "x")
         wait_for(lambda: client.stats()["journal_bytes"] == 0)
-        # A key that is not in the memtable might be read ahead, which would end the turn.
-        client.fill([*items.items(), ("a", "old"), ("b", "old")])
-        room_for_one = client.stats()["journal_bytes"] + 100
-        resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, (room_for_one, -1))
-        client.send("set a 0 0 1\r\nx\r\ndelete key0\r\nmg key1 s\r\nms b 1 q\r\nx\r\nmn\r\n")
-        assert [client.line() for _ in range(5)] == ["STORED", FAILED, "HD s100", FAILED, "MN"]
-        resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, (-1, -1))
+        client.socket.settimeout(10)
+        try:
+            # A key that is not in the memtable might be read ahead, which would end the turn.
+            client.fill([*items.items(), ("a", "old"), ("b", "old")])
+            room_for_one = client.stats()["journal_bytes"] + 100
+            resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, (room_for_one, -1))
+            client.send("set a 0 0 1\r\nx\r\ndelete key0\r\nmg key1 s\r\nms b 1 q\r\nx\r\nmn\r\n")
+            return [client.line() for _ in range(5)]
+        except TimeoutError:
+            return None
+        finally:
+            resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, (-1, -1))
+
+
+def test_writes_that_fail_at_the_end_of_their_turn_are_not_acknowledged(
+        serve, faults, journal_engine):
+    items = numbered(500, 100)
+    for _ in range(5):
+        server = serve(engine=journal_engine, env=faults.environment())
+        if replies := replies_of_a_failing_turn(server, faults, items):
+            break
+        server.kill()
+    assert replies == ["STORED", FAILED, "HD s100", FAILED, "MN"]
+    client = server.connect()
     wait_for(lambda: client.ask("delete key0") == "NOT_FOUND")
     server.kill()
     del items["key0"]
