@@ -13,12 +13,14 @@ static struct role *role_of(const struct follower *follower) {
 static void go_back(struct follower *follower, enum phase phase) {
     if (phase < follower->phase)
         follower->phase = phase;
+    if (phase == PHASE_PRUNING)
+        follower->is_retrying = false;
     if (phase == PHASE_PRUNING || phase == PHASE_COPYING)
         timeline_forbid_resuming(&role_of(follower)->timeline);
 }
 
 static bool has_unwritten(const struct follower *follower) {
-    return follower->applier.items_unwritten > follower->unwritten_before_copy;
+    return follower->applier.items_unwritten > follower->unwritten_before_pruning;
 }
 
 static bool lacks_items(const struct follower *follower) {
@@ -119,14 +121,19 @@ static void begin_check(struct follower *follower, enum phase phase) {
     if (phase == PHASE_PRUNING) {
         follower->rewind_end = follower->rewind_start;
         follower->stray_writes = role_of(follower)->cache->gate.stray_writes;
+        follower->unwritten_before_pruning = follower->applier.items_unwritten;
     } else if (phase == PHASE_COPYING) {
-        follower->unwritten_before_copy = follower->applier.items_unwritten;
         applier_forget_refusals(&follower->applier);
     }
 }
 
-/* Runs a phase that fetches every key of a listing. A full disk ends the copying, but not the
- * pruning, which may be what makes room. */
+/* Both phases will be run again. But the first pruning goes on, as it may be what makes room. */
+static bool is_ended_by_full_disk(const struct follower *follower, enum phase phase) {
+    return has_unwritten(follower) &&
+           (phase == PHASE_COPYING || (phase == PHASE_PRUNING && follower->is_retrying));
+}
+
+/* Runs a phase that fetches every key of a listing. */
 static void check_keys(struct follower *follower) {
     enum { LOG_READS_PER_STEP = 8 };
     const enum phase phase = follower->phase++;
@@ -147,7 +154,7 @@ static void check_keys(struct follower *follower) {
              going && reads < LOG_READS_PER_STEP && (reads == 0 || upstream->lag_bytes); reads++)
             going = read_log(follower);
     } while (going && cursor != 0 && follower->phase > phase &&
-             !(phase == PHASE_COPYING && has_unwritten(follower)));
+             !is_ended_by_full_disk(follower, phase));
     if (!going)
         go_back(follower, phase);
     else if (phase == PHASE_REWINDING && cursor == 0)
@@ -192,14 +199,16 @@ static void greet(struct follower *follower) {
     end_change(follower, error);
 }
 
-/* While our engine cannot store, the link counts as down, though deletes are still applied. */
+/* While our engine cannot store, the link counts as down, though deletes are still applied. An item
+ * that it missed may expire meanwhile, and then only the pruning finds the old value. */
 static void plan_another_copy(struct follower *follower) {
     follower->upstream->state = LINK_DOWN;
     if (follower->copy_again_at == 0) {
         follower->copy_again_at = upstream_plan_copy(&follower->copy_delay);
     } else if (follower->copy_again_at <= monotonic_milliseconds()) {
         follower->copy_again_at = 0;
-        go_back(follower, PHASE_COPYING);
+        go_back(follower, PHASE_PRUNING);
+        follower->is_retrying = true;
     }
 }
 

@@ -10,9 +10,12 @@ static struct timestamped *layer_of(const struct peer *peer) {
     return peer->caller.cache->timestamped;
 }
 
-/* What our engine could not store is found again by going through the peer's keys. */
+/* What our engine could not store is found again by going through the peer's keys. If it has
+ * expired by then, only the log tells of it, so that is read again as well. */
 static void plan_another_copy(struct peer *peer) {
     peer->upstream->state = LINK_DOWN;
+    if (peer->position < peer->unwritten_from)
+        peer->unwritten_from = peer->position;
     if (peer->copy_at == 0)
         peer->copy_at = upstream_plan_copy(&peer->copy_delay);
 }
@@ -95,6 +98,7 @@ static void greet(struct peer *peer) {
         peer->has_place = true;
         peer->epoch = batch.epoch;
         peer->position = batch.end;
+        peer->unwritten_from = UINT64_MAX;
         peer->copy_at = monotonic_milliseconds();
         upstream->full_copies++;
     }
@@ -114,6 +118,9 @@ static void copy(struct peer *peer) {
     uint64_t cursor = 0;
     bool going;
     peer->copy_at = 0;
+    if (peer->unwritten_from < peer->position)
+        peer->position = peer->unwritten_from;
+    peer->unwritten_from = UINT64_MAX;
     if (peer->copy_delay == 0)
         upstream->state = LINK_COPYING;
     do {

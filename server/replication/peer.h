@@ -16,10 +16,11 @@ struct peer {
     struct caller caller;
     bool has_place; /* in its log */
     uint64_t epoch, position;
-    int64_t copy_at;      /* when to go through its keys, in monotonic milliseconds; or 0 */
-    int copy_delay;       /* the last wait for that, or 0 while our engine stores everything */
-    uint64_t flush_done;  /* the timestamp of the last flush whose items are all dropped here */
-    bool has_their_flush; /* since that one; our replicas are told only of our own */
+    uint64_t unwritten_from; /* the position where our engine failed to store, or UINT64_MAX */
+    int64_t copy_at;         /* when to go through its keys, in monotonic milliseconds; or 0 */
+    int copy_delay;          /* the last wait for that, or 0 while our engine stores everything */
+    uint64_t flush_done;     /* the timestamp of the last flush whose items are all dropped here */
+    bool has_their_flush;    /* since that one; our replicas are told only of our own */
     _Atomic uint64_t items_refused;
 };
 

@@ -334,6 +334,18 @@ def test_a_replica_with_a_full_disk_keeps_old_values_takes_deletes_and_recovers(
     await_link(replica)
 
 
+def test_an_old_value_goes_if_the_one_that_a_full_disk_refused_has_expired(serve, plain):
+    primary, replica = pair(serve, plain)
+    client = primary.connect()
+    with full_disk(replica):
+        client.fill([("added", "x")])
+        await_link(replica, "down")
+        client.set("precious", "newer", exptime=2)
+        wait_for(lambda: client.get("precious") is None)
+    await_link(replica)
+    assert set(contents(replica)) == {"added"}
+
+
 class OldPrimary(socketserver.ThreadingTCPServer):
     """Answers as release 1.0.0 does: it has no history, and announces a flush only once."""
 

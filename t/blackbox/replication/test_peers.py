@@ -222,9 +222,13 @@ def test_servers_that_had_items_of_their_own_merge_them(serve):
 def test_a_full_disk_takes_deletes_and_catches_up(pair, faults):
     peers = pair(engines=["default", "tokyocabinet"], options=[{}, {"env": faults.environment()}])
     one, _ = peers.clients()
+    one.set("expires", "old")
+    peers.converged()
     with faults.switch("full"):
         one.fill(numbered(3000, 1000).items())
         await_link(peers.two, "down")
+        one.set("expires", "new" * 1000, exptime=2)
+        wait_for(lambda: one.get("expires") is None)
     wait_for(lambda: len(peers.converged()) == 3000)
 
 

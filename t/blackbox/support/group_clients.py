@@ -126,7 +126,7 @@ class Tenant(GroupClient):
         expect(client.set(f"{self.name}-after", "x"), "STORED")
         wrong = {key: (found.get(key), self.allowed[key]) for key in keys
                  if found.get(key) not in self.allowed[key]}
-        assert not wrong, self.server.folder
+        assert not wrong, (self.server.folder, wrong)
         self.counts["reads checked"] += len(keys)
 
     def step(self, client):
