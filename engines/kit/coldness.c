@@ -14,6 +14,12 @@ static bool has_read_from_disk(struct coldness *coldness) {
     return atomic_exchange(&coldness->disk_reads, reads) != reads;
 }
 
+uint64_t coldness_bytes_read_by_thread(void) {
+    struct rusage usage = {0};
+    getrusage(RUSAGE_THREAD, &usage);
+    return (uint64_t)usage.ru_inblock * 512;
+}
+
 bool coldness_note(struct coldness *coldness, size_t keys, size_t bytes, int64_t duration) {
     int credit = atomic_load_explicit(&coldness->credit, memory_order_relaxed);
     bool is_slow = duration > (int64_t)(QUICKEST_DISK + keys * PER_KEY + bytes * PER_BYTE);

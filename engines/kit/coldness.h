@@ -25,4 +25,7 @@ static inline bool coldness_is_cold(const struct coldness *coldness) {
 /* Reading so many keys and bytes took `duration`. Returns whether it has waited for the disk. */
 bool coldness_note(struct coldness *coldness, size_t keys, size_t bytes, int64_t duration);
 
+/* What the calling thread has read from the disk so far, by calls and by page faults. */
+uint64_t coldness_bytes_read_by_thread(void);
+
 #endif

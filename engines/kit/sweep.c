@@ -1,10 +1,9 @@
 /* Removing items that no client asked to remove. */
 #include "sweep.h"
 
+#include "coldness.h"
 #include "listing.h"
 #include "writes.h"
-
-#include <sys/resource.h>
 
 enum {
     CANDIDATES_MAX = 512,
@@ -82,12 +81,6 @@ static pc_status discard(struct sample *sample, size_t count, bool may_wait) {
     return failure;
 }
 
-static uint64_t bytes_read_by_thread(void) {
-    struct rusage usage = {0};
-    getrusage(RUSAGE_THREAD, &usage);
-    return (uint64_t)usage.ru_inblock * 512;
-}
-
 /* Records come in the order of their hashes, so any step is a fair sample. If few are dead, reading
  * them all would cost much of the disk's time and push the items in use out of the page cache. */
 static void pace(struct sweep *sweep, const struct sample *sample, uint64_t bytes_from_disk) {
@@ -112,9 +105,9 @@ int sweep_step(struct sweep *sweep) {
         sweep->due_at = INT64_MAX;
         sweep->flushed = sample.moment.flushed;
     }
-    uint64_t before = bytes_read_by_thread();
+    uint64_t before = coldness_bytes_read_by_thread();
     pc_status listed = listing_step_with_dead(sweep->database, &next, consider, &sample);
-    pace(sweep, &sample, bytes_read_by_thread() - before);
+    pace(sweep, &sample, coldness_bytes_read_by_thread() - before);
     if (discard(&sample, sample.count, false) != PC_OK || listed == PC_NO_MEMORY) {
         sweep_note_expiry(sweep, sweep->cursor == 0 ? sample.moment.now : PC_NEVER);
         return -1;

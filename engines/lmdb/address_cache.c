@@ -2,10 +2,10 @@
  * the record that follows it. */
 #include "address_cache.h"
 
+#include "kit/coldness.h"
 #include "kit/mapping.h"
 
 #include <stdlib.h>
-#include <sys/resource.h>
 
 enum { KEY_BITS = 8, RECORD_BITS = 10, SIZE_BITS = KEY_BITS + RECORD_BITS, ALIGNMENT = 2 };
 
@@ -94,11 +94,10 @@ void address_cache_add(struct address_cache *cache, uint64_t position, MDB_val k
 static int fill_some(MDB_cursor *cursor, void *context) {
     enum { RECORDS_PER_STEP = 512 };
     struct address_cache *cache = context;
-    char room[POSITION_SIZE];
-    MDB_val key = {position_put(room, cache->filled_to, (struct bytes){"", 0}), room};
+    MDB_val key;
     MDB_val record;
     uint64_t position = 0;
-    int result = mdb_cursor_get(cursor, &key, &record, MDB_SET_RANGE);
+    int result = seek_position(cursor, cache->filled_to, &key, &record);
     for (int i = 0; i < RECORDS_PER_STEP && result == MDB_SUCCESS; i++) {
         if (key.mv_size <= POSITION_SIZE)
             return MDB_CORRUPTED;
@@ -112,18 +111,13 @@ static int fill_some(MDB_cursor *cursor, void *context) {
     return result;
 }
 
-static long faults_of_thread(void) {
-    struct rusage usage = {0};
-    getrusage(RUSAGE_THREAD, &usage);
-    return usage.ru_majflt;
-}
-
 /* It is given up if the records turn out not to be in memory, or cannot be read. */
 bool address_cache_fill(struct address_cache *cache, struct environment *environment) {
     if (!address_cache_is_on(cache) || !cache->is_to_be_filled || cache->searches_left > 0)
         return false;
-    long faults = faults_of_thread();
-    if (!environment_read(environment, fill_some, cache) || faults_of_thread() != faults)
+    uint64_t before = coldness_bytes_read_by_thread();
+    if (!environment_read(environment, fill_some, cache) ||
+        coldness_bytes_read_by_thread() != before)
         cache->is_to_be_filled = false;
     return cache->is_to_be_filled;
 }

@@ -101,10 +101,9 @@ static bool read_keys(struct backend *backend, const struct bytes keys[], size_t
 /* A step never ends among keys of one position, so the next one always gets further. */
 static int scan_some(MDB_cursor *cursor, void *context) {
     struct request *request = context;
-    char room[POSITION_SIZE];
-    MDB_val key = {position_put(room, request->position, (struct bytes){"", 0}), room};
+    MDB_val key;
     MDB_val record;
-    int result = mdb_cursor_get(cursor, &key, &record, MDB_SET_RANGE);
+    int result = seek_position(cursor, request->position, &key, &record);
     for (; result == MDB_SUCCESS; request->count++) {
         uint64_t position = key.mv_size > POSITION_SIZE ? position_get(key.mv_data) : UINT64_MAX;
         if (position < request->position || position > INT64_MAX)
