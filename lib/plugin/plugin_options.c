@@ -14,8 +14,9 @@ static const pc_option *find_option(const struct plugin_options *options, struct
     return NULL;
 }
 
-bool plugin_options_has(const struct plugin_options *options, struct span name) {
-    return find_option(options, name) != NULL;
+const pc_setting *plugin_options_get(const struct plugin_options *options, struct span name) {
+    const pc_option *option = find_option(options, name);
+    return option ? &options->settings[option - options->info->options] : NULL;
 }
 
 static bool read_size(const char *flag, struct span value, uint64_t *bytes) {

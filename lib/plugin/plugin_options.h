@@ -15,7 +15,8 @@ struct plugin_options {
 bool plugin_options_init(struct plugin_options *options, const pc_info *info);
 void plugin_options_free(struct plugin_options *options);
 
-bool plugin_options_has(const struct plugin_options *options, struct span name);
+/* NULL if the engine has no such option. */
+const pc_setting *plugin_options_get(const struct plugin_options *options, struct span name);
 /* `flag` is what a message calls the option. */
 bool plugin_options_set(struct plugin_options *options, const char *flag, struct span name,
                         struct span value);

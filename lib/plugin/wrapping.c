@@ -21,7 +21,7 @@ static bool is_wrapper(const struct plugin *plugin) {
 /* Takes each "inner." off the name, as far as those engines are open. If no engine has the option,
  * the result is the innermost. */
 static struct plugin *owner_of(struct plugin *plugin, struct span *name) {
-    for (; plugin->inner && !plugin_options_has(&plugin->options, *name); plugin = plugin->inner) {
+    for (; plugin->inner && !plugin_options_get(&plugin->options, *name); plugin = plugin->inner) {
         struct span rest = *name;
         if (span_is(span_cut(&rest, '.'), plugin->info->options[wrapping_option(plugin)].name))
             *name = rest;
@@ -70,7 +70,7 @@ bool plugin_open_wrapped(struct plugin *plugin, struct span list) {
 bool plugin_has_option(struct plugin *plugin, const char *name) {
     struct span own_name = span_of(name);
     const struct plugin *owner = owner_of(plugin, &own_name);
-    return plugin_options_has(&owner->options, own_name);
+    return plugin_options_get(&owner->options, own_name) != NULL;
 }
 
 bool plugin_set_option(struct plugin *plugin, const char *flag, struct span name,
@@ -90,20 +90,20 @@ bool plugin_set_options(struct plugin *plugin, struct span list) {
 }
 
 uint64_t plugin_max_size(const struct plugin *plugin) {
-    for (; plugin; plugin = plugin->inner)
-        for (size_t i = 0; i < plugin->options.count; i++)
-            if (strcmp(plugin->info->options[i].name, "max_size") == 0 &&
-                plugin->options.settings[i].number > 0)
-                return plugin->options.settings[i].number;
+    for (; plugin; plugin = plugin->inner) {
+        const pc_setting *size = plugin_options_get(&plugin->options, span_of("max_size"));
+        if (size && size->number > 0)
+            return size->number;
+    }
     return 0;
 }
 
 bool plugin_survives_power_cuts(const struct plugin *plugin) {
-    for (; plugin; plugin = plugin->inner)
-        for (size_t i = 0; i < plugin->options.count; i++)
-            if (strcmp(plugin->info->options[i].name, "durability") == 0 &&
-                plugin->options.settings[i].text)
-                return strcmp(plugin->options.settings[i].text, "power") == 0;
+    for (; plugin; plugin = plugin->inner) {
+        const pc_setting *level = plugin_options_get(&plugin->options, span_of("durability"));
+        if (level && level->text)
+            return strcmp(level->text, "power") == 0;
+    }
     return false;
 }
 
