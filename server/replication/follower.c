@@ -14,7 +14,7 @@ static void go_back(struct follower *follower, enum phase phase) {
     if (phase < follower->phase)
         follower->phase = phase;
     if (phase == PHASE_PRUNING)
-        follower->is_retrying = false;
+        follower->is_probing = false;
     if (phase == PHASE_PRUNING || phase == PHASE_COPYING)
         timeline_forbid_resuming(&role_of(follower)->timeline);
 }
@@ -127,16 +127,24 @@ static void begin_check(struct follower *follower, enum phase phase) {
     }
 }
 
-/* Both phases will be run again. But the first pruning goes on, as it may be what makes room. */
+/* Both phases will be run again. But a pruning may be what makes room. */
 static bool is_ended_by_full_disk(const struct follower *follower, enum phase phase) {
     return has_unwritten(follower) &&
-           (phase == PHASE_COPYING || (phase == PHASE_PRUNING && follower->is_retrying));
+           (phase == PHASE_COPYING || (phase == PHASE_PRUNING && follower->is_probing));
+}
+
+/* While our disk is full, whole prunings take only a small share of the primary's time. */
+static void note_whole_pruning(struct follower *follower, int64_t began_at) {
+    enum { PAUSE_FACTOR = 10 };
+    int64_t now = monotonic_milliseconds();
+    follower->probe_until = now + PAUSE_FACTOR * (now - began_at);
 }
 
 /* Runs a phase that fetches every key of a listing. */
 static void check_keys(struct follower *follower) {
     enum { LOG_READS_PER_STEP = 8 };
     const enum phase phase = follower->phase++;
+    const int64_t began_at = monotonic_milliseconds();
     struct upstream *upstream = follower->upstream;
     struct buffer keys = {0};
     uint64_t cursor = 0;
@@ -157,6 +165,8 @@ static void check_keys(struct follower *follower) {
              !is_ended_by_full_disk(follower, phase));
     if (!going)
         go_back(follower, phase);
+    else if (phase == PHASE_PRUNING && cursor == 0)
+        note_whole_pruning(follower, began_at);
     else if (phase == PHASE_REWINDING && cursor == 0)
         follower->rewind_end = follower->rewind_start;
     buffer_free(&keys);
@@ -208,7 +218,7 @@ static void plan_another_copy(struct follower *follower) {
     } else if (follower->copy_again_at <= monotonic_milliseconds()) {
         follower->copy_again_at = 0;
         go_back(follower, PHASE_PRUNING);
-        follower->is_retrying = true;
+        follower->is_probing = monotonic_milliseconds() < follower->probe_until;
     }
 }
 

@@ -12,8 +12,8 @@
  *
  *   it goes back to  when
  *   GREETING         its position is gone from the log, as after the primary's restart; on `resync`
- *   PRUNING          its engine has failed to store; a write that it took as a primary has come
- * late COPYING          it has run a flush that the primary put off
+ *   PRUNING          its engine has failed to store; a write of its time as primary comes late
+ *   COPYING          it has run a flush that the primary put off
  *
  * A phase that a broken link cuts short starts again on the next one. Every phase after the first
  * reads the log as it goes, so as not to fall off it. Every answer is a key's state at a later time
@@ -48,9 +48,10 @@ struct follower {
     bool was_held;                     /* on this connection */
     bool is_awaited;                   /* the primary's clients wait for us */
     bool is_needed;                    /* they would, or a failover would, if we lacked nothing */
-    bool is_retrying;                  /* the pruning is only for the sake of unwritten items */
+    bool is_probing;                   /* this pruning ends as soon as an item is unwritten */
     uint64_t unwritten_before_pruning; /* the applier's count when the last pruning began */
     int64_t copy_again_at;             /* for unwritten items, in monotonic milliseconds; or 0 */
+    int64_t probe_until;               /* likewise; until then, such a try is only a probe */
     int64_t retry_at;                  /* likewise, for items that did not fit */
     int retry_delay, copy_delay;       /* the last wait of each kind, or 0 */
 
