@@ -66,7 +66,8 @@ static pc_status replace_seen(struct caller *caller, pc_item *item, struct looku
                            : PC_TOO_LARGE;
     finish_write(caller, item, &seen->unchanged, status);
     bool deletes = item->header.marks & MARK_DELETED;
-    if (status == PC_OK || lost_race(status) || (status == PC_IO_ERROR && !deletes))
+    bool may_keep_old = !deletes && item->header.expiry == PC_NEVER;
+    if (status == PC_OK || lost_race(status) || (status == PC_IO_ERROR && may_keep_old))
         return status;
     pc_status removed = seen->status == PC_OK ? remove_seen(caller, seen) : PC_OK;
     return removed != PC_OK || deletes ? removed : status;

@@ -7,7 +7,8 @@
 /* Whether the peer's item with this CAS could replace ours, so that it is worth fetching. */
 bool cache_wants(struct caller *caller, struct span key, uint64_t cas);
 
-/* If the item does not fit, an older one is dropped. If the disk fails, that stays. */
+/* If the item does not fit, an older one is dropped. If the disk fails, that stays, unless it could
+ * outlast this one. */
 enum outcome cache_merge(struct caller *caller, pc_item *item);
 
 /* The peer wrote the key at this time, and has lost that item since, to expiry or eviction. */

@@ -10,12 +10,15 @@ static struct timestamped *layer_of(const struct peer *peer) {
     return peer->caller.cache->timestamped;
 }
 
-/* What our engine could not store is found again by going through the peer's keys. If it has
- * expired by then, only the log tells of it, so that is read again as well. */
+static void note_missed(struct peer *peer) {
+    if (peer->position < peer->missed_from)
+        peer->missed_from = peer->position;
+}
+
+/* What our engine could not store is found again by the next copy. */
 static void plan_another_copy(struct peer *peer) {
     peer->upstream->state = LINK_DOWN;
-    if (peer->position < peer->unwritten_from)
-        peer->unwritten_from = peer->position;
+    note_missed(peer);
     if (peer->copy_at == 0)
         peer->copy_at = upstream_plan_copy(&peer->copy_delay);
 }
@@ -98,7 +101,7 @@ static void greet(struct peer *peer) {
         peer->has_place = true;
         peer->epoch = batch.epoch;
         peer->position = batch.end;
-        peer->unwritten_from = UINT64_MAX;
+        peer->missed_from = batch.next;
         peer->copy_at = monotonic_milliseconds();
         upstream->full_copies++;
     }
@@ -111,21 +114,37 @@ static void choose_keys(struct peer *peer, struct span listed, struct buffer *wa
             message_put(wanted, &message);
 }
 
+/* Only the log tells of a write whose item has since expired or been evicted. Anyone may have asked
+ * from the position that `hello` gives, so it need not start an entry, and we do not stay on it. */
+static bool read_missed(struct peer *peer) {
+    const uint64_t reached = peer->position;
+    bool going = true;
+    note_missed(peer);
+    peer->position = peer->missed_from;
+    peer->missed_from = UINT64_MAX;
+    for (uint64_t before = reached;
+         going && peer->copy_at == 0 && peer->position < reached && peer->position != before;) {
+        before = peer->position;
+        going = read_log(peer);
+    }
+    if (!going)
+        note_missed(peer);
+    peer->position = reached;
+    return going;
+}
+
 static void copy(struct peer *peer) {
     struct upstream *upstream = peer->upstream;
     struct buffer listed = {0};
     struct buffer wanted = {0};
     uint64_t cursor = 0;
-    bool going;
     peer->copy_at = 0;
-    if (peer->unwritten_from < peer->position)
-        peer->position = peer->unwritten_from;
-    peer->unwritten_from = UINT64_MAX;
     if (peer->copy_delay == 0)
         upstream->state = LINK_COPYING;
+    bool going = read_missed(peer);
     do {
         listed.size = 0;
-        going = upstream_list(upstream, &cursor, &listed);
+        going = going && upstream_list(upstream, &cursor, &listed);
         choose_keys(peer, buffer_span(&listed), &wanted);
         wanted.failed |= listed.failed;
         going = going && upstream_fetch(upstream, &wanted, apply, peer) && keep_up(peer);

@@ -1,8 +1,9 @@
 /* Following a peer, which follows this server in the same way.
  *
  * Each takes the other's own writes from a log, and keeps the later of two; see
- * cache/timestamped.h. One that has lost its place in that log first goes through all of the
- * other's keys, tombstones too, and fetches those that are later than its own. */
+ * cache/timestamped.h. One that has lost its place in that log first reads what the log still has
+ * of the time between. It then goes through all of the other's keys, tombstones too, and fetches
+ * those that are later than its own. */
 #ifndef REPLICATION_PEER_H
 #define REPLICATION_PEER_H
 
@@ -16,11 +17,11 @@ struct peer {
     struct caller caller;
     bool has_place; /* in its log */
     uint64_t epoch, position;
-    uint64_t unwritten_from; /* the position where our engine failed to store, or UINT64_MAX */
-    int64_t copy_at;         /* when to go through its keys, in monotonic milliseconds; or 0 */
-    int copy_delay;          /* the last wait for that, or 0 while our engine stores everything */
-    uint64_t flush_done;     /* the timestamp of the last flush whose items are all dropped here */
-    bool has_their_flush;    /* since that one; our replicas are told only of our own */
+    uint64_t missed_from; /* we may lack the log's writes from there to `position` */
+    int64_t copy_at;      /* when to go through its keys, in monotonic milliseconds; or 0 */
+    int copy_delay;       /* the last wait for that, or 0 while our engine stores everything */
+    uint64_t flush_done;  /* the timestamp of the last flush whose items are all dropped here */
+    bool has_their_flush; /* since that one; our replicas are told only of our own */
     _Atomic uint64_t items_refused;
 };
 

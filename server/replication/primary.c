@@ -97,12 +97,21 @@ static void offer_resuming(struct query *query) {
         message_put(query->feed.reply, &offer);
 }
 
+/* A peer that has restarted does not know where it had got to. */
+static const char *hello_to_peer(struct query *query) {
+    struct feed *feed = &query->feed;
+    uint64_t position = query->primary->peer_position;
+    bool is_present = changes_read(feed_log(feed), position, 0, feed->reply);
+    feed->batch.next = is_present ? position : feed->batch.end;
+    return NULL;
+}
+
 static const char *hello(struct query *query) {
     struct feed *feed = &query->feed;
     struct cache *cache = feed->caller->cache;
     struct role *role = query->primary->role;
     if (feed->is_for_peer)
-        return NULL;
+        return hello_to_peer(query);
     const struct history history = role_history(role);
     struct buffer encoded = {0};
     history_encode(&history, &encoded);

@@ -17,7 +17,8 @@
  * A position that is no longer in the log gets `GONE`.
  *
  * A peer puts the word `peer` before the verb. Its answers are from the log of the server's own
- * writes, show tombstones, give each key's CAS, and start with a MESSAGE_CLOCK. */
+ * writes, show tombstones, give each key's CAS, and start with a MESSAGE_CLOCK. For `hello`, NEXT
+ * is the position that a peer last asked from, or END if that is gone. */
 #ifndef REPLICATION_STREAM_H
 #define REPLICATION_STREAM_H
 

@@ -29,7 +29,7 @@ def plain_engine(tmp_path_factory):
 @pytest.fixture
 def plain(serve, plain_engine):
     flags, options = plain_engine
-    return lambda *more: serve(*flags, *more, **options)
+    return lambda *more, **others: serve(*flags, *more, **options, **others)
 
 
 @pytest.fixture(params=[*DISK_ENGINES, "plain"])
@@ -344,6 +344,35 @@ def test_an_old_value_goes_if_the_one_that_a_full_disk_refused_has_expired(serve
         wait_for(lambda: client.get("precious") is None)
     await_link(replica)
     assert set(contents(replica)) == {"added"}
+
+
+def test_a_replica_with_a_full_disk_drops_such_values_wherever_they_are(serve, plain):
+    """They may be what fills it, and there are more keys than one request takes."""
+    primary, replica = pair(serve, plain)
+    client, keys = primary.connect(), [f"{number:0200}" for number in range(1000)]
+    client.fill((key, "old") for key in keys)
+    await_same(primary, replica)
+    with full_disk(replica):
+        for key in keys[::10]:
+            client.set(key, "newer", exptime=2)
+        wait_for(lambda: not replica.connect().values(keys[::10]))
+        assert len(contents(replica)) == 901
+
+
+def test_a_peer_with_a_full_disk_keeps_no_value_that_could_outlast_its_successor(serve, plain):
+    servers = writer, full = serve(started=False), plain(started=False)
+    for server, other in zip(servers, reversed(servers)):
+        server.flags += ["--peer", other.where]
+        server.start()
+    client, reader = writer.connect(), full.connect()
+    client.fill([("expires", "old"), ("lasts", "old")])
+    await_same(writer, full)
+    with full_disk(full):
+        client.set("lasts", "new")
+        client.set("expires", "new", exptime=5000)
+        wait_for(lambda: reader.get("expires") is None)
+        assert reader.get("lasts") == b"old"
+    wait_for(lambda: reader.values(["expires", "lasts"]) == {"expires": b"new", "lasts": b"new"})
 
 
 class OldPrimary(socketserver.ThreadingTCPServer):

@@ -232,6 +232,32 @@ def test_a_full_disk_takes_deletes_and_catches_up(pair, faults):
     wait_for(lambda: len(peers.converged()) == 3000)
 
 
+@pytest.mark.parametrize("stop", ["stop", "kill"])
+def test_a_restart_brings_back_no_value_whose_successor_has_expired(pair, disk_engine, stop):
+    peers = pair(engines=[disk_engine] * 2)
+    one = peers.one.connect()
+    one.fill((key, "old") for key in ["set", "touched", "kept"])
+    peers.converged()
+    getattr(peers.two, stop)()
+    assert one.set("set", "new", exptime=-1) == "STORED"
+    assert one.ask("touch touched -1") == "TOUCHED"
+    peers.two.start()
+    wait_for(lambda: peers.converged() == {"kept": b"old"})
+
+
+def test_a_stray_request_does_not_make_a_restarted_peer_lose_its_place(pair):
+    peers = pair()
+    one = peers.one.connect()
+    peers.two.stop()
+    one.set("first", "x")
+    stray = peers.one.connect()
+    epoch = stray.ask("replicate 1 peer hello").split()[1]
+    assert peers.one.connect().ask(f"replicate 1 peer changes {epoch} 3").startswith("BATCH")
+    await_link(peers.two.start())
+    one.set("second", "x")
+    wait_for(lambda: peers.converged() == {"first": b"x", "second": b"x"})
+
+
 def test_racing_writers_cuts_and_kills_converge(pair):
     peers = pair(engines=random.sample(ENGINES[1:4], 2))
 
