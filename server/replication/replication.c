@@ -142,7 +142,7 @@ const char *replication_resync(struct replication *replication) {
     if (!replication->role.cache->gate.is_replica)
         return "CLIENT_ERROR this server is not a replica";
     if (!follower_resync(&replication->follower))
-        return "SERVER_ERROR the link to the primary is down";
+        return "SERVER_ERROR the link to the primary is down, or this server cannot write";
     complain("resync: taking the primary's items in place of this server's");
     return NULL;
 }

@@ -64,7 +64,7 @@ static void describe_resync(struct peer *peer, const struct statistics *statisti
     if (!span_is(statistics_text(statistics, "role"), "replica"))
         link_fail(&peer->link, "it is not a replica");
     else if (span_is(statistics_text(statistics, "replication_link"), "down"))
-        link_fail(&peer->link, "its link to the primary is down");
+        link_fail(&peer->link, "its link to the primary is down, or it cannot write");
     else
         printf("would check %" PRIu64 " item%s against the primary, and delete or overwrite any "
                "that differ\n",
