@@ -199,6 +199,15 @@ def test_a_dry_run_foretells_a_transfer(request, serve, tmp_path, kind, options,
     assert dry.stderr.splitlines()[-1] == ctl(*words, *options, status=1).stderr.splitlines()[-1]
 
 
+def test_the_sums_of_a_dry_run_come_last_in_a_pipe(serve):
+    source, target = serve(), serve()
+    for server in source, target:
+        server.connect().set("a", "x")
+    both = run("sh", "-c", '"$@" 2>&1', "sh", need("plugcachectl"), "copy", source.where,
+               target.where, "--dry-run")
+    assert [line.split()[0] for line in both.stdout.splitlines()] == ["overwrite", "This", "1"]
+
+
 def test_transfers_count_as_no_hits_or_misses(server, serve, tmp_path):
     target = serve()
     ctl("dump", fill(server).where, tmp_path / "dump")

@@ -61,6 +61,7 @@ bool tally_finish(struct tally *tally) {
     if (tally->total > handled(tally))
         tally->lost += tally->total - handled(tally);
     tally_hide(tally);
+    fflush(stdout); /* the sums come last, where both streams go to one place */
     if (tally->is_dry_run)
         fputs("This was a dry run, and nothing was changed. A real run would end with:\n", stderr);
     fprintf(stderr, "%" PRIu64 " %s, %" PRIu64 " kept, %" PRIu64 " gone, %" PRIu64 " failed\n",
