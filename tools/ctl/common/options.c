@@ -28,7 +28,7 @@ static const struct option_entry {
     [WITH_TO_TLS] = TEXT("to-tls", NULL, "use TLS for TO only"),
     [WITH_TO_AUTH_FILE] = TEXT("to-auth-file", "FILE", "log in to TO as the first user in FILE"),
     [WITH_JSON] = TEXT("json", NULL, "print one JSON object"),
-    [WITH_GROUP] = TEXT("group", "NAME", "the failover group; with stats, which ones, such as slabs"),
+    [WITH_GROUP] = TEXT("group", "NAME", "the failover group; for stats, one such as slabs"),
     [WITH_INTERVAL] = {"interval", "SECONDS", "the time between samples (1)", 1, 1, DAY},
     [WITH_COUNT] = {"count", "N", "stop after N samples or events", UINT64_MAX, 1, UINT32_MAX},
     [WITH_PREFIX] = TEXT("prefix", "KEY", "only the keys that start like this"),
