@@ -278,7 +278,9 @@ typedef enum pc_option_type {
     PC_OPTION_ENGINE = 3
 } pc_option_type;
 
-/* One name for -O. This structure never grows. */
+/* One name for -O. This structure never grows. Two names tell the server something: a persistent
+ * engine is taken to evict only if it has a max_size, and to lose nothing in a power cut only if
+ * its durability is "power". */
 typedef struct pc_option {
     const char *name;
     pc_option_type type;
@@ -337,7 +339,7 @@ typedef struct pc_functions {
 
     /* Optional. Emits a section of statistics: "" for `stats`, or "slabs", "items" or "settings".
      * Use memcached's names where they apply: "" should have curr_items, bytes and evictions.
-     * A persistent engine gives the time of a flush that is yet to come as "flush_at" in "".
+     * If the items outlast a restart, it gives the time of a flush yet to come as "flush_at".
      * The section "reset" emits nothing and zeroes the counts of events. Any other returns
      * PC_UNSUPPORTED. Never waits for a disk. */
     pc_status (*stats)(pc_engine *engine, const char *section, pc_emit *emit, void *context);
