@@ -10,9 +10,12 @@ static struct timestamped *layer_of(const struct peer *peer) {
     return peer->caller.cache->timestamped;
 }
 
+static uint64_t stored_to(const struct peer *peer) {
+    return peer->position < peer->missed_from ? peer->position : peer->missed_from;
+}
+
 static void note_missed(struct peer *peer) {
-    if (peer->position < peer->missed_from)
-        peer->missed_from = peer->position;
+    peer->missed_from = stored_to(peer);
 }
 
 /* What our engine could not store is found again by the next copy. */
@@ -68,8 +71,8 @@ static bool read_log(struct peer *peer) {
     struct batch_line batch = {0};
     struct span messages = {0};
     int64_t asked_at = monotonic_milliseconds();
-    buffer_printf(upstream_request(upstream, "changes"), "%" PRIu64 " %" PRIu64, peer->epoch,
-                  peer->position);
+    buffer_printf(upstream_request(upstream, "changes"), "%" PRIu64 " %" PRIu64 " stored %" PRIu64,
+                  peer->epoch, peer->position, stored_to(peer));
     if (!upstream_ask(upstream, &batch, &messages) || !apply(peer, messages))
         return false;
     peer->position = batch.next;
@@ -102,6 +105,7 @@ static void greet(struct peer *peer) {
         peer->epoch = batch.epoch;
         peer->position = batch.end;
         peer->missed_from = batch.next;
+        peer->has_unread = true;
         peer->copy_at = monotonic_milliseconds();
         upstream->full_copies++;
     }
@@ -114,20 +118,27 @@ static void choose_keys(struct peer *peer, struct span listed, struct buffer *wa
             message_put(wanted, &message);
 }
 
-/* Only the log tells of a write whose item has since expired or been evicted. Anyone may have asked
- * from the position that `hello` gives, so it need not start an entry, and we do not stay on it. */
+/* Only the log tells of a write whose item has since expired or been evicted. A full disk can still
+ * drop the old value, so it does not end the first reading. Any client may have set the position
+ * that `hello` gives, so it need not start an entry, and nothing keeps us there. */
 static bool read_missed(struct peer *peer) {
     const uint64_t reached = peer->position;
     bool going = true;
-    note_missed(peer);
-    peer->position = peer->missed_from;
+    peer->position = stored_to(peer);
     peer->missed_from = UINT64_MAX;
-    for (uint64_t before = reached;
-         going && peer->copy_at == 0 && peer->position < reached && peer->position != before;) {
+    for (uint64_t before = reached; going && (peer->has_unread || peer->copy_at == 0) &&
+                                    peer->position < reached && peer->position != before;) {
         before = peer->position;
         going = read_log(peer);
     }
-    if (!going)
+    if (peer->upstream->is_gone) {
+        peer->upstream->is_gone = false;
+        peer->missed_from = UINT64_MAX;
+        going = true;
+    }
+    if (going)
+        peer->has_unread = false;
+    else
         note_missed(peer);
     peer->position = reached;
     return going;

@@ -1,9 +1,9 @@
 /* Following a peer, which follows this server in the same way.
  *
  * Each takes the other's own writes from a log, and keeps the later of two; see
- * cache/timestamped.h. One that has lost its place in that log first reads what the log still has
- * of the time between. It then goes through all of the other's keys, tombstones too, and fetches
- * those that are later than its own. */
+ * cache/timestamped.h. One that has lost its place in that log asks how far it had stored it, and
+ * reads on from there unless that part is gone. It then goes through all of the other's keys,
+ * tombstones too, and fetches those that are later than its own. */
 #ifndef REPLICATION_PEER_H
 #define REPLICATION_PEER_H
 
@@ -18,6 +18,7 @@ struct peer {
     bool has_place; /* in its log */
     uint64_t epoch, position;
     uint64_t missed_from; /* we may lack the log's writes from there to `position` */
+    bool has_unread;      /* some of those have not been read even once */
     int64_t copy_at;      /* when to go through its keys, in monotonic milliseconds; or 0 */
     int copy_delay;       /* the last wait for that, or 0 while our engine stores everything */
     uint64_t flush_done;  /* the timestamp of the last flush whose items are all dropped here */

@@ -58,7 +58,10 @@ static const char *changes(struct query *query) {
         return "CLIENT_ERROR bad position";
     if (epoch != feed->batch.epoch)
         return "GONE";
-    feed->takes_headers = span_is(span_next_word(&query->words), "headers");
+    struct span word = span_next_word(&query->words);
+    if (feed->is_for_peer && span_is(word, "stored") && take_number(query, &confirmed))
+        query->primary->peer_position = confirmed;
+    feed->takes_headers = span_is(word, "headers");
     query->wants_flags = !feed->is_for_peer && take_number(query, &replica);
     bool counts =
         query->wants_flags && take_number(query, &confirmed) && confirm(query, replica, confirmed);
@@ -66,8 +69,6 @@ static const char *changes(struct query *query) {
         feed->batch.flags |= BATCH_NEEDED;
     if (query->wants_flags && !counts && query->request->may_confirm)
         quorum_note_lacking(&query->primary->quorum);
-    if (feed->is_for_peer)
-        query->primary->peer_position = feed->batch.next;
     if (counts && feed->caller->cache->gate.needs_replicas)
         await_writes(query);
     if (query->must_wait)

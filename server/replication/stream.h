@@ -17,8 +17,9 @@
  * A position that is no longer in the log gets `GONE`.
  *
  * A peer puts the word `peer` before the verb. Its answers are from the log of the server's own
- * writes, show tombstones, give each key's CAS, and start with a MESSAGE_CLOCK. For `hello`, NEXT
- * is the position that a peer last asked from, or END if that is gone. */
+ * writes, show tombstones, give each key's CAS, and start with a MESSAGE_CLOCK. It ends `changes`
+ * with `stored POSITION`, before which it lacks nothing. For `hello`, NEXT is the last such
+ * position, or END if that is gone. */
 #ifndef REPLICATION_STREAM_H
 #define REPLICATION_STREAM_H
 

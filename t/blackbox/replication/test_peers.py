@@ -245,17 +245,70 @@ def test_a_restart_brings_back_no_value_whose_successor_has_expired(pair, disk_e
     wait_for(lambda: peers.converged() == {"kept": b"old"})
 
 
-def test_a_stray_request_does_not_make_a_restarted_peer_lose_its_place(pair):
+def test_a_peer_that_is_restarted_to_give_it_room_reads_what_it_could_not_store(pair, faults):
+    peers = pair(engines=["default", "lmdb"], options=[{}, {"env": faults.environment()}])
+    one = peers.one.connect()
+    one.set("expires", "old")
+    peers.converged()
+    with faults.switch("full"):
+        one.fill(numbered(3000, 1000).items())
+        await_link(peers.two, "down")
+        one.set("expires", "new", exptime=-1)
+        sent = peers.one.stats()["replication_batches_sent"]
+        wait_for(lambda: peers.one.stats()["replication_batches_sent"] > sent + 50)
+        peers.two.kill()
+    peers.two.start()
+    wait_for(lambda: set(peers.converged()) == set(numbered(3000, 1000)))
+
+
+@pytest.mark.parametrize("engine", ["hybrid", "lmdb"])
+def test_a_peer_that_returns_with_a_full_disk_brings_back_no_old_value(serve, mount, engine):
+    volume = mount("tmpfs", 48 << 20)
+    writer = serve(started=False)
+    full = serve("-M", "-O", f"path={volume.path}/db", "--peer", writer.where, engine=engine)
+    writer.flags += ["--peer", full.where]
+    client = writer.start().connect()
+    client.set("expires", "old")
+    await_same(writer, full)
+    full.stop()
+    volume.take("other", volume.size)
+    client.fill(numbered(20000, 1000).items())
+    client.set("expires", "new", exptime=-1)
+    reader = full.start().connect()
+    wait_for(lambda: reader.get("expires") is None)
+    await_link(writer)
+    wait_for(lambda: client.get("expires") is None)
+    assert full.stats()["replication_link"] == "down"
+
+
+@pytest.mark.parametrize("position", [2, 3])
+def test_a_position_inside_an_entry_does_not_hold_up_a_restarted_peer(pair, position):
+    """The length of the first key is the number of a kind of entry that no peer takes."""
     peers = pair()
     one = peers.one.connect()
     peers.two.stop()
-    one.set("first", "x")
-    stray = peers.one.connect()
-    epoch = stray.ask("replicate 1 peer hello").split()[1]
-    assert peers.one.connect().ask(f"replicate 1 peer changes {epoch} 3").startswith("BATCH")
+    items = {"abcd": b"x", **{f"key{number}": b"x" for number in range(2000)}}
+    one.fill(items.items())
+    epoch = peers.one.connect().ask("replicate 1 peer hello").split()[1]
+    peers.one.connect().ask(f"replicate 1 peer changes {epoch} 0 stored {position}")
+    assert peers.one.connect().ask("replicate 1 peer hello").split()[3] == str(position)
     await_link(peers.two.start())
-    one.set("second", "x")
-    wait_for(lambda: peers.converged() == {"first": b"x", "second": b"x"})
+    one.set("later", "x")
+    wait_for(lambda: peers.converged() == {**items, "later": b"x"})
+    assert peers.two.stats()["replication_full_copies"] == 1
+
+
+def test_a_stray_request_does_not_make_a_restarted_peer_lose_its_place(pair):
+    peers = pair(engines=["default", "lmdb"])
+    one = peers.one.connect()
+    one.set("expires", "old")
+    peers.converged()
+    peers.two.stop()
+    one.set("expires", "new", exptime=-1)
+    _, epoch, end, *_ = peers.one.connect().ask("replicate 1 peer hello").split()
+    assert peers.one.connect().ask(f"replicate 1 peer changes {epoch} {end}").startswith("BATCH")
+    peers.two.start()
+    wait_for(lambda: peers.converged() == {})
 
 
 def test_racing_writers_cuts_and_kills_converge(pair):

@@ -75,6 +75,10 @@ def feeds(serve: Serve) -> Lines:
         places["last"] = int(stream_1.exchange(client, f"replicate 1 {verb}hello").split()[2])
         client.ask("flush_prefix ke")
         yield from batch(client, verb + "changes {epoch} {last} headers", **places)
+        if verb:
+            yield from batch(client, "peer changes {epoch} {last} stored {later}", **places)
+            stored = int(stream_1.exchange(client, "replicate 1 peer hello").split()[3])
+            yield f"peer hello gives what was stored: {stored == places['later']}"
 
 
 def shape(name: str, value: object) -> Lines:
