@@ -33,6 +33,8 @@ struct block *fetch_prepare(struct database *database, const struct location *lo
     struct block *block = block_create(aligned_size, alignment);
     if (!block)
         return NULL;
+    if (alignment == PAGE_SIZE_MIN)
+        log_file_touch_pages(block->start, aligned_size);
     read->fd = location->is_cached ? file->fd : file->direct_fd;
     read->to = block->start;
     read->size = aligned_size;

@@ -32,6 +32,23 @@ static unsigned choose_segment_shift(const struct options *options, int fd) {
     return shift;
 }
 
+/* What the kernel has read ahead for another program, it may cache in units of many pages. A bad
+ * sector fails all of its unit, but only one page of a direct read. */
+bool log_file_read(const struct log_file *file, char *to, size_t size, uint64_t offset) {
+    _Alignas(PAGE_SIZE_MIN) char page[PAGE_SIZE_MIN];
+    const size_t before = offset % sizeof page;
+    if (file_read(file->fd, to, size, offset))
+        return true;
+    int error = errno;
+    log_file_touch_pages(page, sizeof page);
+    ssize_t count = pread(file->direct_fd, page, sizeof page, (off_t)(offset - before));
+    errno = error;
+    if (count < (ssize_t)(before + size))
+        return false;
+    memcpy(to, page + before, size);
+    return true;
+}
+
 bool log_file_write_root(int fd, const struct root *root) {
     char bytes[ROOT_SIZE];
     root_encode(bytes, root);
@@ -54,7 +71,7 @@ static enum root_state read_root(struct log_file *file) {
     for (unsigned copy = 0; copy < ROOT_COPIES; copy++) {
         char bytes[ROOT_SIZE];
         struct root root;
-        enum root_state state = file_read(file->fd, bytes, sizeof bytes, copy * ROOT_SPACING)
+        enum root_state state = log_file_read(file, bytes, sizeof bytes, copy * ROOT_SPACING)
                                     ? root_decode(bytes, &root)
                                     : ROOT_FOREIGN;
         if (state == ROOT_OK && (best != ROOT_OK || root.generation > file->root.generation))
@@ -92,22 +109,30 @@ static const char *load_root(struct log_file *file, const struct options *option
                : strerror(errno);
 }
 
-/* Some file systems take the flag, and then refuse every read. Even so the descriptor is not the
- * one with the lock, since io_uring holds on to it for a moment after a kill. */
-static void open_direct(struct log_file *file, const char *path) {
+/* Returns 0 if no direct read works. btrfs does not refuse one of less than a page, but sends it
+ * through the page cache. */
+static uint32_t probe_alignment(int fd) {
     enum { SECTOR = 512 };
     _Alignas(PAGE_SIZE_MIN) char probe[2 * PAGE_SIZE_MIN];
-    file->direct_fd = open(path, O_RDONLY | O_DIRECT | O_CLOEXEC);
-    for (uint32_t size = SECTOR; file->direct_fd >= 0 && size <= PAGE_SIZE_MIN; size *= 8)
-        if (pread(file->direct_fd, probe + size, size, ROOT_SPACING + size % PAGE_SIZE_MIN) > 0) {
-            file->alignment = size;
-            return;
-        }
-    if (file->direct_fd >= 0)
-        close(file->direct_fd);
-    file->direct_fd = open(path, O_RDONLY | O_CLOEXEC);
+    uint32_t smallest = file_is_on_btrfs(fd) ? PAGE_SIZE_MIN : SECTOR;
+    for (uint32_t size = smallest; size <= PAGE_SIZE_MIN; size *= 8)
+        if (pread(fd, probe + size, size, ROOT_SPACING + size % PAGE_SIZE_MIN) > 0)
+            return size;
+    return 0;
+}
+
+/* Some file systems take O_DIRECT, and then refuse every read, or cache it after all. Even so the
+ * descriptor is not the one with the lock, since io_uring holds on to it for a moment after a
+ * kill. */
+static void settle_direct_reads(struct log_file *file, const char *path) {
+    file->alignment = file->direct_fd >= 0 ? probe_alignment(file->direct_fd) : 0;
+    if (file->alignment == 0) {
+        if (file->direct_fd >= 0)
+            close(file->direct_fd);
+        file->direct_fd = open(path, O_RDONLY | O_CLOEXEC);
+        file->alignment = 1;
+    }
     (void)posix_fadvise(file->direct_fd, 0, 0, POSIX_FADV_RANDOM);
-    file->alignment = 1;
 }
 
 pc_status log_file_open(struct log_file *file, const struct options *options, const pc_host *host) {
@@ -118,6 +143,7 @@ pc_status log_file_open(struct log_file *file, const struct options *options, co
                               .root_lock = PTHREAD_MUTEX_INITIALIZER};
     if (file->fd < 0)
         return PC_INVALID;
+    file->direct_fd = open(path, O_RDONLY | O_DIRECT | O_CLOEXEC);
     file->root_fd = open(path, O_RDWR | O_DSYNC | O_CLOEXEC);
     const char *fault = file->root_fd < 0 ? strerror(errno) : load_root(file, options);
     if (fault)
@@ -125,7 +151,7 @@ pc_status log_file_open(struct log_file *file, const struct options *options, co
     file->hasher = file->root.hasher;
     file->seed = hash_key(&file->hasher, "", 0);
     (void)posix_fadvise(file->fd, 0, 0, POSIX_FADV_RANDOM);
-    open_direct(file, path);
+    settle_direct_reads(file, path);
     return file->direct_fd >= 0 ? PC_OK : file_refuse(host, path, strerror(errno));
 }
 
@@ -149,7 +175,7 @@ bool log_file_read_header(const struct log_file *file, uint32_t slot, unsigned s
     bool is_readable = false;
     *header = (struct segment_header){0};
     for (unsigned copy = 0; copy < 2; copy++) {
-        if (!file_read(file->fd, bytes, sizeof bytes, header_offset(slot, shift, copy)))
+        if (!log_file_read(file, bytes, sizeof bytes, header_offset(slot, shift, copy)))
             continue;
         is_readable = true;
         if (segment_header_decode(bytes, header, file->seed + slot))
@@ -172,6 +198,7 @@ bool log_file_is_readable(const struct log_file *file) {
     _Alignas(PAGE_SIZE_MIN) char page[PAGE_SIZE_MIN];
     int error = errno;
     bool is_readable = error == EIO || error == EBADMSG || error == EILSEQ || error == ENODATA;
+    log_file_touch_pages(page, sizeof page);
     is_readable = is_readable && (file_read(file->direct_fd, page, sizeof page, 0) ||
                                   file_read(file->direct_fd, page, sizeof page, ROOT_SPACING));
     errno = error;

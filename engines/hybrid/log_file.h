@@ -50,6 +50,15 @@ bool log_file_read_header(const struct log_file *file, uint32_t slot, unsigned s
 /* Marks a slot as free. */
 bool log_file_erase_header(const struct log_file *file, uint32_t slot, unsigned shift);
 
+/* Before a direct read. btrfs goes through the page cache if the memory is not there yet. */
+static inline void log_file_touch_pages(char *room, size_t size) {
+    for (size_t at = 0; at < size; at += PAGE_SIZE_MIN)
+        room[at] = 0;
+}
+
+/* Reads within one page. A bad sector in another one does not make it fail. */
+bool log_file_read(const struct log_file *file, char *to, size_t size, uint64_t offset);
+
 /* After a read has failed: whether the rest of the disk works, so that it was a bad sector. */
 bool log_file_is_readable(const struct log_file *file);
 

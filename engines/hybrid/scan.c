@@ -25,7 +25,7 @@ static bool load_by_pages(struct scan *scan, uint32_t first, uint32_t end) {
         events_fail(scan->events, EVENT_READ_ERROR, "read", strerror(errno));
         if (!log_file_is_readable(scan->file))
             return false;
-        if (file_read(scan->file->fd, scan->bytes + at, PAGE_SIZE_MIN, start + at))
+        if (log_file_read(scan->file, scan->bytes + at, PAGE_SIZE_MIN, start + at))
             continue;
         if (!log_file_is_readable(scan->file))
             return false;

@@ -39,11 +39,14 @@ bool file_unlock(int fd) {
     return fcntl(fd, F_OFD_SETLK, &(struct flock){.l_type = F_UNLCK}) == 0;
 }
 
-void file_overwrite_in_place(int fd) {
+bool file_is_on_btrfs(int fd) {
     struct statfs system;
+    return fstatfs(fd, &system) == 0 && (uint32_t)system.f_type == BTRFS_SUPER_MAGIC;
+}
+
+void file_overwrite_in_place(int fd) {
     int flags;
-    if (fstatfs(fd, &system) == 0 && (uint32_t)system.f_type == BTRFS_SUPER_MAGIC &&
-        ioctl(fd, FS_IOC_GETFLAGS, &flags) == 0)
+    if (file_is_on_btrfs(fd) && ioctl(fd, FS_IOC_GETFLAGS, &flags) == 0)
         (void)ioctl(fd, FS_IOC_SETFLAGS, &(int){flags | FS_NOCOW_FL});
 }
 

@@ -21,6 +21,8 @@ int file_open_own(const char *path, int flags);
  * -1 on failure. */
 int file_create_database(const char *path);
 
+bool file_is_on_btrfs(int fd);
+
 /* For a new, empty file. btrfs would give each overwrite new room, so that not even a delete could
  * be written to a full disk. */
 void file_overwrite_in_place(int fd);

@@ -1,4 +1,5 @@
 """What the hybrid engine makes of its files at a start, and of damage to them."""
+import contextlib
 import os
 import random
 import shutil
@@ -7,7 +8,7 @@ import pytest
 
 from ctl_helpers import ctl
 from disk_helpers import database, numbered, refused
-from harness import wait_for
+from harness import need, run, wait_for
 from replicas import ALLOW, await_link
 from volumes import MIB
 
@@ -135,13 +136,19 @@ def test_the_cleaner_frees_a_segment_whose_records_cannot_be_recognized(serve):
         client.lines("lru_crawler mgdump all", "EN")))
 
 
-def test_a_bad_sector_is_a_counted_miss_of_its_own_records(serve, mount):
+@pytest.mark.parametrize("was_read", [False, True])
+def test_a_bad_sector_is_a_counted_miss_of_its_own_records(serve, mount, was_read):
+    """What the kernel reads ahead, for any program, it may cache and fail in larger units."""
     items, first = numbered(3000, 300), serve(*SMALL, engine="hybrid")
     first.connect().fill(items.items())
     first.stop()
     volume = mount("btrfs", 64 * MIB)
     shutil.copytree(database(first).parent, volume.path / "db")  # so that it has checksums
     volume.spoil_sector(items["key1500"][:16])
+    if was_read:
+        with open(volume.path / "db/items", "rb") as file, contextlib.suppress(OSError):
+            while file.read(4096):
+                pass
     server = serve(ALLOW, *SMALL, "-O", f"path={volume.path}/db", engine="hybrid")
     client = server.connect()
     good = client.values(items)
@@ -158,3 +165,16 @@ def test_a_bad_sector_is_a_counted_miss_of_its_own_records(serve, mount):
     assert client.ask("backup").startswith("SERVER_ERROR the backup failed")
     wait_for(lambda: client.ask("backup") == "OK")
     assert server.restart().connect().values(items) == good
+
+
+@pytest.mark.parametrize("kind", ["ext4", "xfs", "btrfs"])
+def test_reads_leave_the_page_cache_alone(serve, mount, kind):
+    volume, items = mount(kind, 64 * MIB), numbered(10000, 1000)
+    server = serve("-M", "-O", f"path={volume.path}/db", engine="hybrid")
+    server.connect().fill(items.items())
+    server.stop()
+    with volume.unmounted():
+        pass
+    assert server.start().connect().values(items) == items
+    cached = run(need("fincore"), "-nbo", "RES", volume.path / "db/items", check=True).stdout
+    assert int(cached) < MIB
