@@ -42,7 +42,8 @@ bool log_file_read(const struct log_file *file, char *to, size_t size, uint64_t 
     int error = errno;
     log_file_touch_pages(page, sizeof page);
     ssize_t count = pread(file->direct_fd, page, sizeof page, (off_t)(offset - before));
-    errno = error;
+    if (count >= 0 || errno == EBADF || errno == EINVAL) /* the last two: no direct reads here */
+        errno = error;
     if (count < (ssize_t)(before + size))
         return false;
     memcpy(to, page + before, size);
@@ -110,14 +111,16 @@ static const char *load_root(struct log_file *file, const struct options *option
 }
 
 /* Returns 0 if no direct read works. btrfs does not refuse one of less than a page, but sends it
- * through the page cache. */
+ * through the page cache. One root may be on a bad sector. */
 static uint32_t probe_alignment(int fd) {
     enum { SECTOR = 512 };
     _Alignas(PAGE_SIZE_MIN) char probe[2 * PAGE_SIZE_MIN];
     uint32_t smallest = file_is_on_btrfs(fd) ? PAGE_SIZE_MIN : SECTOR;
+    log_file_touch_pages(probe, sizeof probe);
     for (uint32_t size = smallest; size <= PAGE_SIZE_MIN; size *= 8)
-        if (pread(fd, probe + size, size, ROOT_SPACING + size % PAGE_SIZE_MIN) > 0)
-            return size;
+        for (unsigned copy = 0; copy < ROOT_COPIES; copy++)
+            if (pread(fd, probe + size, size, copy * ROOT_SPACING + size % PAGE_SIZE_MIN) > 0)
+                return size;
     return 0;
 }
 
@@ -194,10 +197,12 @@ bool log_file_erase_header(const struct log_file *file, uint32_t slot, unsigned 
     return true;
 }
 
+/* Where reads are not direct, cached roots would say nothing of the disk. */
 bool log_file_is_readable(const struct log_file *file) {
     _Alignas(PAGE_SIZE_MIN) char page[PAGE_SIZE_MIN];
     int error = errno;
     bool is_readable = error == EIO || error == EBADMSG || error == EILSEQ || error == ENODATA;
+    (void)posix_fadvise(file->fd, 0, SLOTS_OFFSET, POSIX_FADV_DONTNEED);
     log_file_touch_pages(page, sizeof page);
     is_readable = is_readable && (file_read(file->direct_fd, page, sizeof page, 0) ||
                                   file_read(file->direct_fd, page, sizeof page, ROOT_SPACING));

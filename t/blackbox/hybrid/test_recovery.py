@@ -167,6 +167,24 @@ def test_a_bad_sector_is_a_counted_miss_of_its_own_records(serve, mount, was_rea
     assert server.restart().connect().values(items) == good
 
 
+def cached_bytes(file):
+    return int(run(need("fincore"), "-nbo", "RES", file, check=True).stdout)
+
+
+@pytest.mark.parametrize("root", ROOTS)
+def test_a_bad_sector_under_one_root_leaves_reads_direct(serve, mount, root):
+    items, first, mark = numbered(4000, 1000), serve(*SMALL, engine="hybrid"), os.urandom(16)
+    first.connect().fill(items.items())
+    first.stop()
+    overwrite(database(first), root, mark)
+    volume = mount("btrfs", 64 * MIB)
+    shutil.copytree(database(first).parent, volume.path / "db")  # so that it has checksums
+    volume.spoil_sector(mark)
+    server = serve(*SMALL, "-O", f"path={volume.path}/db", engine="hybrid")
+    assert server.connect().values(items) == items
+    assert cached_bytes(volume.path / "db/items") < MIB
+
+
 @pytest.mark.parametrize("kind", ["ext4", "xfs", "btrfs"])
 def test_reads_leave_the_page_cache_alone(serve, mount, kind):
     volume, items = mount(kind, 64 * MIB), numbered(10000, 1000)
@@ -176,5 +194,4 @@ def test_reads_leave_the_page_cache_alone(serve, mount, kind):
     with volume.unmounted():
         pass
     assert server.start().connect().values(items) == items
-    cached = run(need("fincore"), "-nbo", "RES", volume.path / "db/items", check=True).stdout
-    assert int(cached) < MIB
+    assert cached_bytes(volume.path / "db/items") < MIB
