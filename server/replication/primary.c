@@ -60,7 +60,7 @@ static const char *changes(struct query *query) {
         return "GONE";
     struct span word = span_next_word(&query->words);
     if (feed->is_for_peer && span_is(word, "stored") && take_number(query, &confirmed))
-        query->primary->peer_position = confirmed;
+        query->primary->peer_stored = confirmed;
     feed->takes_headers = span_is(word, "headers");
     query->wants_flags = !feed->is_for_peer && take_number(query, &replica);
     bool counts =
@@ -69,6 +69,8 @@ static const char *changes(struct query *query) {
         feed->batch.flags |= BATCH_NEEDED;
     if (query->wants_flags && !counts && query->request->may_confirm)
         quorum_note_lacking(&query->primary->quorum);
+    if (feed->is_for_peer)
+        query->primary->peer_position = feed->batch.next;
     if (counts && feed->caller->cache->gate.needs_replicas)
         await_writes(query);
     if (query->must_wait)
@@ -98,12 +100,15 @@ static void offer_resuming(struct query *query) {
         message_put(query->feed.reply, &offer);
 }
 
-/* A peer that has restarted does not know where it had got to. */
+/* A peer that has restarted does not know where it had got to. With a full disk it reads on, so
+ * what it has not stored may be gone before what it has not read. */
 static const char *hello_to_peer(struct query *query) {
     struct feed *feed = &query->feed;
-    uint64_t position = query->primary->peer_position;
-    bool is_present = changes_read(feed_log(feed), position, 0, feed->reply);
-    feed->batch.next = is_present ? position : feed->batch.end;
+    uint64_t stored = query->primary->peer_stored;
+    uint64_t asked = query->primary->peer_position;
+    feed->batch.next = changes_read(feed_log(feed), stored, 0, feed->reply)  ? stored
+                       : changes_read(feed_log(feed), asked, 0, feed->reply) ? asked
+                                                                             : feed->batch.end;
     return NULL;
 }
 

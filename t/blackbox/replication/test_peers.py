@@ -261,6 +261,22 @@ def test_a_peer_that_is_restarted_to_give_it_room_reads_what_it_could_not_store(
     wait_for(lambda: set(peers.converged()) == set(numbered(3000, 1000)))
 
 
+def test_a_restarted_peer_reads_on_if_only_what_it_could_not_store_is_gone(pair):
+    peers = pair("-o", "replication_log=1m", engines=["default", "lmdb"])
+    one = peers.one.connect()
+    one.fill((f"{number:0200}", "x") for number in range(6000))
+    one.set("expires", "old")
+    peers.converged()
+    peers.two.stop()
+    _, epoch, end, *_ = peers.one.connect().ask("replicate 1 peer hello").split()
+    assert peers.one.connect().ask(f"replicate 1 peer changes {epoch} 0") == "GONE"
+    as_if_full = f"replicate 1 peer changes {epoch} {end} stored 0"
+    assert peers.one.connect().ask(as_if_full).startswith("BATCH")
+    one.set("expires", "new", exptime=-1)
+    peers.two.start()
+    wait_for(lambda: set(peers.converged()) == {f"{number:0200}" for number in range(6000)})
+
+
 @pytest.mark.parametrize("engine", ["hybrid", "lmdb"])
 def test_a_peer_that_returns_with_a_full_disk_brings_back_no_old_value(serve, mount, engine):
     volume = mount("tmpfs", 48 << 20)
