@@ -50,7 +50,12 @@ def test_a_disk_that_the_database_has_filled_recovers_by_deletes_and_flushes(
     client = server.connect()
     stored = fill_disk(client)
     assert len(stored) * 2300 > 6 * MIB
-    assert client.set("key0:0", bytes(900000)) == FAILED and client.values(stored) == stored
+    # Room can come back by itself: a checkpoint empties a journal, and btrfs frees blocks late.
+    for key in list(stored)[:10]:
+        if (reply := client.set(key, large := os.urandom(900000))) != "STORED":
+            break
+        stored[key] = large
+    assert reply == FAILED and client.values(stored) == stored
     for key in list(stored)[::2]:
         assert client.ask(f"delete {key}") == "DELETED" and stored.pop(key)
     store_surely(client, fresh := numbered(len(stored) // 4, 2000, "fresh"))
