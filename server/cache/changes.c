@@ -98,6 +98,13 @@ static bool is_present(const struct changes *changes, uint64_t position) {
            changes->end - position <= changes->size;
 }
 
+bool changes_contain(struct changes *changes, uint64_t position) {
+    pthread_mutex_lock(&changes->lock);
+    bool present = is_present(changes, position);
+    pthread_mutex_unlock(&changes->lock);
+    return present;
+}
+
 bool changes_are_keys_from(struct changes *changes, uint64_t position) {
     pthread_mutex_lock(&changes->lock);
     bool are_keys = is_present(changes, position) && changes->flush_end <= position;

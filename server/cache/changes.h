@@ -49,7 +49,10 @@ void changes_discard(struct changes *changes);
 /* A position counts the bytes ever logged. This one is just after the last entry. */
 uint64_t changes_end(struct changes *changes);
 
-/* Whether all that follows `position` is still there, and none of it is a flush. */
+/* Whether all that follows `position` is still there. */
+bool changes_contain(struct changes *changes, uint64_t position);
+
+/* The same, and none of it is a flush. */
 bool changes_are_keys_from(struct changes *changes, uint64_t position);
 
 /* Appends to `entries` what follows `position`, up to `limit` bytes, so that the last entry may be

@@ -94,7 +94,7 @@ static void offer_resuming(struct query *query) {
     offer.cas = position;
     offer.value = span_between(bytes, put_big_endian(bytes, fork.position, sizeof bytes));
     if (epoch == query->feed.batch.epoch
-            ? changes_read(role->cache->changes, position, 0, query->feed.reply)
+            ? changes_contain(role->cache->changes, position)
             : timeline_find(&role->timeline, epoch,
                             position < fork.position ? position : fork.position, &offer.cas))
         message_put(query->feed.reply, &offer);
@@ -106,9 +106,9 @@ static const char *hello_to_peer(struct query *query) {
     struct feed *feed = &query->feed;
     uint64_t stored = query->primary->peer_stored;
     uint64_t asked = query->primary->peer_position;
-    feed->batch.next = changes_read(feed_log(feed), stored, 0, feed->reply)  ? stored
-                       : changes_read(feed_log(feed), asked, 0, feed->reply) ? asked
-                                                                             : feed->batch.end;
+    feed->batch.next = changes_contain(feed_log(feed), stored)  ? stored
+                       : changes_contain(feed_log(feed), asked) ? asked
+                                                                : feed->batch.end;
     return NULL;
 }
 
