@@ -1,7 +1,12 @@
-/* The hybrid engine's keydir and records. */
+/* The hybrid engine's keydir, records and file. */
 #include "hybrid/keydir.h"
+#include "hybrid/log_file.h"
 #include "hybrid/log_record.h"
 #include "suites.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <unistd.h>
 
 enum { COUNT = 60000 };
 
@@ -75,7 +80,18 @@ static void a_record_comes_back_and_no_changed_bit_passes(void) {
     }
 }
 
+static void a_failed_read_gives_the_last_error_that_came_from_the_file(void) {
+    char byte;
+    int folder = open("/", O_RDONLY | O_CLOEXEC);
+    CU_ASSERT_FALSE(log_file_read(&(struct log_file){.fd = -1, .direct_fd = folder}, &byte, 1, 0));
+    CU_ASSERT_EQUAL(errno, EISDIR);
+    CU_ASSERT_FALSE(log_file_read(&(struct log_file){.fd = folder, .direct_fd = -1}, &byte, 1, 0));
+    CU_ASSERT_EQUAL(errno, EISDIR);
+    close(folder);
+}
+
 CU_TestInfo hybrid_tests[] = {TEST(the_keydir_stays_dense_as_it_grows_and_shrinks),
                               TEST(entries_may_share_a_hash_or_crowd_either_end),
                               TEST(a_record_comes_back_and_no_changed_bit_passes),
+                              TEST(a_failed_read_gives_the_last_error_that_came_from_the_file),
                               CU_TEST_INFO_NULL};

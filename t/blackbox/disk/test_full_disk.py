@@ -2,7 +2,6 @@
 import itertools
 import os
 import random
-import shutil
 import threading
 
 import pytest
@@ -152,8 +151,7 @@ def test_a_bad_sector_fails_only_the_requests_that_need_it(serve, mount, journal
     first.connect().fill(items.items())
     first.stop()
     volume = mount("btrfs", 64 * MIB)
-    shutil.copyfile(database(first), volume.path / "db")  # so that it has checksums
-    volume.spoil_sector(items["key1500"][:16])
+    volume.copy_with_bad_sector(database(first), items["key1500"][:16])
     # A transaction of LMDB's that meets the sector cannot be freed. The engine bounds their number.
     (tmp_path / "leaks").write_text("leak:liblmdb\n")
     server = serve_on(serve, volume, journal_engine, ALLOW,

@@ -2,7 +2,6 @@
 import contextlib
 import os
 import random
-import shutil
 
 import pytest
 
@@ -143,8 +142,7 @@ def test_a_bad_sector_is_a_counted_miss_of_its_own_records(serve, mount, was_rea
     first.connect().fill(items.items())
     first.stop()
     volume = mount("btrfs", 64 * MIB)
-    shutil.copytree(database(first).parent, volume.path / "db")  # so that it has checksums
-    volume.spoil_sector(items["key1500"][:16])
+    volume.copy_with_bad_sector(database(first).parent, items["key1500"][:16])
     if was_read:
         with open(volume.path / "db/items", "rb") as file, contextlib.suppress(OSError):
             while file.read(4096):
@@ -178,11 +176,30 @@ def test_a_bad_sector_under_one_root_leaves_reads_direct(serve, mount, root):
     first.stop()
     overwrite(database(first), root, mark)
     volume = mount("btrfs", 64 * MIB)
-    shutil.copytree(database(first).parent, volume.path / "db")  # so that it has checksums
-    volume.spoil_sector(mark)
+    volume.copy_with_bad_sector(database(first).parent, mark)
     server = serve(*SMALL, "-O", f"path={volume.path}/db", engine="hybrid")
     assert server.connect().values(items) == items
     assert cached_bytes(volume.path / "db/items") < MIB
+
+
+@pytest.mark.parametrize("are_reads_direct", [True, False])
+def test_a_failed_disk_is_not_taken_for_bad_sectors(serve, mount, are_reads_direct):
+    volume, items = mount("ext4", 64 * MIB), numbered(3000, 1000)
+    server = serve(*SMALL, "-O", f"path={volume.path}/db", engine="hybrid")
+    server.connect().fill(items.items())
+    server.stop()
+    with volume.unmounted():
+        if not are_reads_direct:
+            run(need("tune2fs"), "-o", "journal_data", volume.image, check=True)
+    client = server.start().connect()
+    for step in ["--freeze", "--unfreeze"]:  # which leaves no page dirty
+        run(need("fsfreeze"), step, volume.path, check=True)
+    with open(volume.path / "db/items", "rb") as file:
+        os.posix_fadvise(file.fileno(), SLOTS, 0, os.POSIX_FADV_DONTNEED)
+    volume.fail()
+    assert client.ask("mg key1500 v").startswith("SERVER_ERROR")
+    assert client.stats()["miss_from_extstore"] == 0
+    server.kill()
 
 
 @pytest.mark.parametrize("kind", ["ext4", "xfs", "btrfs"])

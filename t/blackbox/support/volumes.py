@@ -4,6 +4,7 @@ import ctypes
 import errno
 import fcntl
 import os
+import shutil
 import struct
 
 import pytest
@@ -79,8 +80,16 @@ class Volume:
         fcntl.ioctl(folder, shutdown, struct.pack("I", log_flush if flush_log else no_log_flush))
         os.close(folder)
 
-    def spoil_sector(self, content):
-        """Makes the page that holds these bytes unreadable. That takes btrfs's checksums."""
+    def fail(self):
+        """From now on nothing can be read but what the kernel has cached."""
+        device = run(need("losetup"), "-nO", "NAME", "--associated", self.image).stdout.strip()
+        os.truncate(self.image, 0)
+        run("losetup", "--set-capacity", device, check=True)
+
+    def copy_with_bad_sector(self, source, content):
+        """Copies a file or folder to `db`, where the page that holds these bytes cannot be read.
+        That takes btrfs's checksums, which a server's own files do not have."""
+        (shutil.copytree if source.is_dir() else shutil.copyfile)(source, self.path / "db")
         with self.unmounted(), open(self.image, "r+b") as image:
             data = image.read()
             assert (at := data.find(content)) >= 0
