@@ -11,8 +11,8 @@ enum { SIZE_BYTES = 2, HEAD_BYTES = 1 + SIZE_BYTES, TIME_BYTES = 8 };
 
 struct changes {
     pthread_mutex_t lock;
-    uint64_t start, end;
-    uint64_t flush_end; /* of the last entry that is a flush */
+    uint64_t start, end; /* of the entries that are kept, which are whole */
+    uint64_t flush_end;  /* of the last entry that is a flush */
     struct wait_list readers;
     size_t size;
     char ring[];
@@ -43,11 +43,25 @@ static void put(struct changes *changes, const char *bytes, size_t size) {
     changes->end += size;
 }
 
+static size_t tail_size(char kind) {
+    return kind == CHANGE_TIMESTAMPED ? TIME_BYTES : 0;
+}
+
+static void forget_oldest(struct changes *changes) {
+    char head[HEAD_BYTES];
+    size_t at = changes->start % changes->size;
+    for (size_t i = 0; i < HEAD_BYTES; i++, at = at + 1 < changes->size ? at + 1 : 0)
+        head[i] = changes->ring[at];
+    changes->start += HEAD_BYTES + get_big_endian(head + 1, SIZE_BYTES) + tail_size(head[0]);
+}
+
 static uint64_t note(struct changes *changes, enum change_kind kind, struct span body,
                      struct span tail) {
     char head[HEAD_BYTES] = {(char)kind};
     put_big_endian(head + 1, body.size, SIZE_BYTES);
     pthread_mutex_lock(&changes->lock);
+    while (changes->end + HEAD_BYTES + body.size + tail.size - changes->start > changes->size)
+        forget_oldest(changes);
     put(changes, head, HEAD_BYTES);
     put(changes, body.bytes, body.size);
     if (tail.size > 0)
@@ -94,8 +108,7 @@ uint64_t changes_end(struct changes *changes) {
 }
 
 static bool is_present(const struct changes *changes, uint64_t position) {
-    return changes->start <= position && position <= changes->end &&
-           changes->end - position <= changes->size;
+    return changes->start <= position && position <= changes->end;
 }
 
 bool changes_contain(struct changes *changes, uint64_t position) {
@@ -112,18 +125,17 @@ bool changes_are_keys_from(struct changes *changes, uint64_t position) {
     return are_keys;
 }
 
-bool changes_read(struct changes *changes, uint64_t position, size_t limit,
-                  struct buffer *entries) {
+uint64_t changes_read(struct changes *changes, uint64_t position, size_t limit,
+                      struct buffer *entries) {
     pthread_mutex_lock(&changes->lock);
-    bool present = is_present(changes, position);
-    if (present) {
-        size_t size = changes->end - position < limit ? changes->end - position : limit;
-        size_t first = unwrapped(changes, position, size);
-        buffer_append(entries, changes->ring + position % changes->size, first);
-        buffer_append(entries, changes->ring, size - first);
-    }
+    if (!is_present(changes, position))
+        position = changes->start;
+    size_t size = changes->end - position < limit ? changes->end - position : limit;
+    size_t first = unwrapped(changes, position, size);
+    buffer_append(entries, changes->ring + position % changes->size, first);
+    buffer_append(entries, changes->ring, size - first);
     pthread_mutex_unlock(&changes->lock);
-    return present;
+    return position;
 }
 
 bool changes_next(struct span *entries, struct change *change) {
@@ -131,7 +143,7 @@ bool changes_next(struct span *entries, struct change *change) {
         return false;
     struct span body = {entries->bytes + HEAD_BYTES,
                         get_big_endian(entries->bytes + 1, SIZE_BYTES)};
-    size_t tail = *entries->bytes == CHANGE_TIMESTAMPED ? TIME_BYTES : 0;
+    size_t tail = tail_size(*entries->bytes);
     if (body.size == 0 || entries->size < HEAD_BYTES + body.size + tail)
         return false;
     enum change_kind kind = (unsigned char)*entries->bytes;

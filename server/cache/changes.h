@@ -32,6 +32,7 @@ static inline bool change_is_of_key(const struct change *change) {
 
 enum { CHANGE_ENTRY_MAX = UINT16_MAX + 16 };
 
+/* `size` is at least that of the largest entry. */
 struct changes *changes_create(size_t size);
 void changes_destroy(struct changes *changes);
 
@@ -56,8 +57,10 @@ bool changes_contain(struct changes *changes, uint64_t position);
 bool changes_are_keys_from(struct changes *changes, uint64_t position);
 
 /* Appends to `entries` what follows `position`, up to `limit` bytes, so that the last entry may be
- * cut short. False if that part of the log is gone, or never was. */
-bool changes_read(struct changes *changes, uint64_t position, size_t limit, struct buffer *entries);
+ * cut short. If that part of the log is gone, or never was, it starts at the oldest entry instead.
+ * Returns where it started. */
+uint64_t changes_read(struct changes *changes, uint64_t position, size_t limit,
+                      struct buffer *entries);
 
 /* Takes one whole entry off what changes_read gave. A position comes from a client, so any bytes
  * are safe. */

@@ -61,15 +61,16 @@ bool backlog_open(struct backlog *backlog, struct span entries, size_t starts_be
     return is_open;
 }
 
-enum backlog_status backlog_read(struct backlog *backlog, struct changes *changes,
-                                 uint64_t position, uint64_t seed) {
+bool backlog_read(struct backlog *backlog, struct changes *changes, uint64_t position,
+                  uint64_t seed) {
     enum { STRETCH = 64 << 10 }; /* little enough to keep a worker's turn short */
     size_t starts_before = STRETCH - position % STRETCH;
     struct buffer bytes = {0};
-    bool is_present = changes_read(changes, position, starts_before + CHANGE_ENTRY_MAX, &bytes);
+    position = changes_read(changes, position, starts_before + CHANGE_ENTRY_MAX, &bytes);
     bool is_open = backlog_open(backlog, buffer_span(&bytes), starts_before, seed);
     backlog->bytes = bytes;
-    return !is_present ? BACKLOG_GONE : is_open && !bytes.failed ? BACKLOG_READ : BACKLOG_NO_MEMORY;
+    backlog->position = position;
+    return is_open && !bytes.failed;
 }
 
 void backlog_close(struct backlog *backlog) {

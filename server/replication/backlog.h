@@ -6,19 +6,18 @@
 
 struct backlog {
     struct buffer bytes; /* where the entries are, after backlog_read */
+    uint64_t position;   /* and where they were in the log */
     struct span entries, rest;
     size_t number;       /* of the last entry taken, from 1 */
     bool *is_superseded; /* by that number */
 };
 
-enum backlog_status { BACKLOG_READ, BACKLOG_GONE, BACKLOG_NO_MEMORY };
-
-/* The stretch that starts at `position`. Where it ends does not depend on how much of it is left,
- * so no key is passed over for ever. Close the backlog either way. */
-enum backlog_status backlog_read(struct backlog *backlog, struct changes *changes,
-                                 uint64_t position, uint64_t seed);
-/* The same for those of `entries` that start early enough. They must outlast the backlog. False if
- * memory has run out. */
+/* The stretch that starts at `position`, or at the oldest entry if the log lacks that. Where it
+ * ends does not depend on how much of it is left, so no key is passed over for ever. False if
+ * memory has run out; close the backlog either way. */
+bool backlog_read(struct backlog *backlog, struct changes *changes, uint64_t position,
+                  uint64_t seed);
+/* The same for those of `entries` that start early enough. They must outlast the backlog. */
 bool backlog_open(struct backlog *backlog, struct span entries, size_t starts_before,
                   uint64_t seed);
 void backlog_close(struct backlog *backlog);

@@ -134,15 +134,15 @@ static bool put_next_changes(struct feed *feed, struct backlog *backlog) {
 const char *feed_changes(struct feed *feed) {
     struct backlog backlog;
     struct batch_line *batch = &feed->batch;
-    enum backlog_status status = backlog_read(&backlog, feed_log(feed), batch->next, batch->epoch);
-    while (status == BACKLOG_READ && !is_full(feed) && put_next_changes(feed, &backlog))
+    feed->failed |= !backlog_read(&backlog, feed_log(feed), batch->next, batch->epoch);
+    bool is_gone = backlog.position != batch->next && !feed->skips_to_oldest;
+    while (!is_gone && !is_full(feed) && put_next_changes(feed, &backlog))
         continue;
-    batch->next += backlog_taken(&backlog);
+    batch->next = backlog.position + backlog_taken(&backlog);
     batch->end = changes_end(feed_log(feed));
     batch->flags |= backlog.rest.size == 0 ? BATCH_WHOLE : 0;
     backlog_close(&backlog);
-    feed->failed |= status == BACKLOG_NO_MEMORY;
-    return status == BACKLOG_GONE || feed->is_gone ? "GONE" : NULL;
+    return is_gone || feed->is_gone ? "GONE" : NULL;
 }
 
 static bool decode_keys(struct span keys, char *room, struct change changes[], size_t *count) {

@@ -102,17 +102,18 @@ static bool read_log(struct follower *follower) {
 static bool list_logged_keys(struct follower *follower, uint64_t *cursor, struct buffer *keys) {
     struct backlog backlog;
     uint64_t position = follower->rewind_start + *cursor;
-    enum backlog_status status =
-        backlog_read(&backlog, role_of(follower)->cache->changes, position, role_of(follower)->run);
-    for (struct change change; status == BACKLOG_READ && backlog_next(&backlog, &change);)
+    const struct role *role = role_of(follower);
+    bool is_read = backlog_read(&backlog, role->cache->changes, position, role->run) &&
+                   backlog.position == position;
+    for (struct change change; is_read && backlog_next(&backlog, &change);)
         if (change_is_of_key(&change))
             message_put(keys, &(struct message){.kind = MESSAGE_KEY, .key = change.key});
     position += backlog_taken(&backlog);
     *cursor = position < follower->rewind_end ? position - follower->rewind_start : 0;
     backlog_close(&backlog);
-    if (status != BACKLOG_READ)
+    if (!is_read)
         go_back(follower, PHASE_PRUNING);
-    return status == BACKLOG_READ;
+    return is_read;
 }
 
 static void begin_check(struct follower *follower, enum phase phase) {

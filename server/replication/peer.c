@@ -66,12 +66,12 @@ static bool apply(void *context, struct span messages) {
     return messages.size == 0 || upstream_is_malformed(peer->upstream);
 }
 
-static bool read_log(struct peer *peer) {
+static bool read_entries(struct peer *peer, const char *verb) {
     struct upstream *upstream = peer->upstream;
     struct batch_line batch = {0};
     struct span messages = {0};
     int64_t asked_at = monotonic_milliseconds();
-    buffer_printf(upstream_request(upstream, "changes"), "%" PRIu64 " %" PRIu64 " stored %" PRIu64,
+    buffer_printf(upstream_request(upstream, verb), "%" PRIu64 " %" PRIu64 " stored %" PRIu64,
                   peer->epoch, peer->position, stored_to(peer));
     if (!upstream_ask(upstream, &batch, &messages) || !apply(peer, messages))
         return false;
@@ -80,6 +80,10 @@ static bool read_log(struct peer *peer) {
     if (batch.end == batch.next && upstream->state == LINK_UP)
         upstream->caught_up_at = asked_at;
     return true;
+}
+
+static bool read_log(struct peer *peer) {
+    return read_entries(peer, "changes");
 }
 
 /* Between the steps of a long job, so as not to fall off the log. */
@@ -129,7 +133,7 @@ static bool read_missed(struct peer *peer) {
     for (uint64_t before = reached; going && (peer->has_unread || peer->copy_at == 0) &&
                                     peer->position < reached && peer->position != before;) {
         before = peer->position;
-        going = read_log(peer);
+        going = read_entries(peer, "missed");
     }
     if (peer->upstream->is_gone) {
         peer->upstream->is_gone = false;

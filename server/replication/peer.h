@@ -1,9 +1,9 @@
 /* Following a peer, which follows this server in the same way.
  *
  * Each takes the other's own writes from a log, and keeps the later of two; see
- * cache/timestamped.h. One that has lost its place in that log first reads on from where `hello`
- * says; see stream.h. It then goes through all of the other's keys, tombstones too, and fetches
- * those that are later than its own. */
+ * cache/timestamped.h. One that has lost its place in that log first reads what is left of it
+ * from where `hello` says; see stream.h. It then goes through all of the other's keys, tombstones
+ * too, and fetches those that are later than its own. */
 #ifndef REPLICATION_PEER_H
 #define REPLICATION_PEER_H
 

@@ -69,8 +69,6 @@ static const char *changes(struct query *query) {
         feed->batch.flags |= BATCH_NEEDED;
     if (query->wants_flags && !counts && query->request->may_confirm)
         quorum_note_lacking(&query->primary->quorum);
-    if (feed->is_for_peer)
-        query->primary->peer_position = feed->batch.next;
     if (counts && feed->caller->cache->gate.needs_replicas)
         await_writes(query);
     if (query->must_wait)
@@ -100,15 +98,9 @@ static void offer_resuming(struct query *query) {
         message_put(query->feed.reply, &offer);
 }
 
-/* A peer that has restarted does not know where it had got to. With a full disk it reads on, so
- * what it has not stored may be gone before what it has not read. */
+/* A peer that has restarted does not know where it had got to. */
 static const char *hello_to_peer(struct query *query) {
-    struct feed *feed = &query->feed;
-    uint64_t stored = query->primary->peer_stored;
-    uint64_t asked = query->primary->peer_position;
-    feed->batch.next = changes_contain(feed_log(feed), stored)  ? stored
-                       : changes_contain(feed_log(feed), asked) ? asked
-                                                                : feed->batch.end;
+    query->feed.batch.next = query->primary->peer_stored;
     return NULL;
 }
 
@@ -157,8 +149,10 @@ static const char *gather(struct query *query) {
         (struct batch_line){query->primary->role->epoch, .end = changes_end(feed_log(feed))};
     if (span_is(verb, "list"))
         return take_number(query, &feed->batch.next) ? feed_list(feed) : "CLIENT_ERROR bad cursor";
-    return span_is(verb, "changes") ? changes(query)
-           : span_is(verb, "fetch") ? feed_fetch(feed, span_next_word(&query->words))
+    feed->skips_to_oldest = feed->is_for_peer && span_is(verb, "missed");
+    if (span_is(verb, "changes") || feed->skips_to_oldest)
+        return changes(query);
+    return span_is(verb, "fetch")   ? feed_fetch(feed, span_next_word(&query->words))
            : span_is(verb, "hello") ? hello(query)
                                     : "ERROR";
 }

@@ -11,9 +11,8 @@ struct primary {
     struct quorum quorum;
     _Atomic uint64_t batches_sent, read_errors;
     _Atomic pc_time last_asked;
-    _Atomic uint64_t peer_position; /* from which the peer last asked */
-    _Atomic uint64_t peer_stored;   /* up to which it has stored our log */
-    _Atomic bool has_warned;        /* of a replica that may not confirm */
+    _Atomic uint64_t peer_stored; /* up to which the peer has stored our log */
+    _Atomic bool has_warned;      /* of a replica that may not confirm */
 };
 
 void primary_init(struct primary *primary, struct role *role);

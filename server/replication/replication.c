@@ -62,7 +62,7 @@ static bool is_drained(struct replication *replication) {
     struct primary *primary = &replication->primary;
     bool has_peer = cache->timestamped && primary->last_asked + PEER_SILENCE >= cache_now(cache);
     return quorum_all_reached(&primary->quorum, changes_end(cache->changes)) &&
-           (!has_peer || primary->peer_position == changes_end(cache->timestamped->changes));
+           (!has_peer || primary->peer_stored == changes_end(cache->timestamped->changes));
 }
 
 void replication_drain(struct replication *replication) {

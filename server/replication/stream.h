@@ -19,7 +19,8 @@
  * A peer puts the word `peer` before the verb. Its answers are from the log of the server's own
  * writes, show tombstones, give each key's CAS, and start with a MESSAGE_CLOCK. It ends `changes`
  * with `stored POSITION`, before which it lacks nothing. For `hello`, NEXT is the last such
- * position; if that is gone, the last that a peer asked from; or else END. */
+ * position. Its verb `missed` is `changes`, but goes on from the oldest entry if the position is
+ * no longer in the log. */
 #ifndef REPLICATION_STREAM_H
 #define REPLICATION_STREAM_H
 

@@ -85,14 +85,36 @@ static void the_replication_log_wraps_and_forgets(void) {
     struct change change = {0};
     changes_note(changes, CHANGE_ITEM, span_of("first key"));
     changes_note(changes, CHANGE_ITEM, span_of("second"));
-    CU_ASSERT_FALSE(changes_read(changes, 0, 100, &entries));
-    CU_ASSERT(changes_read(changes, 12, 100, &entries));
+    CU_ASSERT(!changes_contain(changes, 11) && changes_contain(changes, 12));
+    CU_ASSERT_EQUAL(changes_read(changes, 0, 100, &entries), 12);
     struct span rest = buffer_span(&entries);
     CU_ASSERT(changes_next(&rest, &change) && span_is(change.key, "second") && rest.size == 0);
     uint64_t end = changes_end(changes);
     changes_discard(changes);
-    CU_ASSERT_FALSE(changes_read(changes, end, 100, &entries));
-    CU_ASSERT(changes_read(changes, changes_end(changes), 100, &entries));
+    CU_ASSERT(!changes_contain(changes, end) && changes_contain(changes, changes_end(changes)));
+    CU_ASSERT_FALSE(changes_contain(changes, changes_end(changes) + 1));
+    buffer_free(&entries);
+    changes_destroy(changes);
+}
+
+static void the_replication_log_keeps_every_whole_entry_that_fits(void) {
+    enum { SIZE = 61, COUNT = 500 };
+    struct changes *changes = changes_create(SIZE);
+    struct buffer entries = {0};
+    uint64_t starts[COUNT];
+    for (size_t number = 0, oldest = 0; number < COUNT; number++) {
+        struct span key = {"a key that is cut short", 1 + number * number % 23};
+        starts[number] = changes_end(changes);
+        if (number % 3 == 0)
+            changes_note_timestamped(changes, key, number);
+        else if (number % 7 == 0)
+            changes_note_flush(changes, 0);
+        else
+            changes_note(changes, CHANGE_ITEM, key);
+        while (changes_end(changes) - starts[oldest] > SIZE)
+            oldest++;
+        CU_ASSERT_EQUAL(changes_read(changes, 0, SIZE, &entries), starts[oldest]);
+    }
     buffer_free(&entries);
     changes_destroy(changes);
 }
@@ -107,7 +129,7 @@ static void a_backlog_has_every_flush_and_each_keys_last_change(void) {
             changes_note_flush(changes, 0);
         else
             changes_note(changes, CHANGE_ITEM, (struct span){key, 1});
-    CU_ASSERT(changes_read(changes, 0, 1000, &entries));
+    CU_ASSERT_EQUAL(changes_read(changes, 0, 1000, &entries), 0);
     CU_ASSERT(backlog_open(&backlog, buffer_span(&entries), SIZE_MAX, 1));
     for (struct change change; backlog_next(&backlog, &change);)
         buffer_append_span(&given, change.kind == CHANGE_FLUSH ? span_of("-") : change.key);
@@ -125,5 +147,6 @@ CU_TestInfo base_tests[] = {TEST(numbers_stop_at_64_bits),
                             TEST(an_address_may_be_ipv6_with_or_without_a_port),
                             TEST(an_exptime_is_relative_up_to_30_days),
                             TEST(the_replication_log_wraps_and_forgets),
+                            TEST(the_replication_log_keeps_every_whole_entry_that_fits),
                             TEST(a_backlog_has_every_flush_and_each_keys_last_change),
                             CU_TEST_INFO_NULL};

@@ -261,20 +261,48 @@ def test_a_peer_that_is_restarted_to_give_it_room_reads_what_it_could_not_store(
     wait_for(lambda: set(peers.converged()) == set(numbered(3000, 1000)))
 
 
-def test_a_restarted_peer_reads_on_if_only_what_it_could_not_store_is_gone(pair):
-    peers = pair("-o", "replication_log=1m", engines=["default", "lmdb"])
+@pytest.mark.parametrize("absence", ["cut", "restart", "full disk"])
+def test_a_peer_reads_what_is_left_of_a_log_that_has_overflowed(pair, faults, absence):
+    peers = pair("-o", "replication_log=1m", engines=["default", "lmdb"],
+                 options=[{}, {"env": faults.environment()}])
     one = peers.one.connect()
-    one.fill((f"{number:0200}", "x") for number in range(6000))
+    one.set("expires", "old")
+    peers.converged()
+    with contextlib.ExitStack() as stack:
+        if absence == "cut":
+            stack.enter_context(peers.cut())
+        elif absence == "restart":
+            peers.two.stop()
+            stack.callback(peers.two.start)
+        else:
+            stack.enter_context(faults.switch("full"))
+        one.fill(numbered(3000, 1000).items())
+        if absence == "full disk":
+            await_link(peers.two, "down")
+        one.fill(((f"{number:0200}", "x") for number in range(6000)), exptime=-1)
+        one.set("expires", "new", exptime=-1)
+    wait_for(lambda: set(peers.converged()) == set(numbered(3000, 1000)))
+
+
+def test_a_peer_reads_what_is_left_if_the_log_overflows_after_its_hello(pair):
+    peers = pair("-o", "replication_log=1m", engines=["default", "lmdb"])
+    one, cable, was_greeted = peers.one.connect(), peers.cables[1], threading.Event()
     one.set("expires", "old")
     peers.converged()
     peers.two.stop()
-    _, epoch, end, *_ = peers.one.connect().ask("replicate 1 peer hello").split()
-    assert peers.one.connect().ask(f"replicate 1 peer changes {epoch} 0") == "GONE"
-    as_if_full = f"replicate 1 peer changes {epoch} {end} stored 0"
-    assert peers.one.connect().ask(as_if_full).startswith("BATCH")
+    one.fill((f"{number:0200}", "x") for number in range(3000))
     one.set("expires", "new", exptime=-1)
+
+    def write_after_hello(request):
+        if was_greeted.is_set():
+            cable.before_request = lambda _: None
+            one.fill((f"{number:0200}", "y") for number in range(3000))
+        if b" hello" in request:
+            was_greeted.set()
+
+    cable.before_request = write_after_hello
     peers.two.start()
-    wait_for(lambda: set(peers.converged()) == {f"{number:0200}" for number in range(6000)})
+    wait_for(lambda: peers.converged() == {f"{number:0200}": b"y" for number in range(3000)})
 
 
 @pytest.mark.parametrize("engine", ["hybrid", "lmdb"])

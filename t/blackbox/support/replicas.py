@@ -47,6 +47,7 @@ class Cable:
         self.where = "127.0.0.1:%d" % self.listener.getsockname()[1]
         self.target, self.is_cut, self.done = target, False, False
         self.received = 0
+        self.before_request = lambda data: None
         self.thread = threading.Thread(target=self.run)
 
     def __enter__(self):
@@ -71,5 +72,8 @@ class Cable:
             for side in select.select(list(other), [], [], 0.02)[0]:
                 if not (data := side.recv(30000)):
                     return
-                self.received += len(data) if side is far else 0
+                if side is far:
+                    self.received += len(data)
+                else:
+                    self.before_request(data)
                 other[side].sendall(data)

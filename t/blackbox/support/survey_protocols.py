@@ -79,6 +79,7 @@ def feeds(serve: Serve) -> Lines:
             yield from batch(client, "peer changes {epoch} {last} stored {later}", **places)
             stored = int(stream_1.exchange(client, "replicate 1 peer hello").split()[3])
             yield f"peer hello gives what was stored: {stored == places['later']}"
+            yield from batch(client, "peer missed {epoch} {last} stored {later}", **places)
 
 
 def shape(name: str, value: object) -> Lines:
