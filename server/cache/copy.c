@@ -6,15 +6,16 @@
 #include "steps.h"
 #include "store.h"
 
-void cache_export(struct caller *caller, pc_item *const items[], size_t count, bool for_peer) {
+void cache_export(struct caller *caller, pc_item *const items[], size_t count, bool for_peer,
+                  uint32_t flags) {
     const struct cache *cache = caller->cache;
     const struct storage *storage = for_peer ? &cache->engine : &cache->storage;
     bool is_strict = cache->plugin->capabilities & PC_PERSISTENT;
-    pc_read read = {sizeof read, PC_PEEK | (is_strict ? PC_STRICT : 0), caller->room,
+    pc_read read = {sizeof read, flags | PC_PEEK | (is_strict ? PC_STRICT : 0), caller->room,
                     caller->room_size, .copied_max = count > 1 ? COPIED_MAX : 0};
     pc_status status = storage->functions->get(storage->engine, items, count, &read);
     if (status == PC_UNSUPPORTED && is_strict) {
-        read.flags = PC_PEEK;
+        read.flags = flags | PC_PEEK;
         status = storage->functions->get(storage->engine, items, count, &read);
     }
     for (size_t i = 0; status != PC_OK && i < count; i++)

@@ -87,7 +87,7 @@ static void apply_header(struct applier *applier, const struct message *message,
     struct message whole = *message;
     own.status = PC_TOO_LARGE;
     if (own.key_size <= applier->caller.cache->settings->key_max)
-        cache_export(&applier->caller, (pc_item *[]){&own}, 1, false);
+        cache_export(&applier->caller, (pc_item *[]){&own}, 1, false, 0);
     whole.value = item_value(&own);
     if (own.status == PC_OK && digest_make(digest, whole.value) &&
         span_equals(message->value, (struct span){digest, sizeof digest}))

@@ -64,10 +64,9 @@ bool backlog_open(struct backlog *backlog, struct span entries, size_t starts_be
 bool backlog_read(struct backlog *backlog, struct changes *changes, uint64_t position,
                   uint64_t seed) {
     enum { STRETCH = 64 << 10 }; /* little enough to keep a worker's turn short */
-    size_t starts_before = STRETCH - position % STRETCH;
     struct buffer bytes = {0};
-    position = changes_read(changes, position, starts_before + CHANGE_ENTRY_MAX, &bytes);
-    bool is_open = backlog_open(backlog, buffer_span(&bytes), starts_before, seed);
+    position = changes_read(changes, position, STRETCH + CHANGE_ENTRY_MAX, &bytes);
+    bool is_open = backlog_open(backlog, buffer_span(&bytes), STRETCH - position % STRETCH, seed);
     backlog->bytes = bytes;
     backlog->position = position;
     return is_open && !bytes.failed;

@@ -27,12 +27,21 @@ uint64_t feed_seconds_until(const struct feed *feed, pc_time when) {
     return when == 0 ? 0 : when > now ? (uint64_t)(when - now) : 1;
 }
 
+static void put_key_and_cas(void *buffer, const pc_item *item) {
+    message_put(buffer,
+                &(struct message){MESSAGE_KEY, .cas = item->header.cas, .key = item_key(item)});
+}
+
 static void put_state(struct feed *feed, const struct change *change, const pc_item *item) {
     char digest[DIGEST_SIZE];
     /* A peer's older item may have taken the place of one that has expired. */
     if (item->status != PC_OK || timestamp_of(item->header.cas) < change->timestamp) {
         message_put(feed->reply, &(struct message){MESSAGE_ABSENT, .cas = change->timestamp,
                                                    .key = change->key});
+        return;
+    }
+    if (feed->is_for_missed) {
+        put_key_and_cas(feed->reply, item);
         return;
     }
     struct message message = {MESSAGE_ITEM,       item->header.marks,
@@ -63,7 +72,8 @@ static size_t put_states(struct feed *feed, const struct change changes[], size_
             wanted[wanted_count++] = &items[i];
     }
     if (wanted_count > 0)
-        cache_export(feed->caller, wanted, wanted_count, feed->is_for_peer);
+        cache_export(feed->caller, wanted, wanted_count, feed->is_for_peer,
+                     feed->is_for_missed ? PC_NO_VALUE : 0);
     for (; done < count && !is_full(feed); done++) {
         pc_status status = items[done].status;
         if (status == PC_UNSUPPORTED && done > 0)
@@ -78,11 +88,6 @@ static size_t put_states(struct feed *feed, const struct change changes[], size_
     for (size_t i = 0; i < count; i++)
         cache_release(cache, &items[i]);
     return done;
-}
-
-static void put_key_and_cas(void *buffer, const pc_item *item) {
-    message_put(buffer,
-                &(struct message){MESSAGE_KEY, .cas = item->header.cas, .key = item_key(item)});
 }
 
 const char *feed_list(struct feed *feed) {
@@ -135,7 +140,7 @@ const char *feed_changes(struct feed *feed) {
     struct backlog backlog;
     struct batch_line *batch = &feed->batch;
     feed->failed |= !backlog_read(&backlog, feed_log(feed), batch->next, batch->epoch);
-    bool is_gone = backlog.position != batch->next && !feed->skips_to_oldest;
+    bool is_gone = backlog.position != batch->next && !feed->is_for_missed;
     while (!is_gone && !is_full(feed) && put_next_changes(feed, &backlog))
         continue;
     batch->next = backlog.position + backlog_taken(&backlog);

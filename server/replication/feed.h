@@ -10,7 +10,7 @@
 struct feed {
     struct caller *caller;
     bool is_for_peer, takes_headers;
-    bool skips_to_oldest; /* instead of answering GONE */
+    bool is_for_missed;   /* the verb; see stream.h */
     struct buffer *reply; /* has the messages, from `start` on */
     size_t start;
     bool failed;  /* memory ran out */

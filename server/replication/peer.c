@@ -66,6 +66,37 @@ static bool apply(void *context, struct span messages) {
     return messages.size == 0 || upstream_is_malformed(peer->upstream);
 }
 
+struct fetching {
+    struct peer *peer;
+    struct span wanted; /* the keys after the last absent one */
+};
+
+/* An item that has gone since its key was named has still replaced any older one. */
+static bool apply_fetched(void *context, struct span messages) {
+    struct fetching *fetching = context;
+    struct peer *peer = fetching->peer;
+    struct span rest = messages;
+    for (struct message message, named; message_take(&rest, &message);)
+        while (message.kind == MESSAGE_ABSENT && message_take(&fetching->wanted, &named))
+            if (span_equals(named.key, message.key)) {
+                note_outcome(peer, cache_merge_absence(&peer->caller, named.key, named.cas));
+                break;
+            }
+    return apply(peer, messages);
+}
+
+/* Of the keys that these messages name, fetches those that are later than ours. */
+static bool fetch_later(struct peer *peer, struct span messages) {
+    struct buffer wanted = {0};
+    for (struct message message; message_take(&messages, &message);)
+        if (message.kind == MESSAGE_KEY && cache_wants(&peer->caller, message.key, message.cas))
+            message_put(&wanted, &message);
+    bool going = upstream_fetch(peer->upstream, &wanted, apply_fetched,
+                                &(struct fetching){peer, buffer_span(&wanted)});
+    buffer_free(&wanted);
+    return going;
+}
+
 static bool read_entries(struct peer *peer, const char *verb) {
     struct upstream *upstream = peer->upstream;
     struct batch_line batch = {0};
@@ -73,7 +104,8 @@ static bool read_entries(struct peer *peer, const char *verb) {
     int64_t asked_at = monotonic_milliseconds();
     buffer_printf(upstream_request(upstream, verb), "%" PRIu64 " %" PRIu64 " stored %" PRIu64,
                   peer->epoch, peer->position, stored_to(peer));
-    if (!upstream_ask(upstream, &batch, &messages) || !apply(peer, messages))
+    if (!upstream_ask(upstream, &batch, &messages) || !apply(peer, messages) ||
+        !fetch_later(peer, messages))
         return false;
     peer->position = batch.next;
     upstream->lag_bytes = batch.end - batch.next;
@@ -115,13 +147,6 @@ static void greet(struct peer *peer) {
     }
 }
 
-static void choose_keys(struct peer *peer, struct span listed, struct buffer *wanted) {
-    wanted->size = 0;
-    for (struct message message; message_take(&listed, &message);)
-        if (message.kind == MESSAGE_KEY && cache_wants(&peer->caller, message.key, message.cas))
-            message_put(wanted, &message);
-}
-
 /* Only the log tells of a write whose item has since expired or been evicted. A full disk can still
  * drop the old value, so it does not end the first reading. Any client may have set the position
  * that `hello` gives, so it need not start an entry, and nothing keeps us there. */
@@ -148,10 +173,10 @@ static bool read_missed(struct peer *peer) {
     return going;
 }
 
+/* Falling off the log does not end it. With a writer that stays ahead, it would never finish. */
 static void copy(struct peer *peer) {
     struct upstream *upstream = peer->upstream;
     struct buffer listed = {0};
-    struct buffer wanted = {0};
     uint64_t cursor = 0;
     peer->copy_at = 0;
     if (peer->copy_delay == 0)
@@ -159,17 +184,17 @@ static void copy(struct peer *peer) {
     bool going = read_missed(peer);
     do {
         listed.size = 0;
-        going = going && upstream_list(upstream, &cursor, &listed);
-        choose_keys(peer, buffer_span(&listed), &wanted);
-        wanted.failed |= listed.failed;
-        going = going && upstream_fetch(upstream, &wanted, apply, peer) && keep_up(peer);
+        going = going && upstream_list(upstream, &cursor, &listed) &&
+                (!listed.failed || link_fail(&upstream->link, "out of memory")) &&
+                fetch_later(peer, buffer_span(&listed));
+        if (going && !upstream->is_gone)
+            going = keep_up(peer) || upstream->is_gone;
     } while (going && cursor != 0 && peer->copy_at == 0);
     if (!going)
         peer->copy_at = monotonic_milliseconds();
     else if (peer->copy_at == 0)
         peer->copy_delay = 0;
     buffer_free(&listed);
-    buffer_free(&wanted);
 }
 
 /* They may have flushed items that were evicted here, so they must check all their keys. */

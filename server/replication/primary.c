@@ -149,8 +149,8 @@ static const char *gather(struct query *query) {
         (struct batch_line){query->primary->role->epoch, .end = changes_end(feed_log(feed))};
     if (span_is(verb, "list"))
         return take_number(query, &feed->batch.next) ? feed_list(feed) : "CLIENT_ERROR bad cursor";
-    feed->skips_to_oldest = feed->is_for_peer && span_is(verb, "missed");
-    if (span_is(verb, "changes") || feed->skips_to_oldest)
+    feed->is_for_missed = feed->is_for_peer && span_is(verb, "missed");
+    if (span_is(verb, "changes") || feed->is_for_missed)
         return changes(query);
     return span_is(verb, "fetch")   ? feed_fetch(feed, span_next_word(&query->words))
            : span_is(verb, "hello") ? hello(query)

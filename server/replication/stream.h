@@ -20,7 +20,7 @@
  * writes, show tombstones, give each key's CAS, and start with a MESSAGE_CLOCK. It ends `changes`
  * with `stored POSITION`, before which it lacks nothing. For `hello`, NEXT is the last such
  * position. Its verb `missed` is `changes`, but goes on from the oldest entry if the position is
- * no longer in the log. */
+ * no longer in the log, and sends a MESSAGE_KEY in place of an item. */
 #ifndef REPLICATION_STREAM_H
 #define REPLICATION_STREAM_H
 

@@ -101,7 +101,7 @@ static void the_replication_log_keeps_every_whole_entry_that_fits(void) {
     enum { SIZE = 61, COUNT = 500 };
     struct changes *changes = changes_create(SIZE);
     struct buffer entries = {0};
-    uint64_t starts[COUNT];
+    uint64_t starts[COUNT] = {0};
     for (size_t number = 0, oldest = 0; number < COUNT; number++) {
         struct span key = {"a key that is cut short", 1 + number * number % 23};
         starts[number] = changes_end(changes);

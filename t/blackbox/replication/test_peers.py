@@ -305,6 +305,53 @@ def test_a_peer_reads_what_is_left_if_the_log_overflows_after_its_hello(pair):
     wait_for(lambda: peers.converged() == {f"{number:0200}": b"y" for number in range(3000)})
 
 
+def test_an_item_that_expires_before_it_is_fetched_takes_the_old_one_with_it(pair):
+    peers = pair("-o", "replication_log=1m", engines=["default", "lmdb"])
+    one, cable = peers.one.connect(), peers.cables[1]
+    one.set("expires", "old")
+    peers.converged()
+    peers.two.stop()
+    one.set("expires", "new")
+
+    def expire_and_lose_the_log(request):
+        if b" fetch" in request:
+            cable.before_request = lambda _: None
+            one.set("expires", "newer", exptime=-1)
+            one.fill(((f"{number:0200}", "x") for number in range(6000)), exptime=-1)
+
+    cable.before_request = expire_and_lose_the_log
+    peers.two.start()
+    wait_for(lambda: peers.converged() == {})
+
+
+def test_a_returning_peer_is_sent_a_much_written_item_once(pair, engine):
+    peers = pair(engines=[engine, "default"])
+    one, cable = peers.one.connect(), peers.cables[1]
+    peers.two.stop()
+    one.fill((f"{number % 20:0200}", "x") for number in range(10000))
+    items = {f"{number:0200}": random.randbytes(50000) for number in range(20)}
+    one.fill(items.items())
+    peers.two.start()
+    wait_for(lambda: peers.converged() == items)
+    assert cable.received < 2 * 20 * 50000
+
+
+def test_a_peer_gets_every_key_though_the_writer_stays_ahead_of_it(pair):
+    peers = pair("-o", "replication_log=256k")
+    one, cable = peers.one.connect(), peers.cables[1]
+    items = {f"{number:0200}": b"x" for number in range(3000)}
+
+    def overflow(_):
+        one.fill(("k" * 250, "x") for _ in range(1100))
+
+    with peers.cut():
+        one.fill(items.items())
+        cable.before_request = overflow
+    two = peers.two.connect()
+    wait_for(lambda: two.values(items) == items)
+    cable.before_request = lambda _: None
+
+
 @pytest.mark.parametrize("engine", ["hybrid", "lmdb"])
 def test_a_peer_that_returns_with_a_full_disk_brings_back_no_old_value(serve, mount, engine):
     volume = mount("tmpfs", 48 << 20)
