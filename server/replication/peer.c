@@ -68,20 +68,26 @@ static bool apply(void *context, struct span messages) {
 
 struct fetching {
     struct peer *peer;
-    struct span wanted; /* the keys after the last absent one */
+    struct span wanted; /* the keys that are yet to be answered, in their order */
 };
 
-/* An item that has gone since its key was named has still replaced any older one. */
+static bool find_key(struct span *messages, struct span key, struct message *found) {
+    while (message_take(messages, found))
+        if (span_equals(found->key, key))
+            return true;
+    return false;
+}
+
+/* An item that has gone since its key was named has still replaced any older one. The peer may even
+ * have taken our older one in its place. An absence has the CAS 0. */
 static bool apply_fetched(void *context, struct span messages) {
     struct fetching *fetching = context;
     struct peer *peer = fetching->peer;
     struct span rest = messages;
     for (struct message message, named; message_take(&rest, &message);)
-        while (message.kind == MESSAGE_ABSENT && message_take(&fetching->wanted, &named))
-            if (span_equals(named.key, message.key)) {
-                note_outcome(peer, cache_merge_absence(&peer->caller, named.key, named.cas));
-                break;
-            }
+        if (message.key.size > 0 && find_key(&fetching->wanted, message.key, &named) &&
+            timestamp_of(message.cas) < timestamp_of(named.cas))
+            note_outcome(peer, cache_merge_absence(&peer->caller, named.key, named.cas));
     return apply(peer, messages);
 }
 
@@ -115,7 +121,7 @@ static bool read_entries(struct peer *peer, const char *verb) {
 }
 
 static bool read_log(struct peer *peer) {
-    return read_entries(peer, "changes");
+    return read_entries(peer, peer->has_place ? "changes" : "missed");
 }
 
 /* Between the steps of a long job, so as not to fall off the log. */
@@ -125,6 +131,13 @@ static bool keep_up(struct peer *peer) {
     for (int reads = 1; going && reads < READS_MAX && peer->upstream->lag_bytes; reads++)
         going = read_log(peer);
     return going;
+}
+
+static bool note_if_gone(struct peer *peer) {
+    bool is_gone = peer->upstream->is_gone;
+    peer->has_place = peer->has_place && !is_gone;
+    peer->upstream->is_gone = false;
+    return is_gone;
 }
 
 static void greet(struct peer *peer) {
@@ -173,7 +186,8 @@ static bool read_missed(struct peer *peer) {
     return going;
 }
 
-/* Falling off the log does not end it. With a writer that stays ahead, it would never finish. */
+/* Falling off the log calls for another copy, but does not end this one: with a writer that stays
+ * ahead, none would finish. */
 static void copy(struct peer *peer) {
     struct upstream *upstream = peer->upstream;
     struct buffer listed = {0};
@@ -187,8 +201,7 @@ static void copy(struct peer *peer) {
         going = going && upstream_list(upstream, &cursor, &listed) &&
                 (!listed.failed || link_fail(&upstream->link, "out of memory")) &&
                 fetch_later(peer, buffer_span(&listed));
-        if (going && !upstream->is_gone)
-            going = keep_up(peer) || upstream->is_gone;
+        going = going && (keep_up(peer) || note_if_gone(peer));
     } while (going && cursor != 0 && peer->copy_at == 0);
     if (!going)
         peer->copy_at = monotonic_milliseconds();
@@ -248,8 +261,7 @@ enum link_state peer_run(void *context) {
     if (peer->has_place)
         read_log(peer);
     while (!*upstream->link.error && upstream_sleep(upstream, 0)) {
-        peer->has_place = peer->has_place && !upstream->is_gone;
-        upstream->is_gone = false;
+        note_if_gone(peer);
         if (!peer->has_place)
             greet(peer);
         else if (peer->flush_done < layer_of(peer)->flushed)

@@ -305,23 +305,47 @@ def test_a_peer_reads_what_is_left_if_the_log_overflows_after_its_hello(pair):
     wait_for(lambda: peers.converged() == {f"{number:0200}": b"y" for number in range(3000)})
 
 
-def test_an_item_that_expires_before_it_is_fetched_takes_the_old_one_with_it(pair):
-    peers = pair("-o", "replication_log=1m", engines=["default", "lmdb"])
-    one, cable = peers.one.connect(), peers.cables[1]
+@pytest.mark.parametrize("old_takes_its_place", [False, True])
+def test_an_item_that_expires_before_its_fetch_takes_the_old_one_with_it(pair, old_takes_its_place):
+    peers = pair(engines=["default", "lmdb"])
+    one, (to_two, to_one) = peers.one.connect(), peers.cables
     one.set("expires", "old")
     peers.converged()
     peers.two.stop()
-    one.set("expires", "new")
+    one.set("expires", "new", exptime=3)
 
-    def expire_and_lose_the_log(request):
+    def delay_fetch(request):
         if b" fetch" in request:
-            cable.before_request = lambda _: None
-            one.set("expires", "newer", exptime=-1)
-            one.fill(((f"{number:0200}", "x") for number in range(6000)), exptime=-1)
+            to_one.before_request = lambda _: None
+            wait_for(lambda: one.get("expires") is None)
+            if old_takes_its_place:
+                to_two.is_cut = False
+                wait_for(lambda: one.get("expires") == b"old")
 
-    cable.before_request = expire_and_lose_the_log
-    peers.two.start()
+    to_two.is_cut, to_one.before_request = True, delay_fetch
+    two = peers.two.start().connect()
+    wait_for(lambda: two.get("expires") is None)
+    to_two.is_cut = False
     wait_for(lambda: peers.converged() == {})
+
+
+def test_a_peer_that_falls_off_the_log_during_a_copy_reads_on(pair):
+    peers = pair("-o", "replication_log=256k")
+    one, cable, steps = peers.one.connect(), peers.cables[1], itertools.count()
+    one.set("expires", "old")
+    peers.converged()
+
+    def write_at_each_step(request):
+        if b" list" in request and (step := next(steps)) < 20:
+            one.fill((("k" * 250, "x") for _ in range(100 if step else 1100)), exptime=-1)
+            if step == 2:
+                one.set("expires", "new", exptime=-1)
+
+    items = {f"{number:0200}": b"x" for number in range(8000)}
+    with peers.cut():
+        one.fill(items.items())
+        cable.before_request = write_at_each_step
+    wait_for(lambda: peers.converged() == items)
 
 
 def test_a_returning_peer_is_sent_a_much_written_item_once(pair, engine):
