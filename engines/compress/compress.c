@@ -47,10 +47,14 @@ static pc_status keep_pinned(const pc_engine *engine, pc_item *item) {
 /* `stored` is the item as the inner engine gave it. */
 static pc_status expand(pc_engine *engine, pc_item *item, const pc_item *stored, pc_read *read) {
     struct pin *pin = NULL;
-    if (!codec_measure(&engine->codec, stored->value, stored->value_size, &item->value_size))
-        return PC_IO_ERROR;
+    bool is_sound =
+        codec_measure(&engine->codec, stored->value, stored->value_size, &item->value_size);
+    if (!is_sound)
+        item->value_size = stored->value_size;
     if (read->flags & PC_NO_VALUE)
-        return PC_OK;
+        return PC_OK; /* even if it is damaged, so that it can be replaced or deleted */
+    if (!is_sound)
+        return PC_IO_ERROR;
     item->value = pc_take_room(read, item->value_size);
     if (!item->value) {
         if (!pc_may_copy(read, item->value_size))
