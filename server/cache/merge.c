@@ -74,7 +74,7 @@ static pc_status replace_seen(struct caller *caller, pc_item *item, struct looku
 }
 
 /* Returns PC_EXISTS if ours stays, and PC_NOT_FOUND if there is none and it `needs_old`. */
-static pc_status merge(struct caller *caller, pc_item *item, bool needs_old) {
+static pc_status merge(struct caller *caller, pc_item *item, bool needs_old, bool *is_unreadable) {
     uint32_t flags = timestamp_is_unique(timestamp_of(item->header.cas)) ? PC_NO_VALUE : 0;
     while (may_take(caller->cache, item_key(item), item->header.cas)) {
         struct lookup seen = look_below(caller, item_key(item), flags);
@@ -84,6 +84,7 @@ static pc_status merge(struct caller *caller, pc_item *item, bool needs_old) {
         storage_release(&caller->cache->engine, &seen.item);
         if (ours_stays)
             break;
+        *is_unreadable = seen.status == PC_IO_ERROR;
         if (seen.status != PC_OK && (seen.status != PC_NOT_FOUND || needs_old))
             return seen.status;
         pc_status status = replace_seen(caller, item, &seen);
@@ -93,11 +94,18 @@ static pc_status merge(struct caller *caller, pc_item *item, bool needs_old) {
     return PC_EXISTS;
 }
 
+static enum outcome outcome_of_merge(pc_status status, bool is_unreadable) {
+    if (is_unreadable)
+        return OUTCOME_PASSED_OVER;
+    return lost_race(status) ? OUTCOME_DONE : outcome_of(status);
+}
+
 enum outcome cache_merge(struct caller *caller, pc_item *item) {
-    pc_status status = merge(caller, item, false);
+    bool is_unreadable = false;
+    pc_status status = merge(caller, item, false, &is_unreadable);
     if (status == PC_OK && !is_tombstone(item))
         count_one(caller->counters, COUNT_TOTAL_ITEMS);
-    return lost_race(status) ? OUTCOME_DONE : outcome_of(status);
+    return outcome_of_merge(status, is_unreadable);
 }
 
 /* The peer may have taken our older item meanwhile, so it is told of this tombstone. A replica may
@@ -106,12 +114,13 @@ enum outcome cache_merge_absence(struct caller *caller, struct span key, uint64_
     struct timestamped *layer = caller->cache->timestamped;
     pc_item tombstone = timestamped_tombstone(layer, key);
     tombstone.header.cas = timestamp_of(timestamp);
-    pc_status status = merge(caller, &tombstone, true);
+    bool is_unreadable = false;
+    pc_status status = merge(caller, &tombstone, true, &is_unreadable);
     if (status == PC_OK)
         changes_note_timestamped(layer->changes, key, timestamp);
     else if (status == PC_NOT_FOUND)
         note_absent(caller, key);
-    return lost_race(status) ? OUTCOME_DONE : outcome_of(status);
+    return outcome_of_merge(status, is_unreadable);
 }
 
 enum outcome cache_drop_if_flushed(struct caller *caller, struct span key) {
@@ -121,7 +130,7 @@ enum outcome cache_drop_if_flushed(struct caller *caller, struct span key) {
     if (status == PC_OK && !cache_is_note(key) &&
         timestamp_of(seen.item.header.cas) < caller->cache->timestamped->flushed)
         status = remove_seen(caller, &seen);
-    return lost_race(status) ? OUTCOME_DONE : outcome_of(status);
+    return outcome_of_merge(status, seen.status == PC_IO_ERROR);
 }
 
 uint64_t cache_load_flush(struct caller *caller) {

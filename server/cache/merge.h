@@ -1,4 +1,5 @@
-/* Taking in a peer's items: of two writes to a key, the later one stays. See timestamped.h. */
+/* Taking in a peer's items: of two writes to a key, the later one stays. See timestamped.h.
+ * A key whose item here cannot be read gives OUTCOME_PASSED_OVER. */
 #ifndef CACHE_MERGE_H
 #define CACHE_MERGE_H
 

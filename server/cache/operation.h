@@ -61,7 +61,7 @@ enum outcome {
     OUTCOME_NOT_FOUND,
     OUTCOME_EXISTS, /* the CAS differs */
     OUTCOME_NOT_STORED,
-    OUTCOME_PASSED_OVER, /* a step of a listing has skipped keys that cannot be read */
+    OUTCOME_PASSED_OVER, /* a listing or a merge has skipped keys that cannot be read */
     OUTCOME_UNFINISHED,  /* it has stopped to keep the turn short; call again */
     /* From here on, errors. */
     OUTCOME_NOT_NUMBER,

@@ -27,7 +27,8 @@ static void plan_another_copy(struct peer *peer) {
 }
 
 static void note_outcome(struct peer *peer, enum outcome outcome) {
-    if (outcome == OUTCOME_IO_ERROR)
+    peer->cannot_write |= outcome == OUTCOME_IO_ERROR;
+    if (outcome == OUTCOME_IO_ERROR || outcome == OUTCOME_PASSED_OVER)
         plan_another_copy(peer);
     else if (outcome != OUTCOME_DONE && peer->items_refused++ == 0)
         complain("an item of the peer does not fit here, and is left out; give both servers the "
@@ -54,7 +55,7 @@ static void end_writes(struct peer *peer) {
     struct caller *caller = &peer->caller;
     cache_end_turn(caller);
     if (!tickets_await(&caller->cache->tickets, caller->commit.ticket))
-        plan_another_copy(peer);
+        note_outcome(peer, OUTCOME_IO_ERROR);
     caller->commit = (struct commit){0};
 }
 
@@ -124,20 +125,21 @@ static bool read_log(struct peer *peer) {
     return read_entries(peer, peer->has_place ? "changes" : "missed");
 }
 
-/* Between the steps of a long job, so as not to fall off the log. */
-static bool keep_up(struct peer *peer) {
-    enum { READS_MAX = 8 };
-    bool going = read_log(peer);
-    for (int reads = 1; going && reads < READS_MAX && peer->upstream->lag_bytes; reads++)
-        going = read_log(peer);
-    return going;
-}
-
 static bool note_if_gone(struct peer *peer) {
     bool is_gone = peer->upstream->is_gone;
     peer->has_place = peer->has_place && !is_gone;
     peer->upstream->is_gone = false;
     return is_gone;
+}
+
+/* Between the steps of a long job, so as not to fall off the log. If we do, that calls for another
+ * copy, but the job goes on: with a writer that stays ahead, none would finish. */
+static bool keep_up(struct peer *peer) {
+    enum { READS_MAX = 8 };
+    bool going = read_log(peer);
+    for (int reads = 1; going && reads < READS_MAX && peer->upstream->lag_bytes; reads++)
+        going = read_log(peer);
+    return going || note_if_gone(peer);
 }
 
 static void greet(struct peer *peer) {
@@ -186,13 +188,12 @@ static bool read_missed(struct peer *peer) {
     return going;
 }
 
-/* Falling off the log calls for another copy, but does not end this one: with a writer that stays
- * ahead, none would finish. */
 static void copy(struct peer *peer) {
     struct upstream *upstream = peer->upstream;
     struct buffer listed = {0};
     uint64_t cursor = 0;
     peer->copy_at = 0;
+    peer->cannot_write = false;
     if (peer->copy_delay == 0)
         upstream->state = LINK_COPYING;
     bool going = read_missed(peer);
@@ -200,9 +201,8 @@ static void copy(struct peer *peer) {
         listed.size = 0;
         going = going && upstream_list(upstream, &cursor, &listed) &&
                 (!listed.failed || link_fail(&upstream->link, "out of memory")) &&
-                fetch_later(peer, buffer_span(&listed));
-        going = going && (keep_up(peer) || note_if_gone(peer));
-    } while (going && cursor != 0 && peer->copy_at == 0);
+                fetch_later(peer, buffer_span(&listed)) && keep_up(peer);
+    } while (going && cursor != 0 && !peer->cannot_write);
     if (!going)
         peer->copy_at = monotonic_milliseconds();
     else if (peer->copy_at == 0)
@@ -218,6 +218,12 @@ static void tell_replicas_of_flush(struct peer *peer) {
     peer->has_their_flush = false;
 }
 
+static bool drop_if_flushed(struct peer *peer, struct span key) {
+    enum outcome outcome = cache_drop_if_flushed(&peer->caller, key);
+    return outcome == OUTCOME_DONE || outcome == OUTCOME_PASSED_OVER ||
+           link_fail(&peer->upstream->link, "our own engine cannot write");
+}
+
 /* The engine's own flush would also drop what was written here after the peer's. This goes on if
  * the link fails, since the peer may never be back. */
 static void drop_flushed(struct peer *peer) {
@@ -225,15 +231,14 @@ static void drop_flushed(struct peer *peer) {
     const uint64_t flushed = layer_of(peer)->flushed;
     struct buffer keys = {0};
     uint64_t cursor = 0;
-    bool is_linked = true;
+    bool is_linked = !peer->has_unread || read_missed(peer);
     bool going;
     do {
         keys.size = 0;
         going = upstream_list_own(upstream, &cursor, &keys);
         struct span rest = buffer_span(&keys);
         for (struct message message; going && message_take(&rest, &message);)
-            going = cache_drop_if_flushed(&peer->caller, message.key) == OUTCOME_DONE ||
-                    link_fail(&upstream->link, "our own engine cannot write");
+            going = drop_if_flushed(peer, message.key);
         end_writes(peer);
         going = going && upstream_sleep(upstream, 0);
         is_linked = is_linked && going && keep_up(peer);

@@ -7,7 +7,7 @@ import threading
 import pytest
 
 from ctl_helpers import scripted_server
-from disk_helpers import numbered
+from disk_helpers import database, numbered
 from harness import ENGINES, free_port, wait_for
 from replicas import Cable, await_link, await_same, contents
 from stream_1 import Batch, Message
@@ -346,6 +346,61 @@ def test_a_peer_that_falls_off_the_log_during_a_copy_reads_on(pair):
         one.fill(items.items())
         cable.before_request = write_at_each_step
     wait_for(lambda: peers.converged() == items)
+
+
+def test_a_returning_peer_reads_the_log_before_it_drops_what_was_flushed(pair):
+    peers = pair("-o", "replication_log=256k")
+    (one, two), cable, steps = peers.clients(), peers.cables[1], itertools.count()
+    one.fill((f"{number:0200}", "x") for number in range(8000))
+    peers.converged()
+
+    def log(count):
+        one.fill((("k" * 250, "x") for _ in range(count)), exptime=-1)
+
+    with peers.cut():
+        one.ask("flush_all")
+        log(1100)
+        two.set("expires", "old")
+        one.set("expires", "new", exptime=-1)
+        cable.before_request = lambda _: next(steps) < 16 and log(100)
+    wait_for(lambda: peers.converged() == {})
+
+
+@pytest.mark.parametrize("command", ["flush_all", "delete big"])
+def test_a_value_that_compress_cannot_expand_does_not_hold_up_a_peer(pair, command):
+    peers = pair("-O", "inner=lmdb", engines=["compress"] * 2)
+    one = peers.one.connect()
+    one.set("big", "x" * 900000)
+    peers.converged()
+    peers.two.stop()
+    one.ask(command)
+    one.set("later", "x")
+    peers.two.flags += ["-I", "512k"]
+    peers.two.start()
+    wait_for(lambda: peers.two.connect().ask("mg big v") == "EN")
+    wait_for(lambda: peers.converged() == {"later": b"x"})
+
+
+@pytest.mark.parametrize("command", ["mn", "flush_all"])
+def test_a_peer_with_a_bad_sector_copies_the_keys_that_do_not_need_it(serve, mount, command):
+    items, writer = numbered(6000, 300), serve(engine="lmdb", started=False)
+    spoiled = serve("--peer", writer.where, engine="tokyocabinet")
+    writer.flags += ["--peer", spoiled.where]
+    client = writer.start().connect()
+    client.fill(items.items())
+    await_same(writer, spoiled)
+    spoiled.stop()
+    volume = mount("btrfs", 64 << 20)
+    volume.copy_with_bad_sector(database(spoiled), items["key1500"][:16])
+    later = numbered(6000, 10, "later")
+    client.ask(command)
+    client.fill([*items.items(), *later.items()])
+    writer.restart()  # which loses its log
+    spoiled.flags += ["-O", f"path={volume.path}/db"]
+    reader = spoiled.start().connect()
+    wait_for(lambda: all(reader.ask(f"mg {key}") != "EN" for key in later))
+    assert sum(reader.ask(f"mg {key}") == "HD" for key in later) > len(later) - 100
+    assert reader.ask("mg key1500").startswith("SERVER_ERROR")
 
 
 def test_a_returning_peer_is_sent_a_much_written_item_once(pair, engine):
