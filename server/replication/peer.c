@@ -170,7 +170,7 @@ static bool read_missed(struct peer *peer) {
     bool going = true;
     peer->position = stored_to(peer);
     peer->missed_from = UINT64_MAX;
-    for (uint64_t before = reached; going && (peer->has_unread || peer->copy_at == 0) &&
+    for (uint64_t before = reached; going && (peer->has_unread || !peer->cannot_write) &&
                                     peer->position < reached && peer->position != before;) {
         before = peer->position;
         going = read_entries(peer, "missed");

@@ -21,7 +21,7 @@ struct peer {
     bool has_unread;      /* some of those have not been read even once */
     int64_t copy_at;      /* when to go through its keys, in monotonic milliseconds; or 0 */
     int copy_delay;       /* the last wait for that, or 0 while our engine stores everything */
-    bool cannot_write;    /* which ends a copy early; an item that cannot be read does not */
+    bool cannot_write;    /* which ends a copy early, as an unreadable item does not */
     uint64_t flush_done;  /* the timestamp of the last flush whose items are all dropped here */
     bool has_their_flush; /* since that one; our replicas are told only of our own */
     _Atomic uint64_t items_refused;
